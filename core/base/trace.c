@@ -1,0 +1,77 @@
+#include "core/base/trace.h"
+
+const struct text_name party_names[] = {
+    {PARTY_EUICC, "euicc"},
+    {PARTY_IPA, "ipa"},
+    {PARTY_MODEM, "modem"},
+    {PARTY_DNS, "dns"},
+    {PARTY_EIM, "eim"},
+    {PARTY_LAB, "lab"},
+    {0, NULL},
+};
+
+const struct text_name trace_layer_names[] = {
+    {TRACE_APDU, "apdu"},
+    {TRACE_TOOLKIT, "toolkit"},
+    {TRACE_NETWORK, "network"},
+    {TRACE_DNS, "dns"},
+    {TRACE_TLS, "tls"},
+    {TRACE_HTTP, "http"},
+    {TRACE_ES10, "es10"},
+    {TRACE_ESIPA, "esipa"},
+    {TRACE_STATE, "state"},
+    {TRACE_FINDING, "finding"},
+    {0, NULL},
+};
+
+void trace_subscribe(struct trace *trace, struct trace_reader *reader)
+{
+    struct trace_reader **link = &trace->readers;
+    while (*link)
+        link = &(*link)->next;
+    reader->next = NULL;
+    *link = reader;
+    trace->layers |= reader->layers;
+}
+
+void trace_emit(const struct trace *trace, struct trace_event event)
+{
+    if (!trace_wants(trace, event.layer))
+        return;
+    event.time = trace->clock ? trace->clock->now : 0;
+    for (const struct trace_reader *reader = trace->readers; reader; reader = reader->next)
+        if (reader->layers & TRACE_BIT(event.layer))
+            reader->read(reader->context, &event);
+}
+
+PRINTF_LIKE(3, 0)
+static void emit_described(const struct trace *trace, struct trace_event event, const char *format,
+                           va_list args)
+{
+    if (!trace_wants(trace, event.layer))
+        return;
+    struct buf text = {0};
+    buf_vprintf(&text, format, args);
+    event.text = buf_text(&text);
+    trace_emit(trace, event);
+    buf_free(&text);
+}
+
+void trace_state(const struct trace *trace, enum party party, const char *name, const char *format, ...)
+{
+    const struct trace_event event = {.from = party, .to = party, .layer = TRACE_STATE, .name = name};
+    va_list args;
+    va_start(args, format);
+    emit_described(trace, event, format, args);
+    va_end(args);
+}
+
+void trace_finding(const struct trace *trace, enum party witness, enum party culprit, const char *name,
+                   const char *format, ...)
+{
+    const struct trace_event event = {.from = witness, .to = culprit, .layer = TRACE_FINDING, .name = name};
+    va_list args;
+    va_start(args, format);
+    emit_described(trace, event, format, args);
+    va_end(args);
+}

@@ -1,0 +1,82 @@
+/* The one stream of events. Parties emit; terminal output, assertions and reports read. */
+#pragma once
+
+#include "core/base/clock.h"
+#include "core/base/text.h"
+
+enum party {
+    PARTY_EUICC,
+    PARTY_IPA,
+    PARTY_MODEM,
+    PARTY_DNS,
+    PARTY_EIM,
+    PARTY_LAB,
+    PARTY_COUNT,
+};
+
+/* Who emits what, so that a message appears once: */
+enum trace_layer {
+    TRACE_APDU,    /* the modem: each command, each response with its status word, the ATR */
+    TRACE_TOOLKIT, /* the modem: proactive commands, terminal responses, envelopes */
+    TRACE_NETWORK, /* the modem: what its channels write to and read from their sockets */
+    TRACE_DNS,     /* the IPA: queries and answers */
+    TRACE_TLS,     /* the IPA: a handshake's start and outcome */
+    TRACE_HTTP,    /* the IPA: whole requests and replies */
+    TRACE_ES10,    /* the card: whole requests and responses */
+    TRACE_ESIPA,   /* the IPA; the eIM only for devices outside the lab */
+    TRACE_STATE,   /* anyone, from itself to itself: something changed or failed */
+    TRACE_FINDING, /* `from` saw `to` deviate from the standard */
+    TRACE_LAYER_COUNT,
+};
+
+#define TRACE_BIT(layer) (1U << (layer))
+#define TRACE_ALL (TRACE_BIT(TRACE_LAYER_COUNT) - 1U)
+
+extern const struct text_name party_names[];
+extern const struct text_name trace_layer_names[];
+
+struct der_type;
+
+/* Readers copy what they keep. */
+struct trace_event {
+    millis time; /* set by trace_emit */
+    enum party from;
+    enum party to;
+    enum trace_layer layer;
+    /* What scenarios match on, so it is stable and holds no data. For a message it is the standard's name,
+     * the same both ways ("GetEimPackage", "OPEN CHANNEL"); else like "profile-enabled". */
+    const char *name;
+    const char *text;            /* detail for people, or NULL; may quote a peer, so readers escape it */
+    struct bytes bytes;          /* the message, if there is one */
+    const struct der_type *type; /* what `bytes` decode as, or NULL */
+};
+
+/* Lives inside its owner. */
+struct trace_reader {
+    uint32_t layers;
+    void (*read)(void *context, const struct trace_event *event);
+    void *context;
+    struct trace_reader *next;
+};
+
+/* Starts as {.clock = ...}. Parties accept NULL for no trace. */
+struct trace {
+    const struct clock *clock;
+    struct trace_reader *readers;
+    uint32_t layers;
+};
+
+void trace_subscribe(struct trace *trace, struct trace_reader *reader);
+
+/* Ask before doing any work to describe an event. */
+static inline bool trace_wants(const struct trace *trace, enum trace_layer layer)
+{
+    return trace && (trace->layers & TRACE_BIT(layer));
+}
+
+void trace_emit(const struct trace *trace, struct trace_event event);
+PRINTF_LIKE(4, 5)
+void trace_state(const struct trace *trace, enum party party, const char *name, const char *format, ...);
+PRINTF_LIKE(5, 6)
+void trace_finding(const struct trace *trace, enum party witness, enum party culprit, const char *name,
+                   const char *format, ...);

@@ -1,0 +1,1 @@
+unit_tests += {'suite': 'core/base', 'names': ['clock', 'containers', 'text'], 'dependencies': []}
