@@ -1,0 +1,9 @@
+/* The public header of certs. Certificates travel as DER bytes, keys as plain values. */
+#pragma once
+
+#include "certs/certificate.h"
+#include "certs/chain.h"
+#include "certs/key.h"
+#include "certs/pki.h"
+#include "certs/seeded_random.h"
+#include "certs/signature.h"
