@@ -1,6 +1,14 @@
 wire_sources = files(
+  'apdu.c',
+  'apdu_names.c',
+  'atr.c',
   'identifier.c',
   'tlv.c',
+  'toolkit.c',
+  'toolkit_codes.c',
+  'toolkit_describe.c',
+  'toolkit_profile.c',
+  'toolkit_values.c',
 )
 
 wire_dep = declare_dependency(

@@ -1,5 +1,10 @@
 /* The public header of core/wire. */
 #pragma once
 
+#include "core/wire/apdu.h"
+#include "core/wire/atr.h"
 #include "core/wire/identifier.h"
 #include "core/wire/tlv.h"
+#include "core/wire/toolkit.h"
+#include "core/wire/toolkit_profile.h"
+#include "core/wire/toolkit_values.h"

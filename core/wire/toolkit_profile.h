@@ -1,0 +1,55 @@
+/* The bits of TERMINAL PROFILE (TS 102 223 5.2). */
+#pragma once
+
+#include "core/base/base.h"
+
+/* The byte, counting from 1, then the mask. */
+enum toolkit_facility {
+    TOOLKIT_CAN_PROFILE_DOWNLOAD = 0x0101,
+    TOOLKIT_CAN_SMS_PP_DOWNLOAD = 0x0102,
+    TOOLKIT_CAN_TIMER_EXPIRATION = 0x0120,
+    TOOLKIT_CAN_COMMAND_RESULT = 0x0201,
+    TOOLKIT_CAN_DISPLAY_TEXT = 0x0301,
+    TOOLKIT_CAN_MORE_TIME = 0x0308,
+    TOOLKIT_CAN_POLL_INTERVAL = 0x0320,
+    TOOLKIT_CAN_POLLING_OFF = 0x0340,
+    TOOLKIT_CAN_REFRESH = 0x0380,
+    TOOLKIT_CAN_SEND_SHORT_MESSAGE = 0x0402,
+    TOOLKIT_CAN_LOCAL_INFORMATION = 0x0440, /* location and IMEI */
+    TOOLKIT_CAN_SET_UP_EVENT_LIST = 0x0501,
+    TOOLKIT_CAN_EVENT_LOCATION_STATUS = 0x0510,
+    TOOLKIT_CAN_EVENT_DATA_AVAILABLE = 0x0604,
+    TOOLKIT_CAN_EVENT_CHANNEL_STATUS = 0x0608,
+    TOOLKIT_CAN_EVENT_ACCESS_TECHNOLOGY = 0x0610,
+    TOOLKIT_CAN_TIMER_START_STOP = 0x0801,
+    TOOLKIT_CAN_TIMER_READ = 0x0802,
+    TOOLKIT_CAN_LOCAL_DATE_TIME = 0x0804,
+    TOOLKIT_CAN_RUN_AT_COMMAND = 0x0820,
+    TOOLKIT_CAN_LOCAL_LANGUAGE = 0x0908,
+    TOOLKIT_CAN_LOCAL_ACCESS_TECHNOLOGY = 0x0980,
+    TOOLKIT_CAN_OPEN_CHANNEL = 0x0C01,
+    TOOLKIT_CAN_CLOSE_CHANNEL = 0x0C02,
+    TOOLKIT_CAN_RECEIVE_DATA = 0x0C04,
+    TOOLKIT_CAN_SEND_DATA = 0x0C08,
+    TOOLKIT_CAN_GET_CHANNEL_STATUS = 0x0C10,
+    TOOLKIT_CAN_BEARER_GPRS = 0x0D02,
+    TOOLKIT_HAS_NO_DISPLAY = 0x0E20,
+    TOOLKIT_HAS_NO_KEYPAD = 0x0E40,
+    TOOLKIT_CAN_TCP_CLIENT = 0x1101,
+    TOOLKIT_CAN_UDP_CLIENT = 0x1102,
+    TOOLKIT_CAN_TCP_SERVER = 0x1104,
+    TOOLKIT_CAN_BEARER_E_UTRAN = 0x1140,
+    TOOLKIT_CAN_LOCAL_IMEISV = 0x1240,
+    TOOLKIT_CAN_REFRESH_POLICY = 0x2080,
+    TOOLKIT_CAN_DNS_SERVER_REQUEST = 0x2101,
+    TOOLKIT_CAN_REFRESH_PROFILE_STATE = 0x2220,
+};
+
+/* Missing bytes read as zero. */
+bool toolkit_profile_has(struct bytes profile, enum toolkit_facility facility);
+uint8_t toolkit_profile_channels(struct bytes profile);
+
+/* `profile` holds nothing else, and grows as far as needed. */
+void toolkit_profile_set(struct buf *profile, enum toolkit_facility facility);
+/* 0 to 7. */
+void toolkit_profile_set_channels(struct buf *profile, uint8_t count);
