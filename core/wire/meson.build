@@ -2,7 +2,16 @@ wire_sources = files(
   'apdu.c',
   'apdu_names.c',
   'atr.c',
+  'der_check.c',
+  'der_decode.c',
+  'der_dump.c',
+  'der_encode.c',
+  'der_from_json.c',
+  'der_lookup.c',
+  'der_to_json.c',
+  'der_value.c',
   'identifier.c',
+  'signed_data.c',
   'tlv.c',
   'toolkit.c',
   'toolkit_codes.c',
@@ -11,7 +20,14 @@ wire_sources = files(
   'toolkit_values.c',
 )
 
+der_types = custom_target('der_types',
+  input: ['schema/sgp32.schema', 'schema/sgp22.schema', 'schema/saip.schema'],
+  output: ['der_types.h', 'der_types.c'],
+  command: [python, files('schema/generate.py'), '@OUTPUT@', '@INPUT@'],
+)
+
 wire_dep = declare_dependency(
-  link_with: static_library('wire', wire_sources, dependencies: [base_dep, jansson_dep]),
-  dependencies: [base_dep, jansson_dep],
+  link_with: static_library('wire', wire_sources, der_types, dependencies: [base_dep, crypto_dep, jansson_dep]),
+  sources: der_types[0],
+  dependencies: [base_dep, crypto_dep, jansson_dep],
 )

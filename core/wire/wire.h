@@ -3,7 +3,11 @@
 
 #include "core/wire/apdu.h"
 #include "core/wire/atr.h"
+#include "core/wire/der.h"
+#include "core/wire/der_show.h"
+#include "core/wire/der_types.h"
 #include "core/wire/identifier.h"
+#include "core/wire/signed_data.h"
 #include "core/wire/tlv.h"
 #include "core/wire/toolkit.h"
 #include "core/wire/toolkit_profile.h"
