@@ -46,12 +46,25 @@ static bool is_worth_trying(const struct der_type *type)
     return type->tag || strcmp(type->name, "ProfileElement") == 0;
 }
 
-static int64_t doubt_of(const struct der_type *type, const struct der_report *report)
+static size_t count_unnamed_numbers(const struct der_type *type, const void *value)
+{
+    if (!value)
+        return 0;
+    if (type->kind == DER_INTEGER)
+        return type->names && !text_name_of(type->names, *(const int64_t *)value);
+    size_t count = 0;
+    for (size_t i = 0; type->kind != DER_LIST && i < type->field_count; i++)
+        count += count_unnamed_numbers(type->fields[i].type, der_member(&type->fields[i], value));
+    return count;
+}
+
+static int64_t doubt_of(const struct der_type *type, const void *value, const struct der_report *report)
 {
     /* A SEQUENCE of optional members would take anything as unknown ones. */
     if (report->unknown_count && type->tag && !has_telling_tag(type))
         return NO_FIT;
-    return (int64_t)(report->unknown_count * 1000 + report->note_count);
+    return (int64_t)(report->unknown_count * 1000 + count_unnamed_numbers(type, value) * 10 +
+                     report->note_count);
 }
 
 static size_t insert_by_doubt(struct candidate *candidates, size_t count, struct candidate candidate)
@@ -82,8 +95,9 @@ size_t der_guess(struct bytes input, const struct der_type **types, size_t capac
             continue;
         struct arena arena = {0};
         struct der_report report = {0};
-        if (der_decode(*type, &arena, input, &report)) {
-            const int64_t doubt = doubt_of(*type, &report);
+        const void *value = der_decode(*type, &arena, input, &report);
+        if (value) {
+            const int64_t doubt = doubt_of(*type, value, &report);
             if (doubt != NO_FIT)
                 count = insert_by_doubt(candidates, count, (struct candidate){*type, doubt});
         } else if ((int64_t)report.offset > furthest && (has_telling_tag(*type) || !(*type)->tag)) {
