@@ -1,0 +1,4 @@
+/* The public header of ipa. */
+#pragma once
+
+#include "ipa/ipae/ipae.h"
