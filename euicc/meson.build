@@ -1,0 +1,1 @@
+euicc_dep = declare_dependency(dependencies: [base_dep, wire_dep, certs_dep])
