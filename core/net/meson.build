@@ -1,5 +1,12 @@
 net_sources = files(
   'address.c',
+  'endpoint.c',
+  'loop.c',
+  'tcp.c',
+  'tcp_listener.c',
+  'tcp_paired.c',
+  'tcp_polled.c',
+  'udp.c',
 )
 
 net_needs = [base_dep, wire_dep, certs_dep, ssl_dep, crypto_dep, uv_dep, cares_dep, microhttpd_dep]

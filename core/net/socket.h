@@ -12,7 +12,7 @@ struct tcp_socket;
 struct tcp_listener;
 struct udp_socket;
 
-/* The most that may wait to be sent on one socket, and the most that one `received` brings. */
+/* The most that may wait in one socket's queue, and the most that one `received` brings. */
 #define SOCKET_QUEUE_LIMIT ((size_t)1024 * 1024)
 #define SOCKET_RECEIVE_LIMIT ((size_t)64 * 1024)
 
@@ -64,7 +64,8 @@ void tcp_listener_close(struct tcp_listener *listener);
 
 struct udp_events {
     void (*received)(void *context, struct bytes datagram, const struct net_address *from);
-    /* Optional: a datagram could not be sent or, after udp_connect, nobody listens. The socket lives on. */
+    /* Optional: after udp_connect, a datagram was turned away, as when nobody listens. The socket lives on.
+     */
     void (*failed)(void *context, const struct error *error);
 };
 
@@ -75,12 +76,11 @@ MUST_CHECK struct udp_socket *udp_connect(struct loop *loop, const struct net_ad
 /* A server's socket. Port 0 picks a free one. */
 MUST_CHECK struct udp_socket *udp_bind(struct loop *loop, const struct net_address *at,
                                        const struct udp_events *events, void *context, struct error *error);
-/* Queues one datagram. `to` is NULL after udp_connect, and required after udp_bind. */
+/* Sends one datagram. `to` is NULL after udp_connect, and required after udp_bind. */
 MUST_CHECK bool udp_send(struct udp_socket *udp, struct bytes datagram, const struct net_address *to,
                          struct error *error);
 /* Holds back `received`. Datagrams wait meanwhile, and are lost if too many come. */
 void udp_pause(struct udp_socket *udp);
 void udp_resume(struct udp_socket *udp);
 struct net_address udp_local_address(const struct udp_socket *udp);
-/* What is queued is still sent. */
 void udp_close(struct udp_socket *udp);

@@ -1,0 +1,10 @@
+net_rig_dep = declare_dependency(
+  link_with: static_library('net_rig', 'rig.c', dependencies: [net_dep, support_dep], build_by_default: false),
+  dependencies: net_dep,
+)
+
+unit_tests += {
+  'suite': 'core/net',
+  'names': ['address', 'loop', 'tcp', 'udp', 'virtual_time'],
+  'dependencies': [net_rig_dep],
+}

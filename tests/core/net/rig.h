@@ -1,0 +1,73 @@
+/* A loop, and TCP ends that record what happens to them. */
+#pragma once
+
+#include "core/net/net.h"
+#include "tests/support/support.h"
+
+#define RIG_START SECONDS(1767225600) /* 2026-01-01 */
+
+/* IN_BOTH_MODES(name) lists a TEST twice; rig_open then takes the mode from its state. */
+extern enum loop_mode rig_modes[2];
+#define IN_BOTH_MODES(name)                                                                                  \
+    {#name " in virtual time", name, NULL, NULL, &rig_modes[0]},                                             \
+    {                                                                                                        \
+#name " in wall time", name, NULL, NULL, &rig_modes[1]                                               \
+    }
+
+struct rig {
+    struct clock clock;
+    struct loop *loop;
+    enum loop_mode mode;
+    size_t descriptors; /* open before the loop was made */
+};
+
+/* In virtual time unless the state says otherwise. */
+NEVER_NULL struct rig *rig_open(void **state);
+/* Also fails the test if a descriptor or a timer was left behind. */
+void rig_close(struct rig *rig);
+void rig_run(struct rig *rig, millis duration);
+
+/* In virtual time the condition must hold with no time passing. */
+#define RUN_UNTIL(rig, condition)                                                                            \
+    for (size_t turns = 0; !(condition); turns++)                                                            \
+    rig_turn((rig), turns, #condition)
+void rig_turn(struct rig *rig, size_t turns, const char *awaited);
+
+struct end {
+    struct tcp_socket *tcp;
+    struct buf received;
+    size_t connected;
+    size_t receipts;
+    size_t drained;
+    size_t ended;
+    struct error error; /* empty after an orderly end */
+    /* Optional: runs inside every callback, once it is recorded. */
+    void (*react)(struct end *end);
+    void *context;
+};
+
+extern const struct tcp_events end_events;
+void end_connect(struct end *end, struct rig *rig, const struct net_address *to);
+void end_send(struct end *end, const char *text);
+void end_close(struct end *end);
+/* Closes it and forgets what it recorded. */
+void end_free(struct end *end);
+
+/* Two connected ends. */
+struct pair {
+    struct tcp_listener *listener;
+    struct end client;
+    struct end server;
+    struct error refusal;
+};
+
+void pair_listen(struct pair *pair, struct rig *rig, const char *at);
+void pair_open(struct pair *pair, struct rig *rig);
+void pair_free(struct pair *pair);
+
+/* A blocking socket that the loop knows nothing of, bound to a free loopback port. */
+int outside_socket(int type, struct net_address *address);
+/* Skips the test on a machine without ::1. Call it before acquiring anything. */
+void require_ipv6(void);
+/* Bytes in which a loss, a repeat or a swap shows. */
+struct bytes pattern(size_t len);
