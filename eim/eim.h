@@ -1,0 +1,6 @@
+/* The public header of eim: the eUICC IoT remote Manager of SGP.32. */
+#pragma once
+
+#include "eim/http_binding.h"
+#include "eim/manager.h"
+#include "eim/order.h"

@@ -1,0 +1,30 @@
+/* ESipa over HTTP with ASN.1 bodies (SGP.32 6.1). */
+#pragma once
+
+#include "core/net/net.h"
+#include "eim/manager.h"
+
+#define EIM_HTTP_PATH "/gsma/rsp2/asn1"
+#define EIM_HTTP_CONTENT_TYPE "application/x-gsma-rsp-asn1"
+
+/* It starts as {0}; the binding frees the body. */
+struct eim_http_answer {
+    uint16_t status;
+    struct buf body; /* ASN.1 with status 200, ignored with 204, otherwise text */
+    bool drop;       /* close the connection instead of answering */
+};
+
+/* Lives inside its owner, for as long as the server does. */
+struct eim_http {
+    struct eim *eim;
+    /* Optional. Gets every request whose path, method and content type are right, in place of eim_http_serve.
+     * So it may drop the request or answer it itself, or call eim_http_serve and then drop or change that. */
+    void (*intercept)(void *context, struct bytes request, struct eim_http_answer *answer);
+    void *context;
+};
+
+/* For http_server_new, once the caller has set `address` and `tls`. */
+struct http_server_options eim_http_server_options(struct eim_http *binding);
+
+/* Runs the request and sets status and body. */
+void eim_http_serve(struct eim *eim, struct bytes request, struct eim_http_answer *answer);
