@@ -10,6 +10,7 @@
 /* Replaces OpenSSL's random generator for good. Call it before any other use of OpenSSL; it fails once a
  * random number has been drawn. Calling it again only reseeds. */
 MUST_CHECK bool certs_random_install(uint64_t seed, struct error *error);
-/* Starts the stream again. Make SSL_CTX objects afterwards: they draw their ticket keys when made.
- * Does nothing unless the generator is installed. */
+/* Starts the stream again; does nothing unless the generator is installed. Make or load the PKI and make
+ * each SSL_CTX afterwards, since they keep what they drew. A session ticket holds the wall-clock time, so
+ * its bytes repeat only if the server sets the session's time. */
 void certs_random_reseed(uint64_t seed);
