@@ -130,7 +130,7 @@ const char *certs_permitted_organization(struct arena *arena, const X509 *eum, c
     const struct identifier_text digits = eid_text((struct bytes){eid, EID_LEN});
     for (size_t i = 0; i < constraints.permitted.count; i++) {
         const char *organization = constraints.permitted.items[i].organization;
-        if (covers(constraints.permitted, organization, digits.text) &&
+        if (organization && covers(constraints.permitted, organization, digits.text) &&
             !covers(constraints.excluded, organization, digits.text))
             return organization;
     }
