@@ -5,7 +5,8 @@
 #include "eim/order.h"
 
 /* An eUICC Package just before it is signed. Whatever is changed here is sent, and the answer is matched with
- * what was sent; the device's counter and token, and the eIM's key, stay as they are. */
+ * what was sent. The eIM's records keep their own counter, token and key; only a signed result that shows the
+ * card to have stored a higher counter raises it. */
 struct eim_draft {
     struct arena *arena; /* for replacement values */
     uint64_t operation_id;

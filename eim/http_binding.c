@@ -1,0 +1,164 @@
+/* ESipa over HTTP (SGP.32 6.1): 200 or 204 for every function that ran, 4xx or 5xx only if it did not. */
+#include "eim/http_binding.h"
+
+#include <string.h>
+#include <strings.h>
+
+#include "eim/records.h"
+
+#define PROTOCOL_PREFIX "gsma/rsp/v"
+#define PROTOCOL PROTOCOL_PREFIX "2.1.0"
+
+enum {
+    STATUS_OK = 200,
+    STATUS_NO_CONTENT = 204,
+    STATUS_BAD_REQUEST = 400,
+    STATUS_NOT_FOUND = 404,
+    STATUS_METHOD_NOT_ALLOWED = 405,
+    STATUS_UNSUPPORTED_MEDIA_TYPE = 415,
+    STATUS_NOT_IMPLEMENTED = 501,
+};
+
+static const uint16_t outcome_statuses[] = {
+    [EIM_ANSWERED] = STATUS_OK,
+    [EIM_NO_CONTENT] = STATUS_NO_CONTENT,
+    [EIM_MALFORMED] = STATUS_BAD_REQUEST,
+    [EIM_UNSUPPORTED] = STATUS_NOT_IMPLEMENTED,
+};
+
+void eim_http_serve(struct eim *eim, struct bytes request, struct eim_http_answer *answer)
+{
+    buf_clear(&answer->body);
+    /* Some IPAs post nothing between messages, and stop polling for good if that is refused. */
+    if (request.len == 0) {
+        trace_finding(eim->trace, PARTY_EIM, PARTY_IPA, "empty-request", "a POST without a body");
+        answer->status = STATUS_NO_CONTENT;
+        return;
+    }
+    struct error error;
+    const enum eim_outcome outcome = eim_esipa(eim, request, &answer->body, &error);
+    answer->status = outcome_statuses[outcome];
+    if (outcome == EIM_MALFORMED || outcome == EIM_UNSUPPORTED)
+        buf_printf(&answer->body, "%s\n", error.text);
+}
+
+/* Whether a header's value is that word, in any case, with or without parameters after a semicolon. */
+static bool header_is(const char *value, const char *word)
+{
+    const size_t len = strlen(word);
+    if (!value || strncasecmp(value, word, len) != 0)
+        return false;
+    const char next = value[len + strspn(value + len, " \t")];
+    return next == '\0' || next == ';';
+}
+
+static bool is_protocol(const char *value)
+{
+    if (!bytes_starts_with(bytes_of_text(value), bytes_of_text(PROTOCOL_PREFIX)))
+        return false;
+    const char *version = value + strlen(PROTOCOL_PREFIX);
+    return version[0] && version[strspn(version, "0123456789.")] == '\0';
+}
+
+static void report_headers(const struct trace *trace, const struct http_request *request)
+{
+    const char *protocol = http_header_value(request->headers, "X-Admin-Protocol");
+    const char *agent = http_header_value(request->headers, "User-Agent");
+    /* From SGP.32 v1.3 on it is the version of SGP.32 itself. */
+    if (!header_is(protocol, PROTOCOL) &&
+        !bytes_starts_with(bytes_of_text(protocol), bytes_of_text(PROTOCOL_PREFIX "1.3.")))
+        trace_finding(trace, PARTY_EIM, PARTY_IPA, "http-header",
+                      "X-Admin-Protocol is %s; expected " PROTOCOL, protocol ? protocol : "missing");
+    if (!header_is(agent, "gsma-rsp-ipad") && !header_is(agent, "gsma-rsp-ipae"))
+        trace_finding(trace, PARTY_EIM, PARTY_IPA, "http-header",
+                      "User-Agent is %s; expected gsma-rsp-ipad or gsma-rsp-ipae", agent ? agent : "missing");
+    if (request->last_chunk_withheld)
+        trace_finding(trace, PARTY_EIM, PARTY_IPA, "last-chunk-withheld",
+                      "the IPA awaits the response before it ends its chunked request");
+}
+
+static bool admit(const struct trace *trace, const struct http_request *request,
+                  struct eim_http_answer *answer)
+{
+    const char *cause = NULL;
+    if (strcmp(request->path, EIM_HTTP_PATH) != 0) {
+        answer->status = STATUS_NOT_FOUND;
+        cause = "ESipa is served at " EIM_HTTP_PATH;
+    } else if (strcmp(request->method, "POST") != 0) {
+        answer->status = STATUS_METHOD_NOT_ALLOWED;
+        cause = "ESipa takes only POST";
+    } else if (request->body.len &&
+               !header_is(http_header_value(request->headers, "Content-Type"), EIM_HTTP_CONTENT_TYPE)) {
+        answer->status = STATUS_UNSUPPORTED_MEDIA_TYPE;
+        cause = "Content-Type must be " EIM_HTTP_CONTENT_TYPE;
+    } else {
+        return true;
+    }
+    buf_printf(&answer->body, "%s\n", cause);
+    trace_state(trace, PARTY_EIM, "request-refused", "%s %s: %s", request->method, request->path, cause);
+    return false;
+}
+
+static void respond(const struct trace *trace, struct http_request *request,
+                    const struct eim_http_answer *answer)
+{
+    const char *protocol = http_header_value(request->headers, "X-Admin-Protocol");
+    struct http_header headers[3] = {{"X-Admin-Protocol", is_protocol(protocol) ? protocol : PROTOCOL}};
+    struct http_response response = {.status = answer->status, .headers = {headers, 1}};
+    if (answer->status != STATUS_NO_CONTENT) {
+        const char *type = answer->status == STATUS_OK ? EIM_HTTP_CONTENT_TYPE : "text/plain; charset=utf-8";
+        headers[response.headers.count++] = (struct http_header){"Content-Type", type};
+        response.body = buf_bytes(&answer->body);
+    }
+    if (answer->status == STATUS_METHOD_NOT_ALLOWED)
+        headers[response.headers.count++] = (struct http_header){"Allow", "POST"};
+    struct error error;
+    if (!http_respond(request, &response, &error))
+        trace_state(trace, PARTY_EIM, "response-failed", "%s", error.text);
+}
+
+static void handle(void *context, struct http_request *request)
+{
+    const struct eim_http *binding = context;
+    const struct trace *trace = binding->eim->trace;
+    struct eim_http_answer answer = {0};
+    if (admit(trace, request, &answer)) {
+        report_headers(trace, request);
+        if (binding->intercept)
+            binding->intercept(binding->context, request->body, &answer);
+        else
+            eim_http_serve(binding->eim, request->body, &answer);
+    }
+    if (answer.drop)
+        http_drop(request);
+    else
+        respond(trace, request, &answer);
+    buf_free(&answer.body);
+}
+
+/* An IPA that traces its own messages reports its failed connections too. */
+static void refused(void *context, const struct error *why)
+{
+    const struct eim *eim = ((const struct eim_http *)context)->eim;
+    if (eim->trace_esipa)
+        trace_state(eim->trace, PARTY_EIM, "request-refused", "%s", why->text);
+}
+
+static bool is_whole(void *context, struct bytes body)
+{
+    (void)context;
+    struct tlv_reader reader = tlv_reader_of(body);
+    struct tlv tlv;
+    return tlv_read(&reader, &tlv, NULL) && reader.rest.len == 0;
+}
+
+struct http_server_options eim_http_server_options(struct eim_http *binding)
+{
+    return (struct http_server_options){
+        .limits = {.body = EIM_MAX_REQUEST},
+        .handle = handle,
+        .refused = refused,
+        .is_whole = is_whole,
+        .context = binding,
+    };
+}

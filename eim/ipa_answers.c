@@ -1,0 +1,179 @@
+/* What the IPA answers in its own name: eUICC data (SGP.32 2.11.2.2), the outcome of a download (2.11.2.3),
+ * and that it could not use a request. Only the eimTransactionId ties these to what was asked. */
+#include "eim/exchange.h"
+
+#define KIND_BIT(kind) (1U << (kind))
+#define ANY_KIND (~0U)
+
+/* At most one is set. */
+struct question {
+    enum eim_query_kind query;
+    struct eim_operation *operation;
+};
+
+/* `kinds` are the orders that such an answer fits. One without an identifier is for what was sent last. */
+static struct question find_question(struct eim_exchange *exchange, struct bytes transaction_id,
+                                     unsigned kinds)
+{
+    const struct eim_query *query = &exchange->device->query;
+    if (query->kind != EIM_NO_QUERY && kinds & KIND_BIT(EIM_ORDER_DATA_REQUEST) &&
+        (!transaction_id.data || bytes_equal(transaction_id, BYTES_OF(query->transaction_id))))
+        return (struct question){.query = query->kind};
+    struct eim_operation *operation = eim_operation_in_flight(exchange->device);
+    if (operation && kinds & KIND_BIT(operation->order.kind) &&
+        (!transaction_id.data ||
+         bytes_equal(transaction_id, eim_transaction_id_of(eim_sent(exchange->arena, operation)))))
+        return (struct question){.operation = operation};
+    return (struct question){0};
+}
+
+static void report_match(struct eim_exchange *exchange, struct question question, const char *what,
+                         bool id_missing)
+{
+    if (!question.operation && question.query == EIM_NO_QUERY)
+        EIM_STATE(exchange, "answer-ignored", "%s answers no request in flight", what);
+    else if (id_missing)
+        EIM_FINDING(exchange, PARTY_IPA, "transaction-id-missing", "%s does not echo the eimTransactionId",
+                    what);
+}
+
+static struct question match(struct eim_exchange *exchange, const char *what, struct bytes transaction_id,
+                             enum eim_order_kind kind)
+{
+    const struct question question = find_question(exchange, transaction_id, KIND_BIT(kind));
+    report_match(exchange, question, what, !transaction_id.data);
+    return question;
+}
+
+static void refuse(struct eim_exchange *exchange, struct question question, struct bytes answer,
+                   const char *code)
+{
+    const char *reason = arena_printf(exchange->arena, "the IPA answered %s", code);
+    if (question.operation)
+        eim_operation_finish(exchange->eim, question.operation, answer, reason);
+    else if (question.query == EIM_QUERY_CERTIFICATES)
+        eim_operations_fail_without_key(exchange->eim, exchange->device, reason);
+    else if (question.query == EIM_QUERY_STORED_RESULTS)
+        EIM_STATE(exchange, "results-unavailable", "%s", reason);
+}
+
+static void take_certificates(struct eim_exchange *exchange, const struct sgp32_ipa_euicc_data *data)
+{
+    struct error error;
+    if (!data->eum_certificate.data || !data->euicc_certificate.data) {
+        eim_operations_fail_without_key(exchange->eim, exchange->device,
+                                        data->euicc_certificate.data
+                                            ? "the IPA left out the EUM certificate"
+                                            : "the IPA left out the eUICC certificate");
+    } else if (!eim_device_take_certificates(exchange->eim, exchange->device, data->eum_certificate,
+                                             data->euicc_certificate, &error)) {
+        eim_operations_fail_without_key(exchange->eim, exchange->device, error.text);
+    } else {
+        eim_device_end_query(exchange->device);
+    }
+}
+
+/* Results and notifications prove themselves, so they are taken whatever was asked. */
+static void take_signed_items(struct eim_exchange *exchange, const struct sgp32_ipa_euicc_data *data)
+{
+    const struct sgp32_euicc_package_result_list *results = data->euicc_package_result_list;
+    for (size_t i = 0; results && i < results->count; i++)
+        eim_take_package_result(exchange, &results->items[i]);
+    if (data->notifications_list)
+        eim_take_notifications(exchange, data->notifications_list);
+}
+
+static void take_data(struct eim_exchange *exchange, const struct sgp32_ipa_euicc_data_response *response)
+{
+    const struct sgp32_ipa_euicc_data *data = response->ipa_euicc_data;
+    struct eim_operation *in_flight = eim_operation_in_flight(exchange->device);
+    const struct question question =
+        match(exchange, "IpaEuiccData", data->eim_transaction_id, EIM_ORDER_DATA_REQUEST);
+    if (question.query == EIM_QUERY_CERTIFICATES)
+        take_certificates(exchange, data);
+    if (question.operation || question.query == EIM_QUERY_CERTIFICATES) {
+        eim_device_hear_token(exchange->eim, exchange->device, data->association_token);
+        if (data->ipa_capabilities)
+            eim_device_take_capabilities(exchange->device, data->ipa_capabilities);
+    }
+    take_signed_items(exchange, data);
+    if (question.operation)
+        eim_operation_finish(exchange->eim, question.operation, response->der.tlv, NULL);
+    else if (question.query == EIM_QUERY_STORED_RESULTS && in_flight)
+        eim_operation_note_stored_results(in_flight, !in_flight->executed);
+}
+
+void eim_take_data_response(struct eim_exchange *exchange,
+                            const struct sgp32_ipa_euicc_data_response *response)
+{
+    const struct sgp32_ipa_euicc_data_response_error *error = response->ipa_euicc_data_response_error;
+    if (response->ipa_euicc_data)
+        take_data(exchange, response);
+    else if (error)
+        refuse(
+            exchange,
+            match(exchange, "IpaEuiccDataResponseError", error->eim_transaction_id, EIM_ORDER_DATA_REQUEST),
+            response->der.tlv,
+            EIM_WORDS(exchange->arena, sgp32_ipa_euicc_data_response_error, error,
+                      ipa_euicc_data_error_code));
+    else
+        EIM_STATE(exchange, "answer-ignored", "an IpaEuiccDataResponse of unknown form was discarded");
+}
+
+void eim_take_ipa_error(struct eim_exchange *exchange,
+                        const struct sgp32_eim_package_result_response_error *error)
+{
+    const char *code = EIM_WORDS(exchange->arena, sgp32_eim_package_result_response_error, error,
+                                 eim_package_result_error_code);
+    const struct question question = find_question(exchange, error->eim_transaction_id, ANY_KIND);
+    /* An IPA that cannot read a request cannot echo its identifier. */
+    report_match(exchange, question, code, false);
+    refuse(exchange, question, error->der.tlv, code);
+}
+
+static void take_installation(struct eim_exchange *exchange, struct eim_operation *operation,
+                              const struct sgp32_profile_download_trigger_result *result)
+{
+    const struct sgp32_profile_installation_result *installation =
+        result->profile_download_trigger_result_data->profile_installation_result;
+    const struct sgp22_profile_installation_result_data *data =
+        installation->profile_installation_result_data;
+    struct error error;
+    /* It is not acknowledged: the card keeps it until the SM-DP+ has it from the IPA (SGP.32 3.2.3.1). */
+    if (!certs_verify(exchange->eim->crypto, &exchange->device->key, CERTS_MESSAGE(data->der.tlv),
+                      installation->euicc_sign_pir, &error)) {
+        const char *reason =
+            arena_printf(exchange->arena, "the ProfileInstallationResult was discarded: %s", error.text);
+        EIM_FINDING(exchange, PARTY_EUICC, "bad-signature", "%s", reason);
+        eim_operation_finish(exchange->eim, operation, BYTES_NONE, reason);
+        return;
+    }
+    const struct sgp22_error_result *failed = data->final_result->error_result;
+    const char *failure = NULL;
+    if (!data->final_result->success_result)
+        failure = arena_printf(exchange->arena, "the card did not install the profile: %s",
+                               failed ? EIM_WORDS(exchange->arena, sgp22_error_result, failed, error_reason)
+                                      : "its result is of unknown form");
+    else if (data->notification_metadata->iccid.data)
+        eim_profiles_install(exchange->device, data->notification_metadata->iccid);
+    eim_operation_finish(exchange->eim, operation, result->der.tlv, failure);
+}
+
+void eim_take_trigger_result(struct eim_exchange *exchange,
+                             const struct sgp32_profile_download_trigger_result *result)
+{
+    const struct question question = match(exchange, "ProfileDownloadTriggerResult",
+                                           result->eim_transaction_id, EIM_ORDER_DOWNLOAD_TRIGGER);
+    if (!question.operation)
+        return;
+    if (result->profile_download_trigger_result_data->profile_installation_result) {
+        take_installation(exchange, question.operation, result);
+        return;
+    }
+    const char *code = EIM_WORDS(
+        exchange->arena,
+        sgp32_profile_download_trigger_result_profile_download_trigger_result_data_profile_download_error,
+        result->profile_download_trigger_result_data->profile_download_error, profile_download_error_reason);
+    refuse(exchange, question, result->der.tlv,
+           arena_printf(exchange->arena, "profileDownloadError %s", code));
+}

@@ -1,0 +1,116 @@
+/* Notifications (SGP.32 3.7): verified, stored once and acknowledged, after which the card drops its copy. */
+#include <inttypes.h>
+
+#include "eim/exchange.h"
+
+/* What the forms have in common; all absent for one that cannot be verified as it stands. */
+struct signed_notification {
+    const struct sgp22_notification_metadata *metadata;
+    struct bytes data;
+    struct bytes signature;
+};
+
+static struct signed_notification open_notification(const struct sgp32_pending_notification *notification)
+{
+    const struct sgp22_other_signed_notification *other = notification->other_signed_notification;
+    const struct sgp32_compact_other_signed_notification *compact =
+        notification->compact_other_signed_notification;
+    const struct sgp32_profile_installation_result *installation = notification->profile_installation_result;
+    if (other)
+        return (struct signed_notification){other->tbs_other_notification,
+                                            other->tbs_other_notification->der.tlv,
+                                            other->euicc_notification_signature};
+    if (compact)
+        return (struct signed_notification){compact->tbs_other_notification,
+                                            compact->tbs_other_notification->der.tlv,
+                                            compact->euicc_notification_signature};
+    if (installation)
+        return (struct signed_notification){
+            installation->profile_installation_result_data->notification_metadata,
+            installation->profile_installation_result_data->der.tlv, installation->euicc_sign_pir};
+    return (struct signed_notification){0};
+}
+
+const struct sgp22_notification_metadata *
+eim_notification_metadata(const struct sgp32_pending_notification *notification)
+{
+    return open_notification(notification).metadata;
+}
+
+/* A card with several CIs signs a notification with the key that its profile was downloaded under, so the
+ * certificate that comes along is validated, and not merely compared. It also says who sent a lone one. */
+static bool key_from_certificate(struct eim_exchange *exchange,
+                                 const struct sgp22_other_signed_notification *other,
+                                 struct certs_public_key *key)
+{
+    const struct bytes sender = exchange->device ? eim_device_eid(exchange->device) : BYTES_NONE;
+    struct certs_chain chain;
+    struct error error;
+    if (!eim_validate_chain(exchange->eim, other->eum_certificate, other->euicc_certificate, sender, &chain,
+                            &error)) {
+        EIM_FINDING(exchange, PARTY_EUICC, "bad-certificate", "notification %" PRId64 " was discarded: %s",
+                    other->tbs_other_notification->seq_number, error.text);
+        return false;
+    }
+    *key = chain.key;
+    return eim_identify(exchange, BYTES_OF(chain.eid)) == EIM_EID_KNOWN;
+}
+
+static bool find_key(struct eim_exchange *exchange, const struct sgp32_pending_notification *notification,
+                     struct certs_public_key *key)
+{
+    if (notification->other_signed_notification)
+        return key_from_certificate(exchange, notification->other_signed_notification, key);
+    const struct sgp32_compact_other_signed_notification *compact =
+        notification->compact_other_signed_notification;
+    if (!exchange->device &&
+        eim_identify(exchange, compact ? compact->eid_value : BYTES_NONE) != EIM_EID_KNOWN)
+        return false;
+    *key = exchange->device->key;
+    return exchange->device->has_key;
+}
+
+static void trace_taken(struct eim_exchange *exchange, const char *name,
+                        const struct sgp22_notification_metadata *metadata)
+{
+    if (!trace_wants(exchange->eim->trace, TRACE_STATE))
+        return;
+    EIM_STATE(exchange, name, "%s%s%s for %s, seqNumber %" PRId64,
+              EIM_WORDS(exchange->arena, sgp22_notification_metadata, metadata, profile_management_operation),
+              metadata->iccid.data ? " of " : "", iccid_text(metadata->iccid).text,
+              arena_text(exchange->arena, metadata->notification_address), metadata->seq_number);
+}
+
+void eim_take_notification(struct eim_exchange *exchange,
+                           const struct sgp32_pending_notification *notification)
+{
+    const struct signed_notification content = open_notification(notification);
+    struct certs_public_key key;
+    struct error error;
+    if (!content.metadata) {
+        EIM_STATE(exchange, "notification-ignored",
+                  "its form is unknown, or needs a download that this eIM relayed");
+        return;
+    }
+    if (!find_key(exchange, notification, &key)) {
+        EIM_STATE(exchange, "notification-ignored",
+                  "no trusted key of a registered card to verify seqNumber %" PRId64,
+                  content.metadata->seq_number);
+        return;
+    }
+    if (!certs_verify(exchange->eim->crypto, &key, CERTS_MESSAGE(content.data), content.signature, &error)) {
+        EIM_FINDING(exchange, PARTY_EUICC, "bad-signature", "notification %" PRId64 " was discarded: %s",
+                    content.metadata->seq_number, error.text);
+        return;
+    }
+    const bool is_new = eim_device_store_notification(exchange->eim, exchange->device, content.data,
+                                                      notification->der.content);
+    trace_taken(exchange, is_new ? "notification-received" : "duplicate-notification", content.metadata);
+    eim_acknowledge(exchange, content.metadata->seq_number);
+}
+
+void eim_take_notifications(struct eim_exchange *exchange, const struct sgp32_pending_notification_list *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        eim_take_notification(exchange, &list->items[i]);
+}
