@@ -7,8 +7,8 @@ enum {
 
 /* The two lists end at the first zero. */
 static const struct command {
-    enum toolkit_command type;
     command_handler *handle; /* NULL if answering is all there is to do */
+    enum toolkit_command type;
     bool to_channel;
     bool has_alpha; /* and icon, text attribute and frame, none of which a modem can show */
     enum toolkit_tag objects[MAX_LISTED];
