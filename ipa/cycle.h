@@ -1,0 +1,75 @@
+/* One poll of the eIM (SGP.32 3.1.1.1): deliver what the card still holds, then fetch, run and report
+ * packages until there are none. It calls the card at once, and leaves ESipa to its owner:
+ *
+ *     while ((call = ipa_cycle_call(cycle)))
+ *         ... ipa_cycle_sent(cycle), and some time later ipa_cycle_answer or ipa_cycle_fail ...
+ */
+#pragma once
+
+#include "ipa/package.h"
+
+enum {
+    /* Then the rest waits for the next poll. The count runs on across profile switches. */
+    IPA_PACKAGES_PER_CYCLE = 64,
+    /* The eIM discards a result that a later one has overtaken, so a failed delivery ends the cycle. After
+     * this many such cycles the item may itself be the cause: each then goes alone, and polling goes on. */
+    IPA_PATIENCE = 3,
+    IPA_ACKNOWLEDGEMENT_LIMIT = 1024,
+};
+
+/* What one cycle leaves to the next. It starts as {0}. */
+struct ipa_memory {
+    unsigned packages;
+    unsigned failed_deliveries;
+};
+
+/* What it points to must outlive the cycle. */
+struct ipa_setup {
+    struct ipa_card card;
+    struct ipa_device device;
+    const struct trace *trace;
+    struct ipa_memory *memory;
+};
+
+struct ipa_function {
+    const char *name;
+    const struct der_type *request;
+    const struct der_type *response; /* NULL if the function has none */
+};
+
+/* An ESipa call in its ASN.1 form; another binding translates by the types. */
+struct ipa_call {
+    const struct ipa_eim *eim; /* lives as long as the cycle; a package may change it between calls */
+    const struct ipa_function *function;
+    struct bytes request;
+};
+
+enum ipa_failure {
+    IPA_NO_ANSWER,
+    IPA_REFUSED, /* the server answered that the function did not run */
+};
+
+enum ipa_outcome {
+    IPA_RUNNING,
+    IPA_FINISHED,
+    IPA_SWITCHING, /* let the card REFRESH, then run another cycle, which delivers the result */
+    IPA_FAILED,
+};
+
+/* Reads the card, and so may be over at once. */
+NEVER_NULL struct ipa_cycle *ipa_cycle_start(const struct ipa_setup *setup);
+/* At any point: whatever was not acknowledged is still on the card. Accepts NULL. */
+void ipa_cycle_free(struct ipa_cycle *cycle);
+
+/* The call to make, which lasts until it is answered or fails; NULL once the cycle is over. */
+const struct ipa_call *ipa_cycle_call(const struct ipa_cycle *cycle);
+/* The request is leaving for a verified server. */
+void ipa_cycle_sent(struct ipa_cycle *cycle);
+/* `response` is ignored for a function that has none. */
+void ipa_cycle_answer(struct ipa_cycle *cycle, struct bytes response);
+/* A further call may follow, even so. */
+void ipa_cycle_fail(struct ipa_cycle *cycle, enum ipa_failure failure, const char *cause);
+
+enum ipa_outcome ipa_cycle_outcome(const struct ipa_cycle *cycle);
+/* Why it ended, for people. */
+NEVER_NULL const char *ipa_cycle_reason(const struct ipa_cycle *cycle);

@@ -1,0 +1,30 @@
+/* Carries a cycle's ESipa calls over HTTPS (SGP.32 2.6.3, 6.1), all inside the card and on one connection for
+ * as long as the server keeps it. */
+#pragma once
+
+#include "ipa/cycle.h"
+#include "ipa/ipae/ipae.h"
+#include "ipa/ipae/lookup.h"
+
+enum {
+    IPAE_BODY_LIMIT = 1024 * 1024
+};
+
+/* What it points to must outlive the client. */
+struct ipae_https_setup {
+    const struct ipae_config *config;
+    struct ipa_cycle *cycle;
+    struct ipae_terminal *terminal;
+    struct ipae_timers *timers;
+    struct ipae_resolver *resolver;
+    struct bytes access_name; /* as in struct ipae_channel */
+};
+
+NEVER_NULL struct ipae_https *ipae_https_new(const struct ipae_https_setup *setup);
+/* At any point. Accepts NULL. */
+void ipae_https_free(struct ipae_https *https);
+
+/* Goes as far as it can without the terminal. True once the cycle is over and the channel closed. */
+bool ipae_https_advance(struct ipae_https *https);
+/* It has the commands to send, and takes their responses and its events. */
+NEVER_NULL struct ipae_channel *ipae_https_channel(struct ipae_https *https);
