@@ -1,11 +1,23 @@
 net_sources = files(
   'address.c',
+  'dns.c',
+  'dns_server.c',
   'endpoint.c',
+  'http.c',
+  'http_connection.c',
+  'http_exchange.c',
+  'http_reply.c',
+  'http_server.c',
   'loop.c',
   'tcp.c',
   'tcp_listener.c',
   'tcp_paired.c',
   'tcp_polled.c',
+  'tls.c',
+  'tls_client.c',
+  'tls_server.c',
+  'tls_session.c',
+  'tls_verify.c',
   'udp.c',
 )
 

@@ -1,10 +1,16 @@
 net_rig_dep = declare_dependency(
-  link_with: static_library('net_rig', 'rig.c', dependencies: [net_dep, support_dep], build_by_default: false),
+  link_with: static_library('net_rig', 'rig.c', 'tls_link.c',
+    dependencies: [net_dep, support_dep],
+    build_by_default: false,
+  ),
   dependencies: net_dep,
 )
 
 unit_tests += {
   'suite': 'core/net',
-  'names': ['address', 'loop', 'tcp', 'udp', 'virtual_time'],
+  'names': [
+    'address', 'dns', 'http_server', 'http_text', 'https', 'loop', 'tcp', 'tls', 'tls_session', 'tls_trust',
+    'udp', 'virtual_time',
+  ],
   'dependencies': [net_rig_dep],
 }

@@ -1,6 +1,7 @@
 #include "tests/core/net/rig.h"
 
 #include <fcntl.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "core/net/endpoint.h"
@@ -185,4 +186,44 @@ struct bytes pattern(size_t len)
     uint8_t *data = ARENA_ARRAY(test_arena(), uint8_t, len);
     rng_fill(&rng, data, len);
     return (struct bytes){data, len};
+}
+
+static struct certs_pki *pkis[CERTS_CURVE_COUNT][3];
+
+static void free_pkis(void)
+{
+    for (size_t curve = 0; curve < ARRAY_LEN(pkis); curve++) {
+        for (size_t seed = 0; seed < ARRAY_LEN(pkis[0]); seed++) {
+            certs_pki_free(pkis[curve][seed]);
+            pkis[curve][seed] = NULL;
+        }
+    }
+}
+
+const struct certs_pki *rig_pki(enum certs_curve curve, uint64_t seed)
+{
+    REQUIRE(seed < ARRAY_LEN(pkis[0]));
+    const struct certs_pki_options options = {.curve = curve,
+                                              .seeded = true,
+                                              .seed = seed,
+                                              .validity = {RIG_START - DAYS(1), RIG_START + DAYS(365)}};
+    if (!pkis[curve][seed]) {
+        pkis[curve][seed] = certs_pki_new(&options, NULL);
+        /* After OpenSSL's own, so that it runs first. */
+        REQUIRE(atexit(free_pkis) == 0);
+    }
+    REQUIRE(pkis[curve][seed]);
+    return pkis[curve][seed];
+}
+
+struct tls_identity rig_identity(const struct certs_pki *pki)
+{
+    return (struct tls_identity){.certificate = certs_pki_certificate(pki, CERTS_EIM_TLS),
+                                 .key = certs_pki_key(pki, CERTS_EIM_TLS)};
+}
+
+struct tls_options rig_tls_options(const struct certs_pki *pki)
+{
+    return (struct tls_options){
+        .host = CERTS_EIM_HOST, .anchor_certificate = certs_pki_certificate(pki, CERTS_CI), .now = RIG_START};
 }

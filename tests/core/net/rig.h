@@ -8,11 +8,8 @@
 
 /* IN_BOTH_MODES(name) lists a TEST twice; rig_open then takes the mode from its state. */
 extern enum loop_mode rig_modes[2];
-#define IN_BOTH_MODES(name)                                                                                  \
-    {#name " in virtual time", name, NULL, NULL, &rig_modes[0]},                                             \
-    {                                                                                                        \
-#name " in wall time", name, NULL, NULL, &rig_modes[1]                                               \
-    }
+#define IN_MODE(name, label, index) ((struct CMUnitTest){#name label, name, NULL, NULL, &rig_modes[index]})
+#define IN_BOTH_MODES(name) IN_MODE(name, " in virtual time", 0), IN_MODE(name, " in wall time", 1)
 
 struct rig {
     struct clock clock;
@@ -71,3 +68,9 @@ int outside_socket(int type, struct net_address *address);
 void require_ipv6(void);
 /* Bytes in which a loss, a repeat or a swap shows. */
 struct bytes pattern(size_t len);
+
+/* A PKI that is valid from a day before RIG_START for a year. It is freed when the program ends. */
+const struct certs_pki *rig_pki(enum certs_curve curve, uint64_t seed);
+struct tls_identity rig_identity(const struct certs_pki *pki);
+/* For CERTS_EIM_HOST at RIG_START, anchored in the CI. */
+struct tls_options rig_tls_options(const struct certs_pki *pki);

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <openssl/sha.h>
+#include <openssl/ssl.h>
+
+#include "core/net/tls.h"
+
+/* What a client holds the server to. */
+struct tls_trust {
+    EVP_PKEY *key;
+    X509 *certificate;
+    char *host;
+    millis now;
+    millis valid_until; /* the first of the verified certificates expires, or sessions do */
+};
+
+struct tls {
+    SSL *ssl;
+    enum tls_state state;
+    struct buf held; /* plaintext that waits for the handshake */
+    size_t received;
+    int alert;
+    struct error failure;
+    struct tls_key_log key_log;
+
+    const struct clock *clock; /* a server's */
+
+    struct tls_trust trust; /* the rest is a client's */
+    bool resumable;
+    uint8_t terms[SHA256_DIGEST_LENGTH]; /* a digest of what a session may be resumed under */
+};
+
+/* With the settings that both sides share. */
+SSL_CTX *tls_context_new(const SSL_METHOD *method, const char *groups, struct error *error);
+NEVER_NULL struct tls *tls_new(SSL_CTX *context, enum tls_versions versions, struct tls_key_log key_log);
+/* Sets the error to `what` with OpenSSL's reason, and returns false. */
+bool tls_library_failed(const char *what, struct error *error);
+/* NULL unless `der` is exactly one certificate. */
+X509 *tls_parse_certificate(struct bytes der);
+
+void tls_add_time(struct buf *out, millis time);
+/* Of the first eight bytes. */
+millis tls_read_time(struct bytes bytes);
+
+/* OpenSSL's callback for the server's chain. */
+int tls_verify_server(X509_STORE_CTX *store, void *unused);
+/* Notes the terms, and offers the session if it fits them. */
+void tls_prepare_session(struct tls *tls, const struct tls_options *options);
