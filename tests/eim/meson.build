@@ -1,0 +1,10 @@
+eim_rig_dep = declare_dependency(
+  link_with: static_library('eim_rig', 'rig.c', dependencies: [eim_dep, support_dep], build_by_default: false),
+  dependencies: eim_dep,
+)
+
+unit_tests += {
+  'suite': 'eim',
+  'names': ['orders', 'packages', 'recovery', 'data_requests', 'notifications', 'esipa', 'vectors'],
+  'dependencies': [eim_rig_dep],
+}
