@@ -103,7 +103,7 @@ bool eim_device_take_certificates(const struct eim *eim, struct eim_device *devi
 
 void eim_device_hear_token(const struct eim *eim, struct eim_device *device, struct der_int token)
 {
-    if (device->token_confirmed || !token.present || token.value == device->token.value)
+    if (device->token_confirmed || token.value == device->token.value)
         return;
     device->token = token;
     trace_state(eim->trace, PARTY_EIM, "token-learnt", "the association token is %" PRId64, token.value);

@@ -91,11 +91,11 @@ static void take_data(struct eim_exchange *exchange, const struct sgp32_ipa_euic
         match(exchange, "IpaEuiccData", data->eim_transaction_id, EIM_ORDER_DATA_REQUEST);
     if (question.query == EIM_QUERY_CERTIFICATES)
         take_certificates(exchange, data);
-    if (question.operation || question.query == EIM_QUERY_CERTIFICATES) {
+    /* The eIM's own query asks for the token, so there its absence means that the card has none. */
+    if (question.query == EIM_QUERY_CERTIFICATES || (question.operation && data->association_token.present))
         eim_device_hear_token(exchange->eim, exchange->device, data->association_token);
-        if (data->ipa_capabilities)
-            eim_device_take_capabilities(exchange->device, data->ipa_capabilities);
-    }
+    if (data->ipa_capabilities && (question.operation || question.query != EIM_NO_QUERY))
+        eim_device_take_capabilities(exchange->device, data->ipa_capabilities);
     take_signed_items(exchange, data);
     if (question.operation)
         eim_operation_finish(exchange->eim, question.operation, response->der.tlv, NULL);

@@ -109,7 +109,7 @@ MUST_CHECK bool eim_validate_chain(const struct eim *eim, struct bytes eum_certi
 MUST_CHECK bool eim_device_take_certificates(const struct eim *eim, struct eim_device *device,
                                              struct bytes eum_certificate, struct bytes euicc_certificate,
                                              struct error *error);
-/* A token from an unsigned message. It is used until a signed result confirms one. */
+/* What an unsigned message says the token is; absent for none. Heard until a signed result confirms one. */
 void eim_device_hear_token(const struct eim *eim, struct eim_device *device, struct der_int token);
 void eim_device_take_capabilities(struct eim_device *device,
                                   const struct sgp32_ipa_capabilities *capabilities);

@@ -5,6 +5,6 @@ eim_rig_dep = declare_dependency(
 
 unit_tests += {
   'suite': 'eim',
-  'names': ['orders', 'packages', 'recovery', 'data_requests', 'notifications', 'esipa', 'vectors'],
+  'names': ['orders', 'packages', 'recovery', 'data_requests', 'notifications', 'esipa', 'vectors', 'http'],
   'dependencies': [eim_rig_dep],
 }

@@ -149,6 +149,14 @@ const char *spoilt(const char *message)
     return TEXT("%s%02X", hex_of(bytes_slice(bytes, 0, bytes.len - 1)), bytes.data[bytes.len - 1] ^ 1U);
 }
 
+const char *nested(size_t depth)
+{
+    const char *objects = "";
+    while (depth--)
+        objects = wrap(0xA9, objects);
+    return objects;
+}
+
 static const json_t *keep(struct rig *rig, json_t *json)
 {
     REQUIRE(json_array_append_new(rig->kept, json) == 0);

@@ -83,6 +83,8 @@ const char *integer(uint32_t tag, int64_t value);
 const char *inside(const char *objects, uint32_t tag);
 /* The last bit inverted: in a signed message, that is the signature's. */
 const char *spoilt(const char *message);
+/* That many objects inside each other, under a tag that no request has. */
+const char *nested(size_t depth);
 
 /* The operator */
 

@@ -51,6 +51,28 @@ RIG_TEST(a_registered_token_outranks_the_ipas_word)
     assert_device("associationToken", "3");
 }
 
+RIG_TEST(a_false_token_does_not_outlast_the_next_word_that_there_is_none)
+{
+    rig_register(rig, rig_registration(rig, false));
+    rig_queue(rig, GET_RAT);
+    give_certificates(rig, "840109");
+    rig_queue(rig, GET_RAT);
+    give_certificates(rig, certificates_of(&rig->card.identity));
+    assert_device("associationToken", NULL);
+
+    rig_poll(rig);
+    rig_provide(rig, wrap(0xBF51, wrap(0xA2, EIM_ID_TLV "840109")));
+    rig_queue(rig, ASK_ADDRESS);
+    rig_provide(rig, ipa_data(rig_poll(rig), "81026470", ""));
+    assert_device("associationToken", "9");
+    rig_queue(rig, GET_RAT);
+    rig_poll(rig);
+    rig_provide(rig, wrap(0xBF51, wrap(0xA2, EIM_ID_TLV)));
+    const uint64_t id = rig_queue(rig, GET_RAT);
+    rig_cycle(rig, "A600");
+    assert_state(id, "succeeded");
+}
+
 RIG_TEST(bad_certificates_fail_what_waits_and_a_later_order_tries_again)
 {
     struct certs_pki *other_pki = rig_new_pki(2);
@@ -196,6 +218,7 @@ RIG_TEST(e047_a_trigger_result_closes_the_order)
 
 RUN_TESTS(WITHOUT_DEVICE(certificates_token_and_capabilities_are_fetched_once),
           WITHOUT_DEVICE(a_registered_token_outranks_the_ipas_word),
+          WITHOUT_DEVICE(a_false_token_does_not_outlast_the_next_word_that_there_is_none),
           WITHOUT_DEVICE(bad_certificates_fail_what_waits_and_a_later_order_tries_again),
           WITHOUT_DEVICE(f11_certificates_are_held_against_the_eims_clock),
           WITHOUT_DEVICE(a_data_request_needs_no_certificates_and_outlives_their_refusal),

@@ -46,14 +46,6 @@ static void assert_refused(struct rig *rig, struct bytes request, enum eim_outco
     REQUIRE(json_equal(operation, rig_operation(rig, 1)));
 }
 
-static const char *nested(size_t depth)
-{
-    const char *objects = "";
-    while (depth--)
-        objects = wrap(0xA9, objects);
-    return objects;
-}
-
 RIG_TEST(e053_bad_bytes_get_their_offset_and_change_nothing)
 {
     rig_queue(rig, ENABLE_B);
