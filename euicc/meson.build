@@ -1,1 +1,41 @@
-euicc_dep = declare_dependency(dependencies: [base_dep, wire_dep, certs_dep])
+euicc_needs = [base_dep, wire_dep, certs_dep]
+
+euicc_sources = files(
+  'blob.c',
+  'euicc.c',
+  'factory.c',
+  'inspect.c',
+  'nvm.c',
+  'transaction.c',
+  'isdr/add_initial_eim.c',
+  'isdr/eco.c',
+  'isdr/eim_association.c',
+  'isdr/es10.c',
+  'isdr/get_certs.c',
+  'isdr/get_eid.c',
+  'isdr/get_eim_configuration_data.c',
+  'isdr/get_euicc_info.c',
+  'isdr/get_profiles_info.c',
+  'isdr/isdr.c',
+  'isdr/load_euicc_package.c',
+  'isdr/notifications.c',
+  'isdr/package.c',
+  'isdr/profile_change.c',
+  'isdr/psmo.c',
+  'isdr/store.c',
+  'toolkit/cat.c',
+  'toolkit/refresh.c',
+  'uicc/basic_usim.c',
+  'uicc/channels.c',
+  'uicc/fcp.c',
+  'uicc/files.c',
+  'uicc/read.c',
+  'uicc/select.c',
+  'uicc/terminal_capability.c',
+  'uicc/transport.c',
+)
+
+euicc_dep = declare_dependency(
+  link_with: static_library('euicc', euicc_sources, dependencies: euicc_needs),
+  dependencies: euicc_needs,
+)

@@ -1,0 +1,40 @@
+/* A look inside the card, for assertions. */
+#include <assert.h>
+
+#include "euicc/card.h"
+
+struct euicc_status euicc_status(const struct euicc *card)
+{
+    const struct nvm *nvm = &card->nvm;
+    struct euicc_status status = {
+        .profile_count = nvm->profile_count,
+        .eim_count = nvm->eim_count,
+        .change_pending = nvm_marked_profile(nvm, NVM_ANY_MARK) != NULL,
+        .rollback_granted = nvm->rollback.granted,
+    };
+    const struct nvm_profile *enabled = nvm_enabled_profile(nvm);
+    if (enabled)
+        status.enabled_iccid = iccid_text(BYTES_OF(enabled->iccid));
+    for (size_t i = 0; i < nvm->item_count; i++)
+        status.result_count += nvm->items[i].kind == NVM_PACKAGE_RESULT;
+    status.notification_count = nvm->item_count - status.result_count;
+    return status;
+}
+
+struct euicc_profile_status euicc_profile_status(const struct euicc *card, size_t index)
+{
+    assert(index < card->nvm.profile_count);
+    const struct nvm_profile *profile = &card->nvm.profiles[index];
+    return (struct euicc_profile_status){.iccid = iccid_text(BYTES_OF(profile->iccid)),
+                                         .enabled = profile->enabled,
+                                         .change_pending = profile->marks != 0};
+}
+
+bool euicc_eim_status(const struct euicc *card, const char *eim_id, struct euicc_eim_status *status)
+{
+    const struct nvm_eim *eim = nvm_find_eim(&card->nvm, bytes_of_text(eim_id));
+    if (!eim)
+        return false;
+    *status = (struct euicc_eim_status){.counter = eim->counter, .association_token = eim->token};
+    return true;
+}

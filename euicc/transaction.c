@@ -1,0 +1,64 @@
+#include "euicc/transaction.h"
+
+struct euicc_event {
+    const char *name;
+    const char *text;
+    struct euicc_event *next;
+};
+
+void euicc_begin(struct euicc_transaction *transaction, const struct euicc *card)
+{
+    *transaction = (struct euicc_transaction){
+        .card = card, .draft = nvm_copy(&card->nvm), .last_event = &transaction->events};
+}
+
+void euicc_commit(struct euicc_transaction *transaction, struct euicc *card)
+{
+    const struct nvm former = card->nvm;
+    card->nvm = transaction->draft;
+    transaction->draft = former;
+    for (const struct euicc_event *event = transaction->events; event; event = event->next)
+        trace_state(card->trace, PARTY_EUICC, event->name, "%s", event->text);
+}
+
+void euicc_end(struct euicc_transaction *transaction)
+{
+    nvm_free(&transaction->draft);
+    arena_free(&transaction->arena);
+}
+
+void euicc_report(struct euicc_transaction *transaction, const char *name, const char *format, ...)
+{
+    if (!trace_wants(transaction->card->trace, TRACE_STATE))
+        return;
+    struct buf text = {0};
+    va_list args;
+    va_start(args, format);
+    buf_vprintf(&text, format, args);
+    va_end(args);
+    struct euicc_event *event = ARENA_VALUE(&transaction->arena, struct euicc_event, .name = name,
+                                            .text = arena_text(&transaction->arena, buf_bytes(&text)));
+    buf_free(&text);
+    *transaction->last_event = event;
+    transaction->last_event = &event->next;
+}
+
+const void *euicc_read(struct euicc_transaction *transaction, const struct der_type *type,
+                       const struct euicc_blob *blob)
+{
+    struct der_report report = {0};
+    const void *value = der_decode(type, &transaction->arena, euicc_blob_bytes(blob), &report);
+    if (!value)
+        error_format(&transaction->error, "the card's memory is damaged: %s", report.error.text);
+    return value;
+}
+
+struct bytes euicc_sign(struct euicc_transaction *transaction, size_t credential, struct bytes data)
+{
+    const struct euicc *card = transaction->card;
+    uint8_t signature[CERTS_SIGNATURE_LEN];
+    if (!data.data || !certs_sign(card->crypto, &card->identity.credentials[credential].key,
+                                  CERTS_MESSAGE(data), signature, &transaction->error))
+        return BYTES_NONE;
+    return arena_copy(&transaction->arena, BYTES_OF(signature));
+}
