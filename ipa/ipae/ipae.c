@@ -12,7 +12,7 @@
 enum state {
     STOPPED, /* also in a terminal that lacks what it needs */
     IDLE,
-    SUBSCRIBING, /* again, for a poll, after the terminal refused */
+    SUBSCRIBING, /* a poll waits for the event list, which is asked for again if it was refused */
     POLLING,
 };
 

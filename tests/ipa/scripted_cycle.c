@@ -1,0 +1,56 @@
+#include "tests/ipa/scripted_cycle.h"
+
+struct script *script_new(void)
+{
+    return ARENA_VALUE(test_arena(), struct script, .card = card_new("30{" EIM_ID "820102}"),
+                       .record = record_new(NULL));
+}
+
+void script_start(struct script *script)
+{
+    const struct applet_host host = card_host(script->card);
+    script->cycle = ipa_cycle_start(&(struct ipa_setup){
+        .card = {host.card, host.es10, host.refresh_pending},
+        .device = {SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_HTTPS, script->imei},
+        .trace = &script->record->trace,
+        .memory = &script->memory,
+    });
+}
+
+void script_expect(struct script *script, const char *request)
+{
+    const struct ipa_call *call = ipa_cycle_call(script->cycle);
+    if (!call)
+        FAIL("the cycle ended (%s) before %s", ipa_cycle_reason(script->cycle), request);
+    assert_ber(call->request, request);
+    ipa_cycle_sent(script->cycle);
+}
+
+void script_exchange(struct script *script, const char *request, const char *response)
+{
+    script_expect(script, request);
+    ipa_cycle_answer(script->cycle, ber(response));
+}
+
+void script_end(struct script *script, enum ipa_outcome outcome, const char *reason)
+{
+    assert_null(ipa_cycle_call(script->cycle));
+    assert_contains(ipa_cycle_reason(script->cycle), reason);
+    assert_int_equal(ipa_cycle_outcome(script->cycle), outcome);
+    ipa_cycle_free(script->cycle);
+    script->cycle = NULL;
+}
+
+void script_finish(struct script *script)
+{
+    script_exchange(script, POLL, NO_PACKAGE);
+    script_end(script, IPA_FINISHED, "nothing more");
+}
+
+void script_run(struct script *script, const char *package, const char *result)
+{
+    script_start(script);
+    script_exchange(script, POLL, arena_printf(test_arena(), "BF4F{%s}", package));
+    script_exchange(script, arena_printf(test_arena(), PROVIDE("%s"), result), EMPTY_RESPONSE);
+    script_finish(script);
+}
