@@ -36,6 +36,12 @@ subdir('bip')
 subdir('eim')
 subdir('lab')
 
+eimlab = executable('eimlab', cli_sources,
+  c_args: '-DEIMLAB_VERSION="@0@"'.format(meson.project_version()),
+  dependencies: lab_dep,
+  install: true,
+)
+
 cmocka_dep = dependency('cmocka', required: get_option('tests'))
 if cmocka_dep.found()
   subdir('tests')

@@ -1,0 +1,24 @@
+embedded = custom_target('embedded',
+  input: ['../schemas/scenario.schema.json', '../scenarios/demo.json'],
+  output: 'embedded.c',
+  command: [python, files('../tools/embed.py'), '@OUTPUT@', 'scenario_schema=@INPUT0@', 'demo=@INPUT1@'],
+)
+
+lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep]
+lab_dep = declare_dependency(
+  link_with: static_library('lab', embedded,
+    'input/document.c', 'input/formats.c', 'input/validate.c',
+    'report/gist.c', 'report/json_report.c', 'report/junit_report.c', 'report/ladder.c', 'report/style.c',
+    'report/terminal_report.c',
+    'scenario/check.c', 'scenario/expect.c', 'scenario/history.c', 'scenario/match.c', 'scenario/runner.c',
+    'scenario/steps.c', 'scenario/watch.c',
+    'world/card.c', 'world/faults.c', 'world/keys.c', 'world/world.c',
+    dependencies: lab_needs,
+  ),
+  dependencies: lab_needs,
+)
+
+cli_sources = files(
+  'cli/card.c', 'cli/certs_init.c', 'cli/decode.c', 'cli/demo.c', 'cli/encode.c', 'cli/main.c', 'cli/options.c',
+  'cli/output.c', 'cli/run.c', 'cli/settings.c',
+)

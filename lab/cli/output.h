@@ -1,0 +1,17 @@
+/* Results go to standard output, diagnostics to standard error. */
+#pragma once
+
+#include <jansson.h>
+
+#include "lab/cli/options.h"
+
+/* Writes, flushes and empties `text`. A failure is remembered by the stream and reported on exit. */
+void cli_print(struct buf *text);
+void cli_print_json(const json_t *json);
+/* Whether standard output may be coloured. */
+bool cli_colour(void);
+
+/* "eimlab: KIND: text", escaped. */
+PRINTF_LIKE(2, 3) void cli_diagnose(const char *kind, const char *format, ...);
+/* Shows the error, and returns `status`. */
+enum exit_status cli_fail(enum exit_status status, const struct error *error);

@@ -1,0 +1,164 @@
+/* eimlab run */
+#include <errno.h>
+#include <fts.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "lab/cli/commands.h"
+#include "lab/cli/settings.h"
+
+struct suite {
+    struct document *scenarios;
+    size_t count;
+    size_t unreadable;
+};
+
+/* A file that cannot be used is reported and counted, so that one run shows every mistake. */
+static void add_file(struct suite *suite, const char *path)
+{
+    struct document scenario = {0};
+    struct error error;
+    if (document_load(&scenario, path, &error) && scenario_check(&scenario, &error)) {
+        suite->scenarios = mem_resize(suite->scenarios, suite->count + 1, sizeof(scenario));
+        suite->scenarios[suite->count++] = scenario;
+        return;
+    }
+    document_free(&scenario);
+    cli_diagnose("error", "%s", error.text);
+    suite->unreadable++;
+}
+
+static int by_name(const FTSENT **a, const FTSENT **b)
+{
+    return strcmp((*a)->fts_name, (*b)->fts_name);
+}
+
+static void add_entry(struct suite *suite, FTS *tree, FTSENT *entry)
+{
+    const char *extension = strrchr(entry->fts_name, '.');
+    if (entry->fts_level > 0 && entry->fts_name[0] == '.') {
+        (void)fts_set(tree, entry, FTS_SKIP);
+    } else if (entry->fts_info == FTS_DNR || entry->fts_info == FTS_ERR) {
+        cli_diagnose("error", "%s: %s", entry->fts_path, strerror(entry->fts_errno));
+        suite->unreadable++;
+    } else if (entry->fts_info != FTS_D && entry->fts_info != FTS_DP && entry->fts_info != FTS_DC &&
+               (entry->fts_level == 0 || (extension && strcasecmp(extension, ".json") == 0))) {
+        add_file(suite, entry->fts_path);
+    }
+}
+
+/* A file, or every .json file in a folder and below it, by name. */
+static void add_path(struct suite *suite, const char *path)
+{
+    const size_t before = suite->count + suite->unreadable;
+    FTS *tree = fts_open((char *const[]){(char *)path, NULL}, FTS_LOGICAL | FTS_NOCHDIR, by_name);
+    const char *cause = tree ? "no .json file in this folder" : strerror(errno);
+    for (FTSENT *entry = tree ? fts_read(tree) : NULL; entry; entry = fts_read(tree))
+        add_entry(suite, tree, entry);
+    if (tree)
+        (void)fts_close(tree);
+    if (suite->count + suite->unreadable == before) {
+        cli_diagnose("error", "%s: %s", path, cause);
+        suite->unreadable++;
+    }
+}
+
+static bool write_reports(const struct cli_arguments *arguments, const struct outcome *outcomes, size_t count)
+{
+    static const struct {
+        const char *option;
+        void (*add)(struct buf *out, const struct outcome *outcomes, size_t count);
+    } reports[] = {{"--junit", report_add_junit}, {"--json", report_add_json}};
+    bool ok = true;
+    for (size_t i = 0; i < ARRAY_LEN(reports); i++) {
+        const char *path = cli_value(arguments, reports[i].option);
+        if (!path)
+            continue;
+        struct buf text = {0};
+        struct error error;
+        reports[i].add(&text, outcomes, count);
+        if (strcmp(path, "-") == 0) {
+            cli_print(&text);
+        } else if (!file_write(path, buf_bytes(&text), 0666, &error)) {
+            cli_diagnose("error", "%s: %s", reports[i].option, error.text);
+            ok = false;
+        }
+        buf_free(&text);
+    }
+    return ok;
+}
+
+static bool goes_to_standard_output(const struct cli_arguments *arguments, const char *option)
+{
+    return cli_value(arguments, option) && strcmp(cli_value(arguments, option), "-") == 0;
+}
+
+static enum exit_status play(const struct cli_arguments *arguments, const struct suite *suite,
+                             const struct lab_settings *settings, struct outcome *outcomes)
+{
+    const bool quiet =
+        goes_to_standard_output(arguments, "--json") || goes_to_standard_output(arguments, "--junit");
+    const size_t verbosity = quiet ? 0 : cli_verbosity(arguments);
+    struct scenario_viewer viewer = cli_viewer(verbosity ? verbosity - 1 : 0);
+    struct buf text = {0};
+    struct error error;
+    size_t done = 0;
+    for (; done < suite->count; done++) {
+        if (!scenario_run(&suite->scenarios[done], settings, verbosity ? &viewer : NULL, &outcomes[done],
+                          &error))
+            break;
+        if (!quiet)
+            report_add_outcome(&text, &outcomes[done], cli_colour());
+        cli_print(&text);
+    }
+    const size_t failed = report_count_failures(outcomes, done);
+    if (done == suite->count && !quiet)
+        buf_printf(&text, "\n%zu passed, %zu failed\n", done - failed, failed);
+    cli_print(&text);
+    buf_free(&text);
+    if (done < suite->count)
+        return cli_fail(EXIT_BAD_USAGE, &error);
+    if (!write_reports(arguments, outcomes, done))
+        return EXIT_BAD_USAGE;
+    return failed ? EXIT_FAILED : EXIT_HELD;
+}
+
+static enum exit_status run(const struct cli_arguments *arguments)
+{
+    struct lab_settings settings;
+    struct error error;
+    if (!cli_lab_settings(arguments, &settings, &error) || !certs_random_install(settings.seed, &error))
+        return cli_fail(EXIT_BAD_USAGE, &error);
+    struct suite suite = {0};
+    for (size_t i = 0; i < cli_count(arguments, NULL); i++)
+        add_path(&suite, cli_value_at(arguments, NULL, i));
+    struct outcome *outcomes = ARENA_ARRAY(arguments->arena, struct outcome, suite.count);
+    const enum exit_status status =
+        suite.unreadable ? EXIT_BAD_USAGE : play(arguments, &suite, &settings, outcomes);
+    for (size_t i = 0; i < suite.count; i++) {
+        document_free(&suite.scenarios[i]);
+        outcome_free(&outcomes[i]);
+    }
+    free(suite.scenarios);
+    return status;
+}
+
+static const struct cli_option options[] = {
+    {"--junit", "FILE", "write a JUnit XML report; - for standard output", false},
+    {"--json", "FILE", "write a JSON report; - for standard output", false},
+    {"-v", NULL, "print each scenario's message ladder", true},
+    {"-vv", NULL, "add the decoded fields, and HTTP", false},
+    {"-vvv", NULL, "add every toolkit command, packet and APDU too", false},
+    {0},
+};
+
+const struct cli_command cli_run = {
+    .name = "run",
+    .operands = "PATH...",
+    .min_operands = 1,
+    .max_operands = SIZE_MAX,
+    .summary = "Run scenario files, or all those in a folder",
+    .example = "eimlab run scenarios --junit report.xml",
+    .options = (const struct cli_option *const[]){options, cli_lab_options, NULL},
+    .run = run,
+};

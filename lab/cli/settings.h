@@ -1,0 +1,15 @@
+/* Options that several commands share. */
+#pragma once
+
+#include "lab/cli/options.h"
+#include "lab/scenario/scenario.h"
+
+/* --seed, --certs, --trust */
+extern const struct cli_option cli_lab_options[];
+MUST_CHECK bool cli_lab_settings(const struct cli_arguments *arguments, struct lab_settings *settings,
+                                 struct error *error);
+
+/* How many v's were given, as -v, -v -v or -vv. */
+size_t cli_verbosity(const struct cli_arguments *arguments);
+/* Prints the ladder on standard output. */
+struct scenario_viewer cli_viewer(size_t detail);

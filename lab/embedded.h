@@ -1,0 +1,7 @@
+/* Files built into the program; lab/meson.build lists them. */
+#pragma once
+
+#include "core/base/base.h"
+
+extern const struct bytes embedded_scenario_schema;
+extern const struct bytes embedded_demo;

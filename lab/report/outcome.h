@@ -1,0 +1,40 @@
+/* What came of one scenario, and the three reports of it. docs/scenarios.md describes the JSON one. */
+#pragma once
+
+#include <jansson.h>
+
+#include "core/base/base.h"
+
+struct outcome_failure {
+    size_t step; /* from 1 */
+    size_t line;
+    const char *what;     /* which value was wrong, or what went wrong */
+    const char *expected; /* these two are NULL unless an expectation failed */
+    const char *actual;
+    const char *ladder; /* the messages that led to it, as lines */
+};
+
+/* All text is in `arena`, and safe to print. */
+struct outcome {
+    struct arena arena;
+    const char *file;
+    const char *name;
+    uint64_t seed;
+    size_t step_count;
+    millis virtual_time;
+    double seconds;
+    const struct outcome_failure *failure; /* NULL if it passed */
+    json_t *findings;                      /* an array; equal ones are counted, not repeated */
+    json_t *operations;                    /* an array, as the eIM shows them */
+};
+
+void outcome_free(struct outcome *outcome);
+
+void report_add_outcome(struct buf *out, const struct outcome *outcome, bool colour);
+/* The part of it that explains a failure. */
+void report_add_failure(struct buf *out, const struct outcome *outcome);
+void report_add_findings(struct buf *out, const struct outcome *outcome);
+size_t report_count_failures(const struct outcome *outcomes, size_t count);
+
+void report_add_junit(struct buf *out, const struct outcome *outcomes, size_t count);
+void report_add_json(struct buf *out, const struct outcome *outcomes, size_t count);

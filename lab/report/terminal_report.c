@@ -1,0 +1,65 @@
+#include <inttypes.h>
+
+#include "lab/input/document.h"
+#include "lab/report/outcome.h"
+#include "lab/report/style.h"
+
+void outcome_free(struct outcome *outcome)
+{
+    arena_free(&outcome->arena);
+    json_decref(outcome->findings);
+    json_decref(outcome->operations);
+    *outcome = (struct outcome){0};
+}
+
+size_t report_count_failures(const struct outcome *outcomes, size_t count)
+{
+    size_t failures = 0;
+    for (size_t i = 0; i < count; i++)
+        failures += outcomes[i].failure != NULL;
+    return failures;
+}
+
+void report_add_failure(struct buf *out, const struct outcome *outcome)
+{
+    const struct outcome_failure *failure = outcome->failure;
+    buf_printf(out, "  %s:%zu: step %zu of %zu: %s\n", outcome->file, failure->line, failure->step,
+               outcome->step_count, failure->what);
+    if (failure->expected)
+        buf_printf(out, "    expected: %s\n    actual:   %s\n", failure->expected, failure->actual);
+    if (*failure->ladder)
+        buf_printf(out, "  What led to it (seed %" PRIu64 "):\n%s", outcome->seed, failure->ladder);
+}
+
+void report_add_findings(struct buf *out, const struct outcome *outcome)
+{
+    for (size_t i = 0; i < json_array_size(outcome->findings); i++) {
+        const json_t *finding = json_array_get(outcome->findings, i);
+        const json_int_t count = json_integer_value(json_object_get(finding, "count"));
+        buf_printf(out, "  finding about the %s: %s: %s", document_string(finding, "about"),
+                   document_string(finding, "name"), document_string(finding, "text"));
+        if (count > 1)
+            buf_printf(out, " (%" JSON_INTEGER_FORMAT " times)", count);
+        buf_add_u8(out, '\n');
+    }
+}
+
+void report_add_outcome(struct buf *out, const struct outcome *outcome, bool colour)
+{
+    const enum style style = outcome->failure ? STYLE_BAD : STYLE_GOOD;
+    style_begin(out, colour, style);
+    buf_add_text(out, outcome->failure ? "FAIL" : "pass");
+    style_end(out, colour, style);
+    buf_printf(out, "  %s ", outcome->name);
+    style_begin(out, colour, STYLE_FAINT);
+    buf_add_u8(out, '(');
+    clock_format_duration(out, outcome->virtual_time);
+    buf_printf(out, " in %.2f s)", outcome->seconds);
+    style_end(out, colour, STYLE_FAINT);
+    buf_add_u8(out, '\n');
+    report_add_findings(out, outcome);
+    if (outcome->failure) {
+        report_add_failure(out, outcome);
+        buf_add_u8(out, '\n');
+    }
+}

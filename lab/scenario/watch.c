@@ -1,0 +1,99 @@
+#include "lab/scenario/watch.h"
+
+#include <string.h>
+
+#include "core/wire/wire.h"
+#include "lab/scenario/match.h"
+
+/* APDUs and packets are many, and costly to describe: a pattern sees them only if it names their layer. */
+static uint32_t layers_of(const json_t *pattern)
+{
+    const char *name = document_string(pattern, "layer");
+    int64_t layer = 0;
+    if (name && text_value_of(trace_layer_names, name, &layer))
+        return TRACE_BIT(layer);
+    return TRACE_ALL & ~(TRACE_BIT(TRACE_APDU) | TRACE_BIT(TRACE_NETWORK));
+}
+
+static bool is_named(const json_t *pattern, const char *key, const char *actual)
+{
+    const char *wanted = document_string(pattern, key);
+    return !wanted || strcmp(wanted, actual) == 0;
+}
+
+static bool message_matches(const json_t *expected, const struct trace_event *event)
+{
+    struct arena arena = {0};
+    const void *value = event->type ? der_decode(event->type, &arena, event->bytes, NULL) : NULL;
+    json_t *actual = value ? der_to_json(event->type, value, DER_JSON_PRINTED) : NULL;
+    const bool matches = actual && match(expected, actual, NULL, NULL);
+    json_decref(actual);
+    arena_free(&arena);
+    return matches;
+}
+
+static bool event_matches(const json_t *pattern, const struct trace_event *event)
+{
+    if (!is_named(pattern, "name", event->name) || !(layers_of(pattern) & TRACE_BIT(event->layer)) ||
+        !is_named(pattern, "from", text_name_of(party_names, event->from)) ||
+        !is_named(pattern, "to", text_name_of(party_names, event->to)))
+        return false;
+    const char *text = document_string(pattern, "text");
+    const json_t *message = json_object_get(pattern, "message");
+    return (!text || (event->text && strstr(event->text, text))) &&
+           (!message || message_matches(message, event));
+}
+
+static void read_event(void *context, const struct trace_event *event)
+{
+    const struct watches *watches = context;
+    for (struct watch *watch = watches->items; watch < watches->items + watches->count; watch++) {
+        if (!watch->active)
+            continue;
+        const json_t *sequence = json_object_get(watch->expectation, "sequence");
+        const json_t *pattern =
+            sequence ? json_array_get(sequence, watch->seen) : json_object_get(watch->expectation, "trace");
+        watch->seen += pattern && event_matches(pattern, event);
+    }
+}
+
+void watches_start(struct watches *watches, const json_t *steps, struct arena *arena, struct trace *trace)
+{
+    *watches = (struct watches){
+        .reader = {.read = read_event, .context = watches},
+        .items = ARENA_ARRAY(arena, struct watch, json_array_size(steps)),
+    };
+    for (size_t i = 0; i < json_array_size(steps); i++) {
+        const json_t *expectation = json_object_get(json_array_get(steps, i), "expect");
+        const json_t *single = json_object_get(expectation, "trace");
+        const json_t *sequence = json_object_get(expectation, "sequence");
+        if (!single && !sequence)
+            continue;
+        watches->items[watches->count++] =
+            (struct watch){expectation, !json_object_get(expectation, "since"), 0};
+        watches->reader.layers |= single ? layers_of(single) : 0;
+        for (size_t k = 0; k < json_array_size(sequence); k++)
+            watches->reader.layers |= layers_of(json_array_get(sequence, k));
+    }
+    trace_subscribe(trace, &watches->reader);
+}
+
+void watches_mark(struct watches *watches, const char *label)
+{
+    for (size_t i = 0; i < watches->count; i++) {
+        const char *since = document_string(watches->items[i].expectation, "since");
+        if (since && strcmp(since, label) == 0)
+            watches->items[i].active = true;
+    }
+}
+
+size_t watches_collect(struct watches *watches, const json_t *expectation)
+{
+    for (size_t i = 0; i < watches->count; i++) {
+        if (watches->items[i].expectation == expectation) {
+            watches->items[i].active = false;
+            return watches->items[i].seen;
+        }
+    }
+    return 0;
+}

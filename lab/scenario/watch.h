@@ -1,0 +1,25 @@
+/* Expectations on the trace. Each watches the events as they pass, so no run is too long to assert on. */
+#pragma once
+
+#include <jansson.h>
+
+#include "core/base/base.h"
+
+struct watch {
+    const json_t *expectation; /* with "trace" or "sequence" */
+    bool active;
+    size_t seen; /* events that matched; for a sequence, how many of its entries have come, in order */
+};
+
+struct watches {
+    struct trace_reader reader;
+    struct watch *items;
+    size_t count;
+};
+
+/* `steps` and `arena` outlive the watches. */
+void watches_start(struct watches *watches, const json_t *steps, struct arena *arena, struct trace *trace);
+/* A labelled step is about to run: wakes those that count since then. */
+void watches_mark(struct watches *watches, const char *label);
+/* Ends that expectation's watch, and returns its `seen`. */
+size_t watches_collect(struct watches *watches, const json_t *expectation);

@@ -1,0 +1,69 @@
+#include "lab/world/keys.h"
+
+static struct certs_pki *derive_pki(uint64_t seed, struct error *error)
+{
+    const struct certs_pki_options options = {
+        .seeded = true,
+        .seed = seed,
+        .validity = {LAB_EPOCH - DAYS(365), LAB_EPOCH + DAYS(36525)},
+    };
+    return certs_pki_new(&options, error);
+}
+
+static bool trust_file(struct certs_trust *trust, const char *path, struct error *error)
+{
+    struct arena arena = {0};
+    const struct bytes certificate = certs_certificate_load(&arena, path, error);
+    const bool ok =
+        certificate.data && (certs_trust_add(trust, certificate, error) || error_wrap(error, "%s", path));
+    arena_free(&arena);
+    return ok;
+}
+
+bool lab_keys_load(struct lab_keys *keys, const struct lab_settings *settings, struct error *error)
+{
+    *keys = (struct lab_keys){
+        .seed = settings->seed,
+        .pki = settings->certs_folder ? certs_pki_load(settings->certs_folder, error)
+                                      : derive_pki(settings->seed, error),
+        .trust = certs_trust_new(),
+        .crypto = certs_context_new(),
+    };
+    if (!keys->pki || !certs_trust_add(keys->trust, certs_pki_certificate(keys->pki, CERTS_CI), error))
+        return false;
+    for (size_t i = 0; i < settings->trust_count; i++)
+        if (!trust_file(keys->trust, settings->trust_files[i], error))
+            return false;
+    return true;
+}
+
+void lab_keys_free(struct lab_keys *keys)
+{
+    certs_pki_free(keys->pki);
+    certs_pki_free(keys->foreign_pki);
+    certs_trust_free(keys->trust);
+    certs_context_free(keys->crypto);
+    *keys = (struct lab_keys){0};
+}
+
+struct certs_pki *lab_keys_foreign(struct lab_keys *keys, struct error *error)
+{
+    if (!keys->foreign_pki)
+        keys->foreign_pki = derive_pki(~keys->seed, error);
+    return keys->foreign_pki;
+}
+
+struct eim_config lab_keys_eim_config(const struct lab_keys *keys, const struct clock *clock,
+                                      const struct trace *trace)
+{
+    return (struct eim_config){
+        .id = CERTS_EIM_HOST,
+        .signing_key = certs_pki_key(keys->pki, CERTS_EIM_SIGN),
+        .tls_anchor_certificate = certs_pki_certificate(keys->pki, CERTS_CI),
+        .rng = rng_seeded(keys->seed, "eim"),
+        .trust = keys->trust,
+        .crypto = keys->crypto,
+        .clock = clock,
+        .trace = trace,
+    };
+}

@@ -1,0 +1,34 @@
+/* The lab's keys and trust, and the eIM that goes with them. */
+#pragma once
+
+#include "eim/eim.h"
+
+/* 2026-01-01T00:00:00Z. Virtual time starts here, so that runs repeat; with the user's own certificates
+ * it starts at the real date instead. */
+#define LAB_EPOCH SECONDS(1767225600)
+
+struct lab_settings {
+    uint64_t seed;
+    const char *certs_folder; /* NULL: a PKI derived from the seed */
+    const char *const *trust_files;
+    size_t trust_count;
+};
+
+struct lab_keys {
+    uint64_t seed;
+    struct certs_pki *pki;
+    struct certs_pki *foreign_pki; /* see lab_keys_foreign */
+    struct certs_trust *trust;     /* the PKI's CI and those of `trust_files` */
+    struct certs_context *crypto;
+};
+
+/* Call lab_keys_free whether or not it succeeded. */
+MUST_CHECK bool lab_keys_load(struct lab_keys *keys, const struct lab_settings *settings,
+                              struct error *error);
+void lab_keys_free(struct lab_keys *keys);
+/* A PKI that nobody trusts, made when first asked for. */
+MUST_CHECK struct certs_pki *lab_keys_foreign(struct lab_keys *keys, struct error *error);
+
+/* For eim_new. It points into `keys`. */
+struct eim_config lab_keys_eim_config(const struct lab_keys *keys, const struct clock *clock,
+                                      const struct trace *trace);
