@@ -1,8 +1,11 @@
 # Reference data made by other implementations lives outside the repository; see docs/testing.md.
 test_env = environment({
   'CMOCKA_MESSAGE_OUTPUT': 'TAP',
+  'EIMLAB': eimlab.full_path(),
   'EIMLAB_SOURCE': meson.project_source_root(),
-  'UBSAN_OPTIONS': 'halt_on_error=1:print_stacktrace=1',
+  # A status of their own, since 1 is one that tests expect of the program.
+  'ASAN_OPTIONS': 'exitcode=86',
+  'UBSAN_OPTIONS': 'halt_on_error=1:print_stacktrace=1:exitcode=86',
   'PYTHONDONTWRITEBYTECODE': '1',
 })
 
@@ -13,7 +16,7 @@ support_dep = declare_dependency(
 
 # Each folder adds {'suite': ..., 'names': [...], 'dependencies': [...]}; NAME is built from SUITE/test_NAME.c.
 unit_tests = []
-foreach folder : ['core/base', 'core/wire', 'core/net', 'certs', 'euicc', 'ipa', 'bip', 'eim', 'lab']
+foreach folder : ['core/base', 'core/wire', 'core/net', 'certs', 'euicc', 'ipa', 'bip', 'eim']
   subdir(folder)
 endforeach
 
@@ -26,4 +29,13 @@ foreach group : unit_tests
     )
     test(name, program, suite: suite, env: test_env, protocol: 'tap', timeout: 300)
   endforeach
+endforeach
+
+# Debian's jsonschema module belongs to the system's Python, which need not be the first on the path.
+system_python = find_program('/usr/bin/python3', required: false)
+use_system = system_python.found() and run_command(system_python, '-c', 'import jsonschema', check: false).returncode() == 0
+foreach name : ['codec', 'commands', 'layers', 'run', 'scenarios']
+  test(name, use_system ? system_python : python, args: files('cli/test_@0@.py'.format(name)), depends: eimlab,
+    suite: 'cli', env: test_env, protocol: 'tap', timeout: 600,
+  )
 endforeach

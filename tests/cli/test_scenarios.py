@@ -1,0 +1,50 @@
+"""The scenarios that ship, each a case of its own, and the schema that describes them."""
+
+import json
+
+import jsonschema
+from harness import SOURCE, Case, main
+
+SCHEMA = json.loads((SOURCE / "schemas/scenario.schema.json").read_text())
+# What lab/input/validate.c implements, and what only editors read.
+KEYWORDS = {"$ref", "type", "enum", "minimum", "maximum", "minLength", "maxLength", "properties", "required", "items",
+            "additionalProperties", "minProperties", "maxProperties", "minItems", "format", "oneOf",
+            "$schema", "$defs", "title", "description", "pattern"}
+
+
+def subschemas(schema):
+    yield schema
+    inner = [*schema.get("properties", {}).values(), *schema.get("$defs", {}).values(), *schema.get("oneOf", [])]
+    for child in inner + ([schema["items"]] if "items" in schema else []):
+        yield from subschemas(child)
+
+
+class Scenarios(Case):
+    def test_the_schema_is_sound_and_within_what_the_program_checks(self):
+        jsonschema.Draft202012Validator.check_schema(SCHEMA)
+        for schema in subschemas(SCHEMA):
+            self.assertLessEqual(set(schema), KEYWORDS)
+            self.assertTrue("pattern" not in schema or "format" in schema)
+            if "$ref" in schema:
+                self.assertIn(schema["$ref"].removeprefix("#/$defs/"), SCHEMA["$defs"])
+                self.assertLessEqual(set(schema), {"$ref", "description"})
+        self.assertFalse(jsonschema.Draft202012Validator(SCHEMA).is_valid({"steps": [{"wiat": "1h"}]}))
+
+    def test_every_fault_can_be_set_and_is_in_the_manual(self):
+        faults = SCHEMA["$defs"]["fault"]["enum"]
+        self.eimlab("run", self.write("all.json", {"steps": [{"fault": name} for name in faults]}))
+        manual = (SOURCE / "docs/scenarios.md").read_text()
+        self.assertEqual([name for name in faults if f"`{name}`" not in manual], [])
+
+
+def case_for(path):
+    def test(self):
+        jsonschema.validate(json.loads(path.read_text()), SCHEMA)
+        self.assertNotIn("fault-never-struck", self.eimlab("run", path).stdout)
+    return test
+
+
+for found in sorted((SOURCE / "scenarios").rglob("*.json")):
+    setattr(Scenarios, f"test_{found.parent.name}/{found.stem}", case_for(found))
+
+main()
