@@ -1,0 +1,21 @@
+#!/bin/sh
+# Checks format and runs the linters on all code. usage: tools/lint.sh BUILD-FOLDER
+set -eu
+
+files() {
+    git ls-files -z --cached --others --exclude-standard "$@"
+}
+
+files '*.c' '*.h' | xargs -0 clang-format --dry-run --Werror
+files '*.py' | xargs -0 flake8 --max-line-length 120
+files '*.py' ':!tests/' | xargs -0 mypy --strict --cache-dir "$1/mypy"
+files '*.sh' .ci/run | xargs -0 shellcheck
+
+# clang-tidy needs the generated headers.
+meson compile -C "$1" der_types >/dev/null
+log="$1/clang-tidy.log"
+if ! files '*.c' | xargs -0 -n 4 -P "$(nproc)" clang-tidy -p "$1" --quiet >"$log" 2>&1; then
+    grep -v 'warnings\? generated' "$log"
+    exit 1
+fi
+echo "lint: clean"
