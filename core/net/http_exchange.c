@@ -139,8 +139,8 @@ static void check_framing(struct http_connection *connection)
     connection->exchange.chunked = coding != NULL;
     for (size_t i = 0; i < headers.count; i++) {
         const struct http_header *header = &headers.items[i];
-        if (strcasecmp(header->name, "Transfer-Encoding") == 0 &&
-            (header->value != coding || strcasecmp(header->value, "chunked") != 0)) {
+        if (coding && strcasecmp(header->name, "Transfer-Encoding") == 0 &&
+            (header->value != coding || strcasecmp(coding, "chunked") != 0)) {
             connection->refusal = 501;
             error_format(&connection->why, "Transfer-Encoding \"%s\" is not supported; only chunked, once",
                          header->value);

@@ -85,7 +85,7 @@ static bool starts_like_status(struct bytes text)
 {
     static const char shape[] = "HTTP/1.# ### ";
     for (size_t i = 0; i < text.len && shape[i]; i++) {
-        if (shape[i] == '#' ? !isdigit(text.data[i]) : text.data[i] != shape[i])
+        if (shape[i] == '#' ? !isdigit(text.data[i]) : text.data[i] != (uint8_t)shape[i])
             return false;
     }
     return true;

@@ -28,7 +28,8 @@ void http_reader_free(struct http_reader *reader);
 /* Bytes beyond the reply's end are not read, and clear `keep_alive`. */
 MUST_CHECK enum http_progress http_reader_feed(struct http_reader *reader, struct bytes bytes,
                                                struct error *error);
-/* The connection has closed. That completes a reply with no stated length, and truncates any other. */
+/* The connection has closed, by FIN or by close_notify; a server may send only the latter and then wait.
+ * That completes a reply with no stated length, and truncates any other. */
 MUST_CHECK enum http_progress http_reader_end(struct http_reader *reader, struct error *error);
 /* NULL until it is complete. The reader owns it. */
 const struct http_reply *http_reader_reply(const struct http_reader *reader);

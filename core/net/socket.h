@@ -35,7 +35,8 @@ MUST_CHECK struct tcp_socket *tcp_connect(struct loop *loop, const struct net_ad
  * broken connection are dropped; `ended` tells of that. */
 MUST_CHECK bool tcp_send(struct tcp_socket *tcp, struct bytes bytes, struct error *error);
 size_t tcp_queued(const struct tcp_socket *tcp);
-/* Holds back `received`, and with it the `ended` of an established connection. */
+/* Holds back `received`, and with it the `ended` of an established connection. In virtual time the bytes
+ * then stay in the sender's queue, if it is one of the loop's sockets. */
 void tcp_pause(struct tcp_socket *tcp);
 void tcp_resume(struct tcp_socket *tcp);
 /* What is queued is still sent, then FIN. */
