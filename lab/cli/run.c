@@ -132,6 +132,12 @@ static enum exit_status run(const struct cli_arguments *arguments)
     struct suite suite = {0};
     for (size_t i = 0; i < cli_count(arguments, NULL); i++)
         add_path(&suite, cli_value_at(arguments, NULL, i));
+    for (size_t i = 0; i < suite.count && !suite.unreadable; i++) {
+        if (!scenario_can_start(&suite.scenarios[i], &settings, &error)) {
+            cli_diagnose("error", "%s", error.text);
+            suite.unreadable++;
+        }
+    }
     struct outcome *outcomes = ARENA_ARRAY(arguments->arena, struct outcome, suite.count);
     const enum exit_status status =
         suite.unreadable ? EXIT_BAD_USAGE : play(arguments, &suite, &settings, outcomes);

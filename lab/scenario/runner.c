@@ -27,10 +27,13 @@ static const char *safe_text(struct arena *arena, struct bytes text)
 
 static void show_event(void *context, const struct trace_event *event)
 {
-    const struct scenario_viewer *viewer = context;
+    struct scenario_viewer *viewer = context;
     if (!ladder_shows(viewer->ladder.detail, event))
         return;
     struct buf text = {0};
+    if (!viewer->has_heading)
+        ladder_add_heading(&text, &viewer->ladder);
+    viewer->has_heading = true;
     ladder_add_event(&text, &viewer->ladder, event);
     viewer->print(&text);
     buf_free(&text);
@@ -38,11 +41,8 @@ static void show_event(void *context, const struct trace_event *event)
 
 static void attach_viewer(struct run *run, struct scenario_viewer *viewer)
 {
-    struct buf heading = {0};
     viewer->ladder.start = run->world.start;
-    ladder_add_heading(&heading, &viewer->ladder);
-    viewer->print(&heading);
-    buf_free(&heading);
+    viewer->has_heading = false;
     trace_subscribe(&run->world.trace, ARENA_VALUE(&run->arena, struct trace_reader,
                                                    .layers = ladder_layers(viewer->ladder.detail),
                                                    .read = show_event, .context = viewer));
@@ -81,19 +81,29 @@ static json_t *final_operations(const struct run *run)
     return operations;
 }
 
-static bool set_up(struct run *run, const struct document *scenario, const struct lab_settings *settings,
-                   struct error *error)
+static bool set_up(struct world *world, struct device *device, const struct document *scenario,
+                   const struct lab_settings *settings, struct error *error)
 {
     const millis dns_ttl =
         validated_duration(json_object_get(scenario->root, "network"), "dnsTtl", WORLD_DEFAULT_DNS_TTL);
-    if (!world_start(&run->world, settings, dns_ttl, error))
+    if (!world_start(world, settings, dns_ttl, error))
         return false;
-    if (!device_make(&run->device, &run->world, json_object_get(scenario->root, "device"), error)) {
-        document_locate(scenario, &(struct document_path){NULL, "device", 0}, error);
-        return false;
-    }
-    bip_power_on(run->device.modem);
-    return world_run(&run->world, 0, error);
+    if (device_make(device, world, json_object_get(scenario->root, "device"), error))
+        return true;
+    document_locate(scenario, &(struct document_path){NULL, "device", 0}, error);
+    return false;
+}
+
+bool scenario_can_start(const struct document *scenario, const struct lab_settings *settings,
+                        struct error *error)
+{
+    struct world world;
+    struct device device = {0};
+    world_init(&world, settings);
+    const bool ok = set_up(&world, &device, scenario, settings, error);
+    device_free(&device);
+    world_free(&world);
+    return ok;
 }
 
 static void play(struct run *run, const struct document *scenario, struct outcome *outcome)
@@ -125,7 +135,10 @@ bool scenario_run(const struct document *scenario, const struct lab_settings *se
         attach_viewer(run, viewer);
 
     *outcome = (struct outcome){.seed = settings->seed};
-    const bool ok = set_up(run, scenario, settings, error);
+    bool ok = set_up(&run->world, &run->device, scenario, settings, error);
+    if (ok)
+        bip_power_on(run->device.modem);
+    ok = ok && world_run(&run->world, 0, error);
     if (ok)
         play(run, scenario, outcome);
     outcome->seconds = real_seconds() - started;

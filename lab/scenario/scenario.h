@@ -9,10 +9,15 @@
 /* Checks all that can be known without running: the grammar, labels, and what only some faults take. */
 MUST_CHECK bool scenario_check(struct document *scenario, struct error *error);
 
+/* Whether its lab can be made: the parties have rules of their own, such as one profile per ICCID. */
+MUST_CHECK bool scenario_can_start(const struct document *scenario, const struct lab_settings *settings,
+                                   struct error *error);
+
 /* Someone who wants to see the events as they happen. */
 struct scenario_viewer {
     struct ladder ladder; /* `start` is set for you */
     void (*print)(struct buf *text);
+    bool has_heading;
 };
 
 /* Runs a checked scenario in a lab of its own. False, with no outcome, if that lab cannot be made from the

@@ -14,7 +14,7 @@ class Run(Case):
         shown = self.eimlab("run", "wrong.json", status=1).stdout
         self.assertIn("wrong.json:4: step 3 of 3: card.enabled", shown)
         self.assertRegex(shown, f'expected: "{FIRST}"\n +actual: +"{SECOND}"')
-        self.assertIn("LoadEuiccPackage: enableResult ok", shown, "two days of polls pushed out the cause")
+        self.assertIn("LoadEuiccPackage: #1, enableResult ok", shown, "two days of polls pushed out the cause")
         self.assertTrue(shown.endswith("0 passed, 1 failed\n"))
 
     def test_every_kind_of_expectation_can_fail(self):
