@@ -57,6 +57,9 @@ static bool parse_reply(struct bytes response, struct toolkit_details awaited, s
         return false;
     if (pdu->kind != TOOLKIT_TERMINAL_RESPONSE)
         return error_set(error, "offset 0: a terminal response does not start with %02X", pdu->kind);
+    /* 6.8.1: a terminal that could not read the command details refuses with number 00. */
+    if (pdu->details.number == 0 && !toolkit_performed(pdu->outcome))
+        return true;
     if (pdu->details.number != awaited.number || pdu->details.type != awaited.type)
         return error_set(error, "it is for command number %u of type %02X, not number %u of type %02X",
                          pdu->details.number, pdu->details.type, awaited.number, awaited.type);

@@ -2,18 +2,19 @@
 #include "tests/ipa/scripted_terminal.h"
 
 struct fault {
+    const char *answer;
+    size_t at; /* the command, counting from 1; or 0, and `type` picks */
     enum {
         REFUSE,   /* with `answer`, and the command is not carried out */
         REPLACE,  /* it is carried out, and `answer` follows the devices */
         TRUNCATE, /* the response loses its last byte */
         ERASE,    /* or every byte */
         MISNUMBER,
+        UNREAD, /* refused with command details of zeros */
         DROP_LINK,
         RESET,
     } kind;
-    const char *answer;
-    size_t at;    /* the command, counting from 1; or */
-    uint8_t type; /* each command of this type */
+    uint8_t type;
     bool struck;
 };
 
@@ -23,6 +24,10 @@ static bool strike(struct rig *rig, const struct toolkit_pdu *command, struct bu
     if (rig->command_count != fault->at && command->details.type != fault->type)
         return false;
     fault->struck = true;
+    if (fault->kind == UNREAD) {
+        buf_add(response, hex("8103000000 82028281 830132"));
+        return true;
+    }
     if (fault->kind == DROP_LINK)
         rig_drop_link(rig);
     if (fault->kind != REFUSE)
@@ -111,6 +116,7 @@ TEST(a_bad_response_is_named)
         {{.kind = REFUSE, .type = 0x43, .answer = "83023A02"}, "SEND DATA failed", false},
         {{.kind = REFUSE, .type = 0x42, .answer = "83023A00"}, "RECEIVE DATA failed", false},
         {{.kind = REFUSE, .type = 0x05, .answer = "830130"}, "SET UP EVENT LIST failed", false},
+        {{.kind = UNREAD, .type = 0x40}, "OPEN CHANNEL failed", false},
         {{.kind = REPLACE, .type = 0x40, .answer = "830100 39020578"}, "names no channel", true},
         {{.kind = REPLACE, .type = 0x40, .answer = "830107 38028200"}, "no buffer size", true},
         {{.kind = REPLACE, .type = 0x40, .answer = "830107 38028200 39020000"}, "0 bytes", true},
