@@ -216,7 +216,7 @@ static const char *why_ended(const struct ipae_https *https)
     return https->channel.state == IPAE_CHANNEL_OPEN ? NULL : https->channel.error.text;
 }
 
-/* 2.6.3.2: some servers fail on SNI, so any alert but unrecognized_name earns one attempt without it. */
+/* SGP.32 v1.3 2.6.3: any fatal alert but unrecognized_name earns one attempt without SNI. */
 static bool may_retry_without_sni(const struct ipae_https *https)
 {
     const int alert = tls_alert_received(https->tls);

@@ -1,4 +1,4 @@
-/* Fetching and running packages. Names start with the case's id in the conformance catalogue. */
+/* Fetching and running packages. */
 #include <string.h>
 
 #include "tests/ipa/scripted_cycle.h"
