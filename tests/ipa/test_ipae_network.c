@@ -226,6 +226,20 @@ TEST(a_failed_look_up_names_its_cause)
     }
 }
 
+TEST(no_query_is_sent_without_udp_or_for_a_name_that_dns_cannot_carry)
+{
+    struct rig *rig = rig_new(NULL);
+    rig->profile = profile_without(17, 0x02);
+    first_poll(rig);
+    assert_failed(rig, "does not offer UDP");
+    rig->profile = FULL_PROFILE;
+    rig->card->eims = world_eim(rig->world, "eim..test");
+    first_poll(rig);
+    assert_failed(rig, "DNS look-up of eim..test");
+    assert_int_equal(rig->query_count, 0);
+    rig_free(rig);
+}
+
 TEST(a_name_with_only_an_ipv6_address_is_reached)
 {
     struct rig *rig = rig_new(NULL);
@@ -350,6 +364,7 @@ RUN_TESTS(cmocka_unit_test(i007_a_poll_command_by_command),
           cmocka_unit_test(the_configured_dns_server_is_used_only_if_the_terminal_names_none),
           cmocka_unit_test(queries_are_sent_again_and_then_to_the_next_server),
           cmocka_unit_test(a_failed_look_up_names_its_cause),
+          cmocka_unit_test(no_query_is_sent_without_udp_or_for_a_name_that_dns_cannot_carry),
           cmocka_unit_test(a_name_with_only_an_ipv6_address_is_reached),
           cmocka_unit_test(an_unreachable_address_gives_way_to_the_next_and_then_to_a_new_look_up),
           cmocka_unit_test(a_connection_that_the_server_closes_is_made_again),

@@ -193,6 +193,7 @@ TEST(i017_i018_unusable_packages_are_reported_and_never_reach_the_card)
         {"BF517F 307D" EIM_ID "8202AA", INVALID_FORMAT},             /* cut inside it */
         {"BF51{30{" EIM_ID "82{" EID "00}}}", INVALID_FORMAT},       /* too long to echo */
         {PACKAGE "BF3003800101", "A0{8002AABB 020101}"},
+        {"BF51{" SIGNATURE "30{8202AABB}}", "A0{8002AABB 020101}"},
         {"BF52{8301CC}", "A0{8001CC 020101}"},
         {"BF54{A000 8201DD}", "A0{8001DD 020101}"},
         {"BF7F{8201DD}", UNKNOWN_PACKAGE},
