@@ -84,6 +84,7 @@ TEST(no_changed_bit_of_a_package_goes_unnoticed)
 }
 
 /* Commands that lead somewhere, to be sent as they are or damaged. */
+// NOLINTBEGIN(bugprone-suspicious-missing-comma): an AID is joined to its command on purpose
 static const char *const seeds[] = {
     DECLARE_IPAD,
     PROFILE_WITH_09,
@@ -121,6 +122,7 @@ static const char *const seeds[] = {
     "81E2910006BF3003800102",
     "81E291000FBF570CA00A3008800161830100A500",
 };
+// NOLINTEND(bugprone-suspicious-missing-comma)
 
 static const char *const psmos[] = {ENABLE(RAW_A),  ENABLE(RAW_B),  ENABLE_WITH_ROLLBACK(RAW_C),
                                     DISABLE(RAW_A), DISABLE(RAW_B), DELETE(RAW_A),

@@ -173,6 +173,7 @@ TEST(u056_u057_u058_one_bad_entry_refuses_them_all)
     expect_refused(entry("62", "", ""), "07");
     expect_refused("3006800162830100", "07");
     expect_refused("300C800162830100A504A0020500", "07");
+    expect_refused("300C800162830100A504A1020500", "07");
     expect_refused("300A800162830100A502A200", "07");
     expect_refused(entry("62", "820109830100", ""), "07");
     expect_refused(entry("62", "830100", "A602A500"), "07");

@@ -62,6 +62,8 @@ TEST(bad_credentials_are_named)
     two[1] = bench_credentials(1);
     two[1].key = two[0].key;
     assert_contains(refusal(config), "credential 2: the eUICC certificate is not that of the key");
+    two[0].certificate.len--;
+    assert_contains(refusal(config), "credential 1: eUICC certificate");
     two[0].eum_certificate.len--;
     assert_contains(refusal(config), "credential 1: EUM certificate");
     two[0].ci_key_id = BYTES_NONE;
@@ -74,14 +76,23 @@ TEST(eid_atr_and_aid_can_be_chosen)
     config.eid[EID_LEN - 1] = 0x00; /* wrong check digits */
     config.atr = hex("3B00");
     config.isdr_aid = hex("A000000559101000");
-    config.trace = NULL;
-    config.crypto = NULL;
     bench_blank(&config);
     assert_text(reset(), "3B00");
     assert_text(apdu(DECLARE_IPAD), "9000");
     assert_text(apdu("00A4040C10" ISDR_AID), "6A82");
     assert_text(apdu("00A4040C08A000000559101000"), "9000");
     assert_text(exchange("80E2910006BF3E035C015A"), "BF3E125A10 89049032123451234512345678901200 9000");
+}
+
+TEST(a_card_needs_neither_trace_nor_crypto_context)
+{
+    struct euicc_config config = bench_config();
+    config.trace = NULL;
+    config.crypto = NULL;
+    bench_personalised(&config);
+    restart();
+    assert_text(run(DELETE(RAW_B)), "850100");
+    assert_int_equal(euicc_status(bench.card).notification_count, 1);
 }
 
 TEST(a_card_answers_only_with_power)
@@ -192,7 +203,8 @@ TEST(inspection_follows_a_switch)
 }
 
 RUN_TESTS(CARD_TEST(a_bad_configuration_is_named), CARD_TEST(bad_credentials_are_named),
-          CARD_TEST(eid_atr_and_aid_can_be_chosen), CARD_TEST(a_card_answers_only_with_power),
-          CARD_TEST(a_bad_profile_is_named), CARD_TEST(the_number_of_profiles_is_limited),
+          CARD_TEST(eid_atr_and_aid_can_be_chosen), CARD_TEST(a_card_needs_neither_trace_nor_crypto_context),
+          CARD_TEST(a_card_answers_only_with_power), CARD_TEST(a_bad_profile_is_named),
+          CARD_TEST(the_number_of_profiles_is_limited),
           CARD_TEST(no_profile_is_enabled_behind_a_pending_switch),
           CARD_TEST(eims_are_checked_as_by_add_initial_eim), CARD_TEST(inspection_follows_a_switch))
