@@ -86,7 +86,7 @@ static enum eim_outcome call(struct eim_exchange *exchange, const struct functio
 
     trace_message(exchange->eim, PARTY_IPA, function->name, request, decoded ? function->request : NULL);
     for (const struct der_note *note = report.notes; note; note = note->next)
-        EIM_FINDING(exchange, PARTY_IPA, "encoding", "%s", note->text);
+        EIM_FINDING(exchange, PARTY_IPA, "irregular-encoding", "%s", note->text);
     if (!decoded)
         EIM_FINDING(exchange, PARTY_IPA, "invalid-eid", "%s", report.error.text);
     const void *response = decoded ? function->run(exchange, decoded) : function->refuse(exchange, verdict);

@@ -5,3 +5,4 @@
 
 extern const struct bytes embedded_scenario_schema;
 extern const struct bytes embedded_demo;
+extern const struct bytes embedded_trace_manual;

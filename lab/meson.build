@@ -1,7 +1,9 @@
 embedded = custom_target('embedded',
-  input: ['../schemas/scenario.schema.json', '../scenarios/demo.json'],
+  input: ['../schemas/scenario.schema.json', '../scenarios/demo.json', '../docs/trace.md'],
   output: 'embedded.c',
-  command: [python, files('../tools/embed.py'), '@OUTPUT@', 'scenario_schema=@INPUT0@', 'demo=@INPUT1@'],
+  command: [python, files('../tools/embed.py'), '@OUTPUT@',
+    'scenario_schema=@INPUT0@', 'demo=@INPUT1@', 'trace_manual=@INPUT2@',
+  ],
 )
 
 lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep]

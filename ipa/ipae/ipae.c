@@ -178,10 +178,12 @@ static void start(void *self, const struct applet_host *host, struct bytes termi
     const millis first_poll = ipae_now(&ipae->timers) + ipae->config.first_poll;
     ipae_timer_set(&ipae->timers, IPAE_POLL_TIMER, first_poll);
     ipae->awaiting_service = ipae->switching;
-    if (!ipae->switching)
+    if (!ipae->switching) {
         ipa_schedule_begin(&ipae->schedule, first_poll);
-    else if (!ipae_terminal_can(&ipae->terminal, TOOLKIT_CAN_EVENT_LOCATION_STATUS))
+        report(ipae, "ipa-started", "in the card", "a timer is armed for the first poll in", first_poll);
+    } else if (!ipae_terminal_can(&ipae->terminal, TOOLKIT_CAN_EVENT_LOCATION_STATUS)) {
         ipae->wake_up = "after the profile switch";
+    }
 }
 
 static bool next_command(void *self, struct buf *command)

@@ -4,6 +4,7 @@
 
 #include "core/wire/wire.h"
 #include "eim/eim.h"
+#include "lab/embedded.h"
 
 static bool rewrite(json_t *value, const char *text)
 {
@@ -120,15 +121,47 @@ static bool check_pattern(json_t *value, struct error *error)
     return true;
 }
 
+static void suggest_names(struct text_suggestion *suggestion, const struct text_name *names)
+{
+    for (; names->name; names++)
+        text_suggest(suggestion, names->name);
+}
+
+/* A misspelt name would make "count": 0 hold for ever. The manual is the list of names: they stand in
+ * backquotes there, but for those of APDUs and toolkit commands, which have tables. */
+static bool check_event_name(json_t *value, struct error *error)
+{
+    struct arena arena = {0};
+    struct text_suggestion suggestion = {.word = json_string_value(value)};
+    char *rest = arena_text(&arena, embedded_trace_manual);
+    while (strsep(&rest, "`") && rest) {
+        const char *name = strsep(&rest, "`");
+        if (*name)
+            text_suggest(&suggestion, name);
+    }
+    suggest_names(&suggestion, apdu_instruction_names);
+    suggest_names(&suggestion, toolkit_command_names);
+    suggest_names(&suggestion, toolkit_event_names);
+    suggest_names(&suggestion, toolkit_kind_names);
+    const bool known = suggestion.best && strcmp(suggestion.best, suggestion.word) == 0;
+    if (!known && suggestion.best)
+        error_format(error, "no event is called \"%s\"; did you mean \"%s\"?", suggestion.word,
+                     suggestion.best);
+    else if (!known)
+        error_format(error, "no event is called \"%s\"; docs/trace.md lists the names", suggestion.word);
+    arena_free(&arena);
+    return known;
+}
+
 bool format_check(const char *format, json_t *value, struct error *error)
 {
     static const struct {
         const char *name;
         bool (*check)(json_t *value, struct error *error);
     } formats[] = {
-        {"span", check_duration}, {"interval", check_interval}, {"eid", check_eid},
-        {"iccid", check_iccid},   {"imsi", check_imsi},         {"hex", check_hex},
-        {"key", check_key},       {"order", check_order},       {"pattern", check_pattern},
+        {"span", check_duration},   {"interval", check_interval}, {"eid", check_eid}, {"iccid", check_iccid},
+        {"imsi", check_imsi},       {"hex", check_hex},           {"key", check_key}, {"order", check_order},
+        {"pattern", check_pattern}, {"event", check_event_name},
     };
     for (size_t i = 0; i < ARRAY_LEN(formats); i++)
         if (strcmp(formats[i].name, format) == 0)

@@ -1,6 +1,7 @@
 """The scenarios that ship, each a case of its own, and the schema that describes them."""
 
 import json
+import re
 
 import jsonschema
 from harness import SOURCE, Case, main
@@ -35,6 +36,14 @@ class Scenarios(Case):
         self.eimlab("run", self.write("all.json", {"steps": [{"fault": name} for name in faults]}))
         manual = (SOURCE / "docs/scenarios.md").read_text()
         self.assertEqual([name for name in faults if f"`{name}`" not in manual], [])
+
+    def test_every_event_name_is_in_the_manual(self):
+        emit = r'\b(?:trace_state|trace_finding|[A-Z]+_STATE|[A-Z]+_FINDING|report)\([^";]*"([a-z][a-z0-9.-]+)",'
+        names = {name for folder in ("euicc", "ipa", "bip", "eim", "lab") for path in (SOURCE / folder).rglob("*.c")
+                 for name in re.findall(emit, path.read_text())}
+        self.assertIn("poll-started", names)
+        manual = (SOURCE / "docs/trace.md").read_text()
+        self.assertEqual(sorted(name for name in names if f"`{name}`" not in manual), [])
 
 
 def case_for(path):
