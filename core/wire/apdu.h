@@ -160,5 +160,6 @@ bool apdu_sw_ok(uint16_t sw);
 /* 62xx or 63xx. */
 bool apdu_sw_is_warning(uint16_t sw);
 
+extern const struct text_name apdu_instruction_names[];
 NEVER_NULL const char *apdu_instruction_name(uint8_t ins);
 NEVER_NULL const char *apdu_sw_name(uint16_t sw);

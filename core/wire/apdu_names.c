@@ -1,6 +1,6 @@
 #include "core/wire/apdu.h"
 
-static const struct text_name instructions[] = {
+const struct text_name apdu_instruction_names[] = {
     {INS_DEACTIVATE_FILE, "DEACTIVATE FILE"},
     {INS_TERMINAL_PROFILE, "TERMINAL PROFILE"},
     {INS_FETCH, "FETCH"},
@@ -95,7 +95,7 @@ static const struct text_name families[] = {
 
 const char *apdu_instruction_name(uint8_t ins)
 {
-    const char *name = text_name_of(instructions, ins);
+    const char *name = text_name_of(apdu_instruction_names, ins);
     return name ? name : "unknown instruction";
 }
 
