@@ -1,5 +1,5 @@
 /* The public header of euicc: a simulated SGP.32 eUICC. Make one, personalise it, then speak APDUs to it.
- * It does no I/O and keeps no time. docs/card.md in this folder describes how it behaves. */
+ * It does no I/O and keeps no time. docs/card.md describes how it behaves. */
 #pragma once
 
 #include "certs/certs.h"

@@ -46,13 +46,35 @@ static bool describe(const struct cli_arguments *arguments, json_t *description,
     return true;
 }
 
+/* Standard input is read as it comes, so it cannot go through text_decode. */
+struct input {
+    size_t count;
+    bool utf16; /* by its mark; then the zero half of each character is passed over */
+    int previous;
+};
+
+static int next_character(struct input *input)
+{
+    for (;;) {
+        const int c = getchar();
+        const bool mark = input->count++ < 2 && (c == 0xFF || c == 0xFE);
+        input->utf16 = input->utf16 || mark;
+        if (mark || (c == 0 && input->utf16))
+            continue;
+        const bool rest_of_crlf = c == '\n' && input->previous == '\r';
+        input->previous = c;
+        if (!rest_of_crlf)
+            return c == '\r' ? '\n' : c;
+    }
+}
+
 /* False at the end of the input. Keeps one byte more than MAX_LINE, to show that there was more. */
-static bool read_line(struct buf *line)
+static bool read_line(struct input *input, struct buf *line)
 {
     buf_clear(line);
-    int c = getchar();
+    int c = next_character(input);
     const bool any = c != EOF;
-    for (; c != EOF && c != '\n'; c = getchar())
+    for (; c != EOF && c != '\n'; c = next_character(input))
         if (line->len <= MAX_LINE)
             buf_add_u8(line, (uint8_t)c);
     return any;
@@ -62,9 +84,9 @@ static struct bytes trim(struct bytes text)
 {
     if (bytes_starts_with(text, BYTES(0xEF, 0xBB, 0xBF)))
         text = bytes_from(text, 3);
-    while (text.len && text.data[0] && strchr(" \t\r", text.data[0]))
+    while (text.len && text.data[0] && strchr(" \t", text.data[0]))
         text = bytes_from(text, 1);
-    while (text.len && text.data[text.len - 1] && strchr(" \t\r", text.data[text.len - 1]))
+    while (text.len && text.data[text.len - 1] && strchr(" \t", text.data[text.len - 1]))
         text.len--;
     return text;
 }
@@ -87,12 +109,13 @@ static bool answer(const struct card_link *link, struct bytes line, struct buf *
 static enum exit_status serve(const struct card_link *link, struct clock *clock)
 {
     enum exit_status status = EXIT_HELD;
+    struct input input = {0};
     struct buf line = {0};
     struct buf response = {0};
     struct error error;
     if (!link->reset(link->card, &response))
         status = EXIT_FAILED;
-    for (size_t number = 1; read_line(&line) && !ferror(stdout); number++) {
+    for (size_t number = 1; read_line(&input, &line) && !ferror(stdout); number++) {
         const struct bytes command = line.len > MAX_LINE ? buf_bytes(&line) : trim(buf_bytes(&line));
         if (command.len == 0 || command.data[0] == '#')
             continue;

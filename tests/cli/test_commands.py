@@ -67,6 +67,12 @@ class Commands(Case):
             card.stdin.flush()
             self.assertEqual(card.stdout.readline(), b"9000\n")
 
+    def test_the_card_reads_scripts_as_windows_saves_them(self):
+        script = "00A4000C022FE2\r\n# the ICCID\r00B000000A\r\n"
+        for encoding in ("utf-8-sig", "utf-16"):
+            shown = self.eimlab("card", "--stdio", stdin=script.encode(encoding)).stdout
+            self.assertEqual(shown, "9000\n989909000000000010F49000\n")
+
     def test_a_bad_line_is_reported_and_the_card_goes_on(self):
         answers, diagnostics = self.card(["00A4000C022FE2", "nonsense", "00" * 200000, "00B000000A"], status=2)
         self.assertEqual(answers, ["9000", "6F00", "6F00", "989909000000000010F49000"])

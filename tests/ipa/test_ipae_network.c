@@ -63,7 +63,7 @@ TEST(i007_a_poll_command_by_command)
     assert_contains(request, "\r\nContent-Type: application/x-gsma-rsp-asn1\r\n");
     assert_ber(body_of(rig->requests[0]), POLL);
     assert_string_equal(record_names(rig->record, TRACE_ALL),
-                        "poll-started Query Answer ClientHello Handshake GetEimPackage POST POST "
+                        "ipa-started poll-started Query Answer ClientHello Handshake GetEimPackage POST POST "
                         "GetEimPackage poll-finished");
     assert_contains(record_last(rig->record, "Handshake")->text, "TLSv1.3, TLS_AES_");
     assert_string_equal(record_last(rig->record, "Answer")->text, "192.0.2.1, TTL 300 s");

@@ -22,7 +22,7 @@ TEST(start_up_subscribes_reads_the_imei_and_arms_a_timer)
     assert_int_equal(rig->command_count, 3);
     assert_int_equal(rig->card->request_count, 0);
     rig_advance(rig, SECONDS(1));
-    assert_string_equal(record_names(rig->record, STATES), "poll-started poll-finished");
+    assert_string_equal(record_names(rig->record, STATES), "ipa-started poll-started poll-finished");
     assert_idle(rig);
     rig_free(rig);
 }
