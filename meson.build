@@ -25,6 +25,8 @@ jansson_dep = dependency('jansson', version: '>=2.13')
 uv_dep = dependency('libuv')
 cares_dep = dependency('libcares')
 microhttpd_dep = dependency('libmicrohttpd')
+curl_dep = dependency('libcurl')
+sqlite_dep = dependency('sqlite3')
 
 subdir('core/base')
 subdir('core/wire')

@@ -15,6 +15,8 @@ build libjansson-dev      pkg-config --exists jansson
 build libuv1-dev          pkg-config --exists libuv
 build libc-ares-dev       pkg-config --exists libcares
 build libmicrohttpd-dev   pkg-config --exists libmicrohttpd
+build libcurl4-openssl-dev pkg-config --exists libcurl
+build libsqlite3-dev      pkg-config --exists sqlite3
 test  libcmocka-dev       pkg-config --exists cmocka
 test  curl                command -v curl
 test  openssl             command -v openssl
