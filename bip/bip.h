@@ -33,12 +33,18 @@ struct bip_config {
     void (*card_started)(void *context);
     /* The card was removed or has failed. */
     void (*card_lost)(void *context);
+    /* Service came or went, or is now on another network: see bip_status. A loss is told even if service is
+     * back by then. */
+    void (*service_changed)(void *context);
     void *context;
 
     /* Handed to a card that asks for them. The list ends at the first unset one; ports are ignored. */
     struct net_address dns_servers[BIP_DNS_SERVERS];
 
     bool ipad;                     /* TERMINAL CAPABILITY declares an IPA in the device */
+    bool no_ipa_capability;        /* it fails to, whatever `ipad` says */
+    bool no_timers;                /* TIMER MANAGEMENT is neither offered nor served */
+    bool no_dns_server_request;    /* nor is OPEN CHANNEL's request for DNS servers */
     bool no_profile_state_refresh; /* without REFRESH mode 09 a card must ask for a UICC reset */
     uint8_t channels;              /* 7, the most there can be */
     uint16_t buffer_size;          /* 1500: the most that a channel is granted */
@@ -59,7 +65,42 @@ void bip_free(struct bip_modem *modem);
 void bip_power_on(struct bip_modem *modem);
 /* A power cut: neither card nor peers are warned. */
 void bip_power_off(struct bip_modem *modem);
+/* These two act from the loop, once the card's proactive commands are served, so callbacks may use them.
+ * They do nothing unless the modem is running. The first is how an IPAd restarts the card after a switch
+ * without REFRESH; `card_started` follows. */
+void bip_request_reset(struct bip_modem *modem);
+void bip_request_status(struct bip_modem *modem);
+/* While it is on a call, the modem refuses REFRESH with "terminal busy". */
+void bip_set_on_call(struct bip_modem *modem, bool on_call);
+
+/* The networks around the modem. All may be set at any time, and outlast resets and power cuts.
+ * `profile` is an ICCID or an IMSI, as printed; the card need not hold it yet. */
 void bip_set_coverage(struct bip_modem *modem, bool coverage);
+/* A profile has service only if there is coverage, and neither its ICCID nor its IMSI is denied it. */
+MUST_CHECK bool bip_set_profile_coverage(struct bip_modem *modem, const char *profile, bool coverage,
+                                         struct error *error);
+/* The profile's network refuses new connections with any other access name, or with none. NULL lifts that. */
+MUST_CHECK bool bip_require_apn(struct bip_modem *modem, const char *profile, const char *apn,
+                                struct error *error);
+
+/* 0 and NULL stand for the default. */
+struct bip_cell {
+    const char *plmn; /* MCC and MNC, five or six digits; the home network of the IMSI */
+    uint16_t area;    /* tracking area 0001 */
+    uint32_t id;      /* 28 bits; 0000101 */
+};
+/* A hand-over: service and channels go on, and the card gets a location status event. */
+MUST_CHECK bool bip_set_cell(struct bip_modem *modem, const struct bip_cell *cell, struct error *error);
+
+enum bip_access {
+    BIP_ACCESS_GRANTED,
+    BIP_ACCESS_NO_SERVICE,
+    BIP_ACCESS_WRONG_APN,
+};
+/* May the device open a data connection now? OPEN CHANNEL gets the same verdict. `apn` is NULL or "" for
+ * none. A refusal fills the error. */
+MUST_CHECK enum bip_access bip_check_access(const struct bip_modem *modem, const char *apn,
+                                            struct error *error);
 
 /* Sends one whole APDU, follows 61xx and 6Cxx, and appends the joined data and the last status word.
  * After 91xx the modem fetches the command from the loop. One whose lengths are wrong goes out as it is, for
@@ -82,6 +123,8 @@ struct bip_status {
     struct identifier_text iccid;
     struct identifier_text imsi;
     uint8_t open_channels; /* those that the card has yet to close, dropped ones too */
+    struct plmn_text plmn; /* the registered network, for plmn_parse; empty without service */
+    char imei[16];         /* 15 digits, the last being the check digit (TS 23.003 6.2.1) */
 };
 
 struct bip_status bip_status(const struct bip_modem *modem);

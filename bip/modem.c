@@ -238,8 +238,10 @@ bool bip_transmit(struct bip_modem *modem, struct bytes command, struct buf *res
 
 struct bip_status bip_status(const struct bip_modem *modem)
 {
-    struct bip_status status = {modem->state, modem->radio.service, modem->identity.iccid,
-                                modem->identity.imsi, 0};
+    struct bip_status status = {.state = modem->state,
+                                .service = modem->radio.service,
+                                .iccid = modem->identity.iccid,
+                                .imsi = modem->identity.imsi};
     for (size_t i = 0; i < TOOLKIT_CHANNELS; i++)
         if (channel_is_allocated(&modem->channels[i]))
             status.open_channels++;

@@ -3,8 +3,10 @@
 
 #include "core/net/address.h"
 #include "core/net/dns.h"
+#include "core/net/dns_resolver.h"
 #include "core/net/dns_server.h"
 #include "core/net/http.h"
+#include "core/net/http_client.h"
 #include "core/net/http_reply.h"
 #include "core/net/http_server.h"
 #include "core/net/loop.h"
