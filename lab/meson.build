@@ -6,10 +6,11 @@ embedded = custom_target('embedded',
   ],
 )
 
-lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep]
+lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, curl_dep]
 lab_dep = declare_dependency(
   link_with: static_library('lab', embedded,
     'input/document.c', 'input/formats.c', 'input/validate.c',
+    'operator/client.c',
     'report/gist.c', 'report/json_report.c', 'report/junit_report.c', 'report/ladder.c', 'report/style.c',
     'report/terminal_report.c',
     'scenario/check.c', 'scenario/expect.c', 'scenario/history.c', 'scenario/match.c', 'scenario/runner.c',
