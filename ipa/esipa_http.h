@@ -2,11 +2,7 @@
 #pragma once
 
 #include "ipa/cycle.h"
-
-enum ipa_kind {
-    IPA_IN_DEVICE,
-    IPA_IN_CARD,
-};
+#include "ipa/ipa.h"
 
 /* Points into `call`. */
 struct http_call ipa_http_call(const struct ipa_call *call, enum ipa_kind kind);

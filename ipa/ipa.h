@@ -1,4 +1,156 @@
-/* The public header of ipa. */
+/* The public header of ipa: the IoT Profile Assistant, in the card (IPAe) or in the device (IPAd). Both have
+ * one configuration and one handle. docs/ipa.md describes how they behave. */
 #pragma once
 
+#include "core/net/net.h"
+#include "core/wire/wire.h"
 #include "ipa/ipae/ipae.h"
+
+struct ipa;
+
+enum ipa_kind {
+    IPA_IN_CARD,   /* a toolkit application that runs DNS, TLS and HTTP itself over BIP channels */
+    IPA_IN_DEVICE, /* it has sockets, and reaches the card by APDUs */
+};
+
+/* What starts an IPAe's regular polls. Retries, rollback and fallback go by time in any case. */
+enum ipa_wake {
+    IPA_WAKE_BY_TIMER,
+    IPA_WAKE_BY_STATUS,   /* every `status_count` STATUS commands */
+    IPA_WAKE_BY_LOCATION, /* each location status event that reports normal service */
+};
+
+struct ipa_in_card {
+    enum ipa_wake wake;
+    uint32_t status_count; /* 120, an hour at the usual 30 s */
+};
+
+/* What to open a data connection with. Each is NULL for none, and may come from the card, so escape it. */
+struct ipa_access {
+    const char *apn;
+    const char *login;
+    const char *password;
+};
+
+/* Where a connection goes. */
+struct ipa_route {
+    const char *host; /* a name, or an IP address without brackets */
+    /* Has the port; and the IP address, unless `host` is a name and there is no `dns_server` to ask. */
+    struct net_address dialled;
+    struct net_address to; /* what the socket connects to; it comes as a copy of `dialled` */
+};
+
+/* What an IPAd needs of its device. The callbacks come from the loop, and may not call the IPA. */
+struct ipa_in_device {
+    struct loop *loop;
+    /* Sends one whole APDU, follows 61xx and 6Cxx, and appends the joined data and the last status word.
+     * Proactive commands are the device's to fetch. */
+    bool (*transmit)(void *context, struct bytes command, struct buf *response, struct error *error);
+    /* Resets the card once this has returned; ipa_card_started follows. */
+    void (*reset_card)(void *context);
+    /* Optional: asked before each connection and its look-up, and may refuse it with a reason. */
+    bool (*open_bearer)(void *context, const struct ipa_access *access, struct error *error);
+    /* Sets `route->to`, or refuses with a reason. */
+    bool (*route)(void *context, struct ipa_route *route, struct error *error);
+    void *context;
+
+    struct bytes isdr_aid; /* that of SGP.22 2.2.3 */
+    const char *imei;      /* 14 to 16 digits, for DeviceInfo; NULL if the device has none */
+    millis refresh_wait;   /* 10 s from a profile switch until it asks for a reset, if no restart has come */
+    /* For an eIM whose configuration has no TLS anchor: at most one of the two, as in struct tls_options. */
+    struct bytes anchor_key;
+    struct bytes anchor_certificate;
+};
+
+/* Only `clock` and `tls` are needed, and an IPAd's loop, transmit, reset_card and route: 0 and NULL stand for
+ * the default. Texts and bytes are copied; what else it points to must outlive the IPA. Toolkit timers count
+ * whole seconds, so a duration is at least one. */
+struct ipa_config {
+    enum ipa_kind kind;
+    const struct clock *clock; /* only read; for an IPAd, that of its loop */
+    const struct trace *trace;
+    struct rng rng; /* for jitter and DNS ids */
+
+    millis poll_interval; /* 1 h */
+    millis first_poll;    /* 30 s after start-up */
+    millis watchdog;      /* 60 s for one ESipa call, with its look-up and handshake */
+    millis backoff;       /* 30 s before the first retry, doubling up to the poll interval */
+
+    /* CLOCK_NEVER switches each of these off. */
+    millis rollback_after; /* 3 min for the result of an enable with rollbackFlag to reach the eIM */
+    millis fallback_after; /* 10 min without service */
+    millis return_after;   /* 24 h on the fallback profile */
+
+    const char *access_name; /* the APN for a profile that names none; NULL leaves it to the modem */
+    /* `ip_len` is 0 for none, and the port 0 for 53. An IPAe dials it over BIP if the terminal names no DNS
+     * server. An IPAd's socket goes straight to it; with none, `route` is handed names. */
+    struct net_address dns_server;
+    enum dns_preference dns_preference;
+    const char *path; /* "/gsma/rsp2/asn1" */
+
+    struct tls_client *tls;
+    enum tls_versions tls_versions;
+    uint16_t tls_max_fragment; /* as in struct tls_options */
+    bool tls_resumption;
+    struct tls_key_log tls_key_log;
+
+    /* The IPA's own memory outlives a power cut. To outlive the process it is handed to `save` whenever it
+     * changes, and given back as `saved`. It holds no secret, and the bytes last for the call. */
+    struct bytes saved;
+    void (*save)(void *context, struct bytes state);
+    void *save_context;
+
+    struct ipa_in_card card;
+    struct ipa_in_device device;
+};
+
+MUST_CHECK struct ipa *ipa_new(const struct ipa_config *config, struct error *error);
+/* Local calls that still wait are dropped with no callback. Accepts NULL. Free an IPAe after its card, and an
+ * IPAd before its loop. */
+void ipa_free(struct ipa *ipa);
+
+/* An IPAe, for its card; NULL for an IPAd. It lasts as long as the IPA. */
+const struct applet *ipa_applet(struct ipa *ipa);
+
+/* What the device tells its IPAd. An IPAe ignores them, since it hears the same through the toolkit. */
+
+/* The card was reset or changed its profile, and has been read. There is no service until the next call. */
+void ipa_card_started(struct ipa *ipa);
+/* `plmn` is the registered network's five or six digits; NULL or "" without service. */
+void ipa_service_changed(struct ipa *ipa, const char *plmn);
+/* The card is gone, or the device has lost power. Connections end without a word. */
+void ipa_card_lost(struct ipa *ipa);
+
+/* What the device's application asks of either kind. Neither acts before returning, and both wait for a card
+ * that has no power. An IPAd acts from the loop. A card cannot speak first, so an IPAe acts with the
+ * terminal's next APDU. */
+
+/* Polls every eIM, outside the schedule. */
+void ipa_request_poll(struct ipa *ipa);
+
+/* `sw` is 9000 also where a proactive command waits, and 0 if no card answered. The response lasts for the
+ * call. An IPAe's card is in the midst of an APDU, so this may not use card or modem, nor free the IPA. */
+typedef void ipa_local_done(void *context, uint16_t sw, struct bytes response);
+
+enum {
+    IPA_LOCAL_CALLS = 16,      /* that may wait at once */
+    IPA_REQUEST_LIMIT = 65280, /* 256 blocks of STORE DATA */
+};
+
+/* Runs one ES10 request, which is copied. If it switches profile or changes the eIMs, any poll under way is
+ * given up, and the eIMs hear the cause in the next. False, with no callback, if it is empty, too long or one
+ * too many. */
+MUST_CHECK bool ipa_local_call(struct ipa *ipa, struct bytes request, ipa_local_done *done, void *context,
+                               struct error *error);
+
+/* The counts run on across restarts of the card. */
+struct ipa_status {
+    bool polling;
+    uint64_t polls_started;
+    uint64_t polls_finished; /* those that ended in a profile switch too */
+    uint64_t polls_failed;   /* those in which any eIM failed, and those cut short */
+    bool rollback_armed;     /* the result of an enable with rollbackFlag has yet to reach its eIM */
+    bool fallen_back;        /* by its own decision, and it has not returned */
+};
+
+struct ipa_status ipa_status(const struct ipa *ipa);
