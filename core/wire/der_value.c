@@ -33,17 +33,28 @@ static ptrdiff_t flag_offset(const struct der_type *type)
     }
 }
 
-const void *der_member(const struct der_field *field, const void *parent)
+static const void *pointer_at(const uint8_t *slot)
+{
+    const void *pointer = NULL;
+    memcpy(&pointer, slot, sizeof(pointer));
+    return pointer;
+}
+
+static bool is_present(const struct der_field *field, const void *parent)
 {
     const uint8_t *slot = (const uint8_t *)parent + field->offset;
     const ptrdiff_t flag = flag_offset(field->type);
     if (flag >= 0)
-        return field->presence == DER_REQUIRED || slot[flag] ? slot : NULL;
-    if (!der_is_constructed(field->type))
-        return ((const struct bytes *)(const void *)slot)->data ? slot : NULL;
-    const void *value = NULL;
-    memcpy(&value, slot, sizeof(value));
-    return value;
+        return field->presence == DER_REQUIRED || slot[flag];
+    return pointer_at(slot + (der_is_constructed(field->type) ? 0 : offsetof(struct bytes, data))) != NULL;
+}
+
+const void *der_member(const struct der_field *field, const void *parent)
+{
+    const uint8_t *slot = (const uint8_t *)parent + field->offset;
+    if (!is_present(field, parent))
+        return NULL;
+    return der_is_constructed(field->type) ? pointer_at(slot) : slot;
 }
 
 void *der_make_member(const struct der_field *field, void *parent, struct arena *arena)
@@ -69,7 +80,7 @@ void der_clear_presence(const struct der_field *field, void *parent)
 const struct der_field *der_chosen(const struct der_type *type, const void *value)
 {
     for (size_t i = 0; i < type->field_count; i++)
-        if (der_member(&type->fields[i], value))
+        if (is_present(&type->fields[i], value))
             return &type->fields[i];
     return NULL;
 }
