@@ -2,6 +2,7 @@ wire_sources = files(
   'apdu.c',
   'apdu_names.c',
   'atr.c',
+  'connectivity.c',
   'der_check.c',
   'der_decode.c',
   'der_dump.c',

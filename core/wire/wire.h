@@ -3,6 +3,7 @@
 
 #include "core/wire/apdu.h"
 #include "core/wire/atr.h"
+#include "core/wire/connectivity.h"
 #include "core/wire/der.h"
 #include "core/wire/der_show.h"
 #include "core/wire/der_types.h"

@@ -1,2 +1,2 @@
 unit_tests += {'suite': 'core/wire', 'names': ['der', 'der_vectors', 'identifier'], 'dependencies': [wire_dep]}
-unit_tests += {'suite': 'core/wire', 'names': ['apdu', 'toolkit', 'toolkit_values'], 'dependencies': [wire_dep]}
+unit_tests += {'suite': 'core/wire', 'names': ['apdu', 'connectivity', 'toolkit', 'toolkit_values'], 'dependencies': [wire_dep]}
