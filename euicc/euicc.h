@@ -1,4 +1,4 @@
-/* The public header of euicc: a simulated SGP.32 eUICC. Make one, personalise it, then speak APDUs to it.
+/* The public header of euicc: a simulated eUICC. Make one, personalise it, then speak APDUs to it.
  * It does no I/O and keeps no time. docs/card.md describes how it behaves. */
 #pragma once
 
@@ -6,17 +6,41 @@
 #include "core/base/base.h"
 #include "core/wire/wire.h"
 
-/* The highest counterValue: the least that SGP.32 2.11.1.1 asks of a card. */
+/* The highest counterValue by default: the least that SGP.32 2.11.1.1 asks of a card. */
 #define EUICC_COUNTER_MAX INT64_C(0x7FFFFF)
 
 enum {
+    /* The defaults of struct euicc_capacity. */
     EUICC_MAX_PROFILES = 64,
     EUICC_MAX_EIMS = 8,
+    EUICC_MAX_STORED = 64,
+    EUICC_MAX_REQUEST_LEN = 16384,
+    EUICC_MAX_RESULT_LEN = 8192,
+
     EUICC_MAX_CREDENTIALS = 8,
+    EUICC_MAX_TRUSTED_CIS = 8,
     EUICC_MAX_NOTIFICATION_RECEIVERS = 8, /* of one profile */
-    EUICC_MAX_STORED = 64,                /* notifications and package results together */
-    EUICC_MAX_REQUEST_LEN = 16384,        /* of one ES10 call */
-    EUICC_MAX_RESULT_LEN = 8192,          /* of the entries of one package result */
+    EUICC_MAX_ADDRESS_LEN = 255,
+    EUICC_MAX_REVOKED = 1024, /* serial numbers, of all CIs together */
+};
+
+/* Zero takes the default. docs/card.md has the ranges. */
+struct euicc_capacity {
+    size_t profiles;
+    size_t eims;
+    size_t stored;      /* notifications and package results together */
+    size_t request_len; /* of one ES10 call; a longer package gets sizeOverflow */
+    size_t result_len;  /* of the entries of one package result */
+    int64_t counter;    /* the highest counterValue */
+};
+
+/* What kind of card it is. All false is an SGP.32 card with every option and no oddity. */
+struct euicc_traits {
+    bool consumer; /* an SGP.22 card: it takes no eIM and no IPAe */
+    bool no_fallback;
+    bool no_emergency;
+    bool capability_needs_channel; /* TERMINAL CAPABILITY gets 6985 until a logical channel is open */
+    bool reset_after_switch;       /* once a profile switch is ordered, ES10 gets 6985 until a reset */
 };
 
 struct euicc;
@@ -27,13 +51,22 @@ struct euicc_config {
     /* One for each CI that the card can sign under, and at least one. The first is the default. */
     const struct certs_euicc *credentials;
     size_t credential_count;
-    struct bytes atr;               /* absent for the default; it must offer T=0 */
-    struct bytes isdr_aid;          /* absent for that of SGP.22 2.2.3 */
-    int64_t last_association_token; /* the next eIM that asks for a token gets one more */
-    int64_t last_seq_number;        /* the next notification or result gets one more */
-    const struct applet *ipae;      /* NULL for a card without one; the struct is copied */
-    const struct trace *trace;      /* may be NULL */
-    struct certs_context *crypto;   /* may be NULL, which is slower */
+    /* Certificates of the CIs that it verifies under, in DER. With none it verifies nothing, and reports the
+     * CIs of its credentials in their place. */
+    const struct bytes *trusted_cis;
+    size_t trusted_ci_count;
+    struct euicc_capacity capacity;
+    struct euicc_traits traits;
+    const struct sgp22_rules_authorisation_table *rat; /* NULL for an empty one, which allows no rule */
+    const char *default_smdp_address;                  /* the initial one; NULL for none */
+    const char *root_smds_address;                     /* NULL for none */
+    struct bytes atr;                                  /* absent for the default; it must offer T=0 */
+    struct bytes isdr_aid;                             /* absent for that of SGP.22 2.2.3 */
+    int64_t last_association_token;                    /* the next eIM that asks for a token gets one more */
+    int64_t last_seq_number;                           /* the next notification or result gets one more */
+    const struct applet *ipae;                         /* NULL for a card without one; the struct is copied */
+    const struct trace *trace;                         /* may be NULL */
+    struct certs_context *crypto;                      /* may be NULL, which is slower */
 };
 
 /* A card without power, profiles or eIMs. */
@@ -43,6 +76,38 @@ void euicc_free(struct euicc *card);
 
 /* Valid as long as the card. The card answers only between `reset` and `power_off`. */
 struct card_link euicc_link(struct euicc *card);
+
+/* Persistence. The state is all that outlives a loss of power, private keys included. */
+
+/* Appends the state. */
+void euicc_save(const struct euicc *card, struct buf *state);
+
+/* What a card is attached to, and its state does not hold. Each is as in struct euicc_config. */
+struct euicc_fittings {
+    const struct applet *ipae;
+    const struct trace *trace;
+    struct certs_context *crypto;
+};
+
+/* A card without power. The error gives the offset of what is damaged, cut short or too new. */
+MUST_CHECK struct euicc *euicc_restore(struct bytes state, const struct euicc_fittings *fittings,
+                                       struct error *error);
+
+enum euicc_write {
+    EUICC_WRITTEN,
+    EUICC_WRITE_FAILED, /* nothing changes, and the command gets 6581 */
+    EUICC_POWER_LOST,   /* nothing changes, and the card is silent until the next reset */
+};
+
+struct euicc_storage {
+    /* Is given the new state before each change takes effect, and fills `error` if it fails. The bytes last
+     * for the call. It must not call the card. */
+    enum euicc_write (*write)(void *context, struct bytes state, struct error *error);
+    void *context;
+};
+
+/* For the changes from now on; {0} for none. Personalise first, then store what euicc_save gives. */
+void euicc_set_storage(struct euicc *card, struct euicc_storage storage);
 
 /* Personalisation, as at the factory: while the card has no power. A failure changes nothing. */
 
@@ -61,7 +126,17 @@ struct euicc_profile {
     struct der_int profile_class; /* DER_INT(SGP22_PROFILE_CLASS_...); default operational */
     const struct euicc_notification_receiver *receivers;
     size_t receiver_count;
+    const char *nickname;
+    const struct sgp22_operator_id *owner; /* it must fit the IMSI */
+    uint64_t policy_rules;                 /* SGP22_PPR_IDS_...; they need an owner that the RAT allows */
+    /* The connectivity parameters; with all three NULL it has none. */
+    const char *apn;
+    const char *login;
+    const char *password;
+    bool field_loaded;     /* a test profile counts as preloaded otherwise */
+    bool ecall_indication; /* it is the emergency profile; one at most, and not enabled */
     bool fallback_allowed;
+    bool fallback_attribute; /* it is the fallback profile; one at most, and it needs fallback_allowed */
     bool enabled;
 };
 
@@ -73,15 +148,21 @@ MUST_CHECK bool euicc_add_profile(struct euicc *card, const struct euicc_profile
 MUST_CHECK bool euicc_add_eim(struct euicc *card, struct bytes configuration, int64_t *association_token,
                               struct error *error);
 
-/* Inspection. It changes nothing and leaves no trace. */
+/* Inspection. It changes nothing and leaves no trace. Bytes last until the card is next used. */
 
 struct euicc_profile_status {
     struct identifier_text iccid;
     bool enabled;
-    bool change_pending; /* a package has marked it, and REFRESH or a reset is still to come */
+    bool change_pending; /* it is marked, and REFRESH or a reset is still to come */
+    bool fallback_attribute;
+    bool ecall_indication;
+    struct bytes nickname; /* absent for none */
 };
 
 struct euicc_status {
+    struct identifier_text eid;
+    struct euicc_traits traits;
+    size_t credential_count;
     size_t profile_count;
     struct identifier_text enabled_iccid; /* empty if no profile is enabled */
     size_t eim_count;
@@ -89,9 +170,16 @@ struct euicc_status {
     size_t result_count;
     bool change_pending;
     bool rollback_granted;
+    bool fallback_active; /* ExecuteFallbackMechanism has enabled the fallback profile */
+    bool emergency_active;
+    struct bytes default_smdp_address; /* absent for none */
+    bool immediate_enable;
+    struct bytes immediate_enable_oid; /* the content octets; absent for none */
+    size_t revoked_count;
 };
 
 struct euicc_eim_status {
+    struct bytes id;
     int64_t counter;
     int64_t association_token; /* 0 for none */
 };
@@ -99,6 +187,10 @@ struct euicc_eim_status {
 struct euicc_status euicc_status(const struct euicc *card);
 /* In the order of adding; `index` is below profile_count. */
 struct euicc_profile_status euicc_profile_status(const struct euicc *card, size_t index);
+/* In the order of adding; `index` is below eim_count. */
+struct euicc_eim_status euicc_eim_at(const struct euicc *card, size_t index);
+/* `index` is below credential_count. It lasts as long as the card. */
+NEVER_NULL const struct certs_euicc *euicc_credential(const struct euicc *card, size_t index);
 /* False if no such eIM is associated. */
 MUST_CHECK bool euicc_eim_status(const struct euicc *card, const char *eim_id,
                                  struct euicc_eim_status *status);

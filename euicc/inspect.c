@@ -7,6 +7,8 @@ struct euicc_status euicc_status(const struct euicc *card)
 {
     const struct nvm *nvm = &card->nvm;
     struct euicc_status status = {
+        .eid = eid_text(BYTES_OF(card->identity.eid)),
+        .credential_count = card->identity.credential_count,
         .profile_count = nvm->profile_count,
         .eim_count = nvm->eim_count,
         .change_pending = nvm_marked_profile(nvm, NVM_ANY_MARK) != NULL,
@@ -30,11 +32,29 @@ struct euicc_profile_status euicc_profile_status(const struct euicc *card, size_
                                          .change_pending = profile->marks != 0};
 }
 
+static struct euicc_eim_status describe_eim(const struct nvm_eim *eim)
+{
+    return (struct euicc_eim_status){
+        .id = euicc_blob_bytes(eim->id), .counter = eim->counter, .association_token = eim->token};
+}
+
+struct euicc_eim_status euicc_eim_at(const struct euicc *card, size_t index)
+{
+    assert(index < card->nvm.eim_count);
+    return describe_eim(&card->nvm.eims[index]);
+}
+
+const struct certs_euicc *euicc_credential(const struct euicc *card, size_t index)
+{
+    assert(index < card->identity.credential_count);
+    return &card->identity.credentials[index];
+}
+
 bool euicc_eim_status(const struct euicc *card, const char *eim_id, struct euicc_eim_status *status)
 {
     const struct nvm_eim *eim = nvm_find_eim(&card->nvm, bytes_of_text(eim_id));
     if (!eim)
         return false;
-    *status = (struct euicc_eim_status){.counter = eim->counter, .association_token = eim->token};
+    *status = describe_eim(eim);
     return true;
 }

@@ -333,7 +333,7 @@ const char *run(const char *psmos)
 const char *snapshot(void)
 {
     const struct euicc_status status = euicc_status(bench.card);
-    struct euicc_eim_status eim = {-1, -1};
+    struct euicc_eim_status eim = {.counter = -1};
     const bool associated = euicc_eim_status(bench.card, EIM_ID, &eim);
     const char *profiles = es10("BF2D00");
     REQUIRE(apdu_sw_ok(bench.sw));
