@@ -12,5 +12,6 @@
 #include "core/base/map.h"
 #include "core/base/mem.h"
 #include "core/base/rng.h"
+#include "core/base/store.h"
 #include "core/base/text.h"
 #include "core/base/trace.h"
