@@ -28,8 +28,11 @@ static bool check_registration(const struct eim *eim, const struct eim_registrat
     return true;
 }
 
-bool eim_register(struct eim *eim, const struct eim_registration *registration, struct error *error)
+bool eim_register(struct eim *eim, const struct eim_registration *registration, struct eim_failure *failure)
 {
+    struct error *error = failure ? &failure->error : NULL;
+    if (failure)
+        failure->kind = map_get(&eim->devices, registration->eid) ? EIM_CONFLICT : EIM_INVALID;
     if (!check_registration(eim, registration, error))
         return false;
     struct eim_device device = {.counter = registration->counter};

@@ -1,4 +1,5 @@
-/* The eIM without any transport: devices, their queues of operations, and ESipa as bytes in and bytes out. */
+/* The eIM without any transport: devices, their queues of operations, and ESipa as bytes in and bytes out.
+ * Every call commits before it returns, and one that fails has changed nothing. docs/eim.md has the rules. */
 #pragma once
 
 #include "certs/certs.h"
@@ -6,7 +7,7 @@
 
 /* An eUICC Package just before it is signed. Whatever is changed here is sent, and the answer is matched with
  * what was sent. The eIM's records keep their own counter, token and key; only a signed result that shows the
- * card to have stored a higher counter raises it. */
+ * card to have stored a higher counter raises it. The card's refusal of a changed draft is final. */
 struct eim_draft {
     struct arena *arena; /* for replacement values */
     uint64_t operation_id;
@@ -25,11 +26,15 @@ struct eim_config {
     /* What IPAs hold the TLS server against: at most one of the two. */
     struct bytes tls_anchor_certificate;
     struct bytes tls_anchor_key; /* a SubjectPublicKeyInfo */
-    struct rng rng;              /* for transaction identifiers */
-    bool trace_esipa;            /* emit TRACE_ESIPA, for IPAs that do not */
+    /* The CI whose key cards are to sign their results with. Absent: each card's first. */
+    struct bytes euicc_ci_pk_id;
+    struct rng rng;            /* for transaction identifiers */
+    bool trace_esipa;          /* emit TRACE_ESIPA, for IPAs that do not */
+    bool ignore_state_changes; /* queue no listProfileInfo on notifyStateChange */
 
     const struct certs_trust *trust;
-    struct certs_context *crypto; /* NULL: the eIM makes its own */
+    const struct store_folder *state; /* holds eim.sqlite. NULL: nothing is stored */
+    struct certs_context *crypto;     /* NULL: the eIM makes its own */
     const struct clock *clock;
     const struct trace *trace;
     /* Optional. Called once for each package, and not when the same bytes are sent again. */
@@ -39,6 +44,7 @@ struct eim_config {
 
 struct eim;
 
+/* Refuses stored state that belongs to another id or signing key. */
 MUST_CHECK struct eim *eim_new(const struct eim_config *config, struct error *error);
 /* Accepts NULL. */
 void eim_free(struct eim *eim);
@@ -47,6 +53,31 @@ void eim_free(struct eim *eim);
  * device with the same counter. */
 struct bytes eim_configuration_data(const struct eim *eim, struct arena *arena, int64_t counter,
                                     bool request_token);
+
+/* What the calls below fill in when they return false, 0 or NULL. They accept NULL for it. */
+struct eim_failure {
+    enum eim_failure_kind {
+        EIM_INVALID,   /* the input is wrong in itself */
+        EIM_NOT_FOUND, /* no such device or operation */
+        EIM_CONFLICT,  /* it does not fit the state of the device or operation */
+        EIM_STORAGE,   /* the store failed; the same call may succeed later */
+    } kind;
+    size_t entry; /* eim_register_all: the index of the entry at fault */
+    struct error error;
+};
+
+/* The caller owns every JSON value that is returned. A list is {"items": [...], "next": "cursor"}, without
+ * "next" on its last page. Its order is stable, so paging while it grows repeats and skips nothing. */
+enum {
+    EIM_DEFAULT_PAGE = 100,
+    EIM_MAX_PAGE = 1000,
+};
+
+struct eim_page {
+    const char *cursor; /* "next" of the page before; NULL for the first */
+    size_t limit;       /* 0: EIM_DEFAULT_PAGE */
+    bool descending;    /* from the highest EID, or the newest */
+};
 
 /* Devices */
 
@@ -57,18 +88,34 @@ struct eim_registration {
     /* DER; both or neither. Left out, they are fetched from the IPA before the first package. */
     struct bytes eum_certificate;
     struct bytes euicc_certificate;
+    struct bytes euicc_ci_pk_id; /* as the card stores it for this eIM; absent: that of the eim_config */
 };
 
-/* Keeps nothing of `registration`. Refuses an EID that is registered already. */
+/* Keeps nothing of `registration`. An EID that is registered is a conflict, unless its association has ended:
+ * then the device starts afresh and keeps its history. */
 MUST_CHECK bool eim_register(struct eim *eim, const struct eim_registration *registration,
-                             struct error *error);
+                             struct eim_failure *failure);
+/* All or none, in one transaction. The error's text starts with "entry N: ", counted from 1. */
+MUST_CHECK bool eim_register_all(struct eim *eim, const struct eim_registration *registrations, size_t count,
+                                 struct eim_failure *failure);
+/* With its operations and notifications. The card is not told: that takes a deleteEim. */
+MUST_CHECK bool eim_remove_device(struct eim *eim, struct bytes eid, struct eim_failure *failure);
 
-/* NULL for an unknown EID; else the caller owns the reference.
- *   always       eid, counter, certificatesValidated, polls, profiles [{iccid, profileState}],
- *                notifications [{seqNumber, profileManagementOperation, notificationAddress, iccid}]
+/*   always       eid, registeredAt, associated, counter, certificatesValidated, polls,
+ *                profiles [{iccid, profileState, fallbackAttribute if true}],
+ *                notifications (the last EIM_DEFAULT_PAGE, as in their list)
  *   once known   associationToken, seqNumber (of the last result), lastPoll, ipaCapabilities,
- *                stateChangeCause, rPLMN */
-json_t *eim_device_json(const struct eim *eim, struct bytes eid);
+ *                stateChangeCause, rPLMN, euiccCiPKId, and reason if it is no longer associated */
+json_t *eim_device_json(struct eim *eim, struct bytes eid, struct eim_failure *failure);
+/* By EID, without `notifications`. `eid_prefix` is up to 32 digits, or NULL. */
+json_t *eim_list_devices(struct eim *eim, const char *eid_prefix, struct eim_page page,
+                         struct eim_failure *failure);
+
+/* In the order of arrival; `eid` absent for every device's.
+ *   id, eid, receivedAt, seqNumber, profileManagementOperation, notificationAddress, and iccid if it has one
+ */
+json_t *eim_list_notifications(struct eim *eim, struct bytes eid, struct eim_page page,
+                               struct eim_failure *failure);
 
 /* Operations */
 
@@ -78,28 +125,75 @@ enum eim_operation_state {
     EIM_SUCCEEDED,
     EIM_FAILED,
     EIM_CANCELLED,
+    EIM_STATE_COUNT,
 };
 
 /* "queued" and so on. */
 extern const struct text_name eim_operation_state_names[];
 
-enum eim_order_policy {
-    EIM_CHECK_ORDER, /* refuse what eim_order_check refuses */
-    EIM_FORCE_ORDER, /* send it all the same, to see how a card copes */
+/* {0} is a checked order that never expires. */
+struct eim_queue_options {
+    bool force;        /* send what eim_order_check refuses, to see how a card copes */
+    millis expires_in; /* it fails unless it is over by then */
 };
 
-/* Copies the order. Returns the operation's id, counted from 1, or 0 on failure. */
+/* Copies the order. Returns the operation's id, counted from 1 and never used again. A device whose
+ * association has ended is a conflict. */
 MUST_CHECK uint64_t eim_queue(struct eim *eim, struct bytes eid, const struct eim_order *order,
-                              enum eim_order_policy policy, struct error *error);
+                              struct eim_queue_options options, struct eim_failure *failure);
+/* One that was delivered may still run, and its `reason` says so. Cancelling twice changes nothing;
+ * cancelling one that has succeeded or failed is a conflict. */
+MUST_CHECK bool eim_cancel(struct eim *eim, uint64_t id, struct eim_failure *failure);
 
-/* NULL for an unknown id; else the caller owns the reference.
- *   always       id, eid, state, queuedAt
- *   once sent    deliveries, eimTransactionId, and for a package counterValue
- *   once over    finishedAt, reason if it failed, and result if there was an answer
+/*   always       id, eid, state, origin ("operator" or "eim"), order (as eim_order_parse takes it), queuedAt
+ *   if set       expiresAt
+ *   once sent    deliveries, eimTransactionId, and for a package counterValue and attempts (times signed)
+ *   once over    finishedAt, and result if there was an answer
+ *   reason       why it failed, was cancelled or is being tried again
  * `result` has one member: euiccResult, euiccPackageErrorCode, euiccPackageErrorUnsigned, ipaEuiccData,
  * ipaEuiccDataErrorCode, profileInstallationResult, profileDownloadError or eimPackageResultErrorCode.
- * A signed result that comes late, or reports a rollback, corrects an operation that was over. */
-json_t *eim_operation_json(const struct eim *eim, uint64_t id);
+ * A result that comes late, or reports a rollback, corrects an operation that was over. */
+json_t *eim_operation_json(struct eim *eim, uint64_t id, struct eim_failure *failure);
+
+struct eim_operation_filter {
+    struct bytes eid; /* absent: every device's */
+    bool by_state;
+    enum eim_operation_state state;
+};
+
+/* By id. */
+json_t *eim_list_operations(struct eim *eim, struct eim_operation_filter filter, struct eim_page page,
+                            struct eim_failure *failure);
+
+/* Monitoring */
+
+enum eim_function {
+    EIM_GET_EIM_PACKAGE,
+    EIM_PROVIDE_EIM_PACKAGE_RESULT,
+    EIM_HANDLE_NOTIFICATION,
+    EIM_OTHER_FUNCTION, /* not served, or not recognised */
+    EIM_FUNCTION_COUNT,
+};
+
+/* "GetEimPackage" and so on, and "other". */
+extern const struct text_name eim_function_names[];
+
+struct eim_metrics {
+    /* What is stored now. */
+    uint64_t devices;
+    uint64_t operations[EIM_STATE_COUNT];
+    uint64_t notifications;
+    /* Since eim_new. */
+    uint64_t requests[EIM_FUNCTION_COUNT];
+    uint64_t findings;
+    uint64_t commits;
+    uint64_t commits_failed;
+};
+
+/* Its cost does not grow with the history. */
+MUST_CHECK bool eim_read_metrics(struct eim *eim, struct eim_metrics *metrics, struct eim_failure *failure);
+/* Reads the store. After a failed commit it also tries a write, and fails until one succeeds. */
+MUST_CHECK bool eim_check_health(struct eim *eim, struct eim_failure *failure);
 
 /* ESipa (SGP.32 5.14) */
 
@@ -112,6 +206,7 @@ enum eim_outcome {
     EIM_NO_CONTENT,  /* the function ran and has no response */
     EIM_MALFORMED,   /* nothing changed; the error has the offset */
     EIM_UNSUPPORTED, /* nothing changed; the error names the function */
+    EIM_NOT_STORED,  /* nothing changed, since the store failed; the IPA should try again later */
 };
 
 /* `request` is one EsipaMessageFromIpaToEim. Only EIM_ANSWERED appends to `response`. */

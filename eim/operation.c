@@ -23,9 +23,9 @@ static void trace_operation(const struct eim *eim, const struct eim_operation *o
     buf_free(&order);
 }
 
-static bool admit(const struct eim_order *order, enum eim_order_policy policy, struct error *error)
+static bool admit(const struct eim_order *order, bool force, struct error *error)
 {
-    if (policy == EIM_CHECK_ORDER)
+    if (!force)
         return eim_order_check(order, error);
     struct arena arena = {0};
     const bool readable = eim_order_decode(&arena, order, error) != NULL;
@@ -34,14 +34,17 @@ static bool admit(const struct eim_order *order, enum eim_order_policy policy, s
 }
 
 uint64_t eim_queue(struct eim *eim, struct bytes eid, const struct eim_order *order,
-                   enum eim_order_policy policy, struct error *error)
+                   struct eim_queue_options options, struct eim_failure *failure)
 {
     struct eim_device *device = map_get(&eim->devices, eid);
+    struct error *error = failure ? &failure->error : NULL;
+    if (failure)
+        failure->kind = device ? EIM_INVALID : EIM_NOT_FOUND;
     if (!device) {
         error_format(error, "EID %s is not registered", eid_text(eid).text);
         return 0;
     }
-    if (!admit(order, policy, error))
+    if (!admit(order, options.force, error))
         return 0;
     if (eim->operation_count == eim->operation_capacity) {
         eim->operation_capacity = 2 * eim->operation_capacity + 16;

@@ -64,8 +64,10 @@ static json_t *notifications_json(const struct eim_device *device)
     return array;
 }
 
-json_t *eim_device_json(const struct eim *eim, struct bytes eid)
+json_t *eim_device_json(struct eim *eim, struct bytes eid, struct eim_failure *failure)
 {
+    if (failure)
+        *failure = (struct eim_failure){.kind = EIM_NOT_FOUND, .error = {"no such device"}};
     const struct eim_device *device = map_get(&eim->devices, eid);
     if (!device)
         return NULL;
@@ -142,8 +144,10 @@ static void put_delivery(json_t *json, struct arena *arena, const struct eim_ope
             json_integer(sent->euicc_package_request->euicc_package_signed->counter_value));
 }
 
-json_t *eim_operation_json(const struct eim *eim, uint64_t id)
+json_t *eim_operation_json(struct eim *eim, uint64_t id, struct eim_failure *failure)
 {
+    if (failure)
+        *failure = (struct eim_failure){.kind = EIM_NOT_FOUND, .error = {"no such operation"}};
     if (id == 0 || id > eim->operation_count)
         return NULL;
     const struct eim_operation *operation = eim->operations[id - 1];

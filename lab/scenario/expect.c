@@ -37,7 +37,7 @@ static json_t *view_modem(const struct run *run)
 
 static json_t *view_eim(const struct run *run)
 {
-    return eim_device_json(run->world.eim, BYTES_OF(run->device.card.eid));
+    return eim_device_json(run->world.eim, BYTES_OF(run->device.card.eid), NULL);
 }
 
 static json_t *view_operation(const struct run *run, const char *label)
@@ -47,7 +47,7 @@ static json_t *view_operation(const struct run *run, const char *label)
         const char *candidate = document_string(entry, "label");
         if (candidate && strcmp(candidate, label) == 0)
             return eim_operation_json(run->world.eim,
-                                      (uint64_t)json_integer_value(json_object_get(entry, "id")));
+                                      (uint64_t)json_integer_value(json_object_get(entry, "id")), NULL);
     }
     return NULL;
 }

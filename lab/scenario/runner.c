@@ -74,7 +74,8 @@ static json_t *final_operations(const struct run *run)
     json_t *operations = mem_required(json_array());
     for (size_t i = 0; i < json_array_size(run->operations); i++) {
         const json_t *entry = json_array_get(run->operations, i);
-        json_t *operation = eim_operation_json(run->world.eim, (uint64_t)validated_integer(entry, "id", 0));
+        json_t *operation =
+            eim_operation_json(run->world.eim, (uint64_t)validated_integer(entry, "id", 0), NULL);
         document_set(operation, "label", json_incref(json_object_get(entry, "label")));
         document_append(operations, operation);
     }

@@ -9,14 +9,13 @@ static bool queue(struct run *run, const json_t *step)
     struct eim_order order;
     if (!eim_order_parse(&run->arena, json_object_get(step, "queue"), "queue", &order, &run->error))
         return false;
-    const enum eim_order_policy policy =
-        validated_boolean(step, "force", false) ? EIM_FORCE_ORDER : EIM_CHECK_ORDER;
-    const uint64_t id =
-        eim_queue(run->world.eim, BYTES_OF(run->device.card.eid), &order, policy, &run->error);
+    const struct eim_queue_options options = {.force = validated_boolean(step, "force", false)};
+    struct eim_failure failure;
+    const uint64_t id = eim_queue(run->world.eim, BYTES_OF(run->device.card.eid), &order, options, &failure);
     if (id)
         document_append(run->operations,
                         json_pack("{s:I, s:s?}", "id", (json_int_t)id, "label", document_string(step, "as")));
-    return id != 0;
+    return id != 0 || error_set(&run->error, "%s", failure.error.text);
 }
 
 static bool wait(struct run *run, const json_t *step)

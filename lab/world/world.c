@@ -108,7 +108,8 @@ static bool register_device(const struct device *device, struct eim *eim, const 
         registration.euicc_certificate = BYTES_NONE;
         registration.eum_certificate = BYTES_NONE;
     }
-    return eim_register(eim, &registration, error);
+    struct eim_failure failure;
+    return eim_register(eim, &registration, &failure) || error_set(error, "%s", failure.error.text);
 }
 
 bool device_make(struct device *device, struct world *world, const json_t *description, struct error *error)

@@ -110,9 +110,9 @@ struct eim_registration rig_registration(const struct rig *rig, bool with_certif
 
 void rig_register(struct rig *rig, struct eim_registration registration)
 {
-    struct error error;
-    if (!eim_register(rig->eim, &registration, &error))
-        FAIL("%s", error.text);
+    struct eim_failure failure;
+    if (!eim_register(rig->eim, &registration, &failure))
+        FAIL("%s", failure.error.text);
 }
 
 const char *hex_of(struct bytes bytes)
@@ -184,34 +184,34 @@ struct eim_order rig_order(struct rig *rig, const char *json)
     return order;
 }
 
-static uint64_t queue(struct rig *rig, const char *json, enum eim_order_policy policy)
+static uint64_t queue(struct rig *rig, const char *json, struct eim_queue_options options)
 {
     const struct eim_order order = rig_order(rig, json);
-    struct error error;
-    const uint64_t id = eim_queue(rig->eim, rig->eid, &order, policy, &error);
+    struct eim_failure failure;
+    const uint64_t id = eim_queue(rig->eim, rig->eid, &order, options, &failure);
     if (!id)
-        FAIL("%s", error.text);
+        FAIL("%s", failure.error.text);
     return id;
 }
 
 uint64_t rig_queue(struct rig *rig, const char *json)
 {
-    return queue(rig, json, EIM_CHECK_ORDER);
+    return queue(rig, json, (struct eim_queue_options){0});
 }
 
 uint64_t rig_force(struct rig *rig, const char *json)
 {
-    return queue(rig, json, EIM_FORCE_ORDER);
+    return queue(rig, json, (struct eim_queue_options){.force = true});
 }
 
 const json_t *rig_operation(struct rig *rig, uint64_t id)
 {
-    return keep(rig, eim_operation_json(rig->eim, id));
+    return keep(rig, eim_operation_json(rig->eim, id, NULL));
 }
 
 const json_t *rig_device(struct rig *rig)
 {
-    return keep(rig, eim_device_json(rig->eim, rig->eid));
+    return keep(rig, eim_device_json(rig->eim, rig->eid, NULL));
 }
 
 void rig_compare(struct rig *rig, const char *file, int line, const json_t *object, const char *key,

@@ -88,10 +88,10 @@ RIG_TEST(a_bad_configuration_is_refused)
 
 static void assert_not_registered(struct rig *rig, struct eim_registration registration, const char *part)
 {
-    struct error error;
-    REQUIRE(!eim_register(rig->eim, &registration, &error));
-    assert_contains(error.text, part);
-    REQUIRE(!eim_device_json(rig->eim, registration.eid));
+    struct eim_failure failure;
+    REQUIRE(!eim_register(rig->eim, &registration, &failure));
+    assert_contains(failure.error.text, part);
+    REQUIRE(!eim_device_json(rig->eim, registration.eid, NULL));
 }
 
 RIG_TEST(a_bad_registration_leaves_no_device)
@@ -110,9 +110,9 @@ RIG_TEST(a_bad_registration_leaves_no_device)
 
 RIG_TEST(a_second_registration_changes_nothing)
 {
-    struct error error;
-    REQUIRE(!eim_register(rig->eim, &(struct eim_registration){.eid = rig->eid, .counter = 9}, &error));
-    assert_contains(error.text, "registered already");
+    struct eim_failure failure;
+    REQUIRE(!eim_register(rig->eim, &(struct eim_registration){.eid = rig->eid, .counter = 9}, &failure));
+    assert_contains(failure.error.text, "registered already");
     assert_device("counter", "0");
     assert_device("certificatesValidated", "true");
 }
@@ -156,9 +156,9 @@ RIG_TEST(e023_e045_f4_what_the_standard_forbids_is_sent_only_by_force)
     };
     for (size_t i = 0; i < ARRAY_LEN(refusals); i++) {
         const struct eim_order order = rig_order(rig, refusals[i].json);
-        struct error error;
-        assert_int_equal(eim_queue(rig->eim, rig->eid, &order, EIM_CHECK_ORDER, &error), 0);
-        assert_contains(error.text, refusals[i].error);
+        struct eim_failure failure;
+        assert_int_equal(eim_queue(rig->eim, rig->eid, &order, (struct eim_queue_options){0}, &failure), 0);
+        assert_contains(failure.error.text, refusals[i].error);
         assert_int_equal(rig_force(rig, refusals[i].json), i + 1);
     }
     assert_contains(rig_poll(rig), "A01CA30C" ICCID_A_TLV "A30C" ICCID_B_TLV);
@@ -182,14 +182,15 @@ RIG_TEST(e023_what_the_standard_allows_is_queued)
 RIG_TEST(unknown_devices_operations_and_bytes_are_refused)
 {
     struct eim_order order = rig_order(rig, GET_RAT);
-    struct error error;
-    assert_int_equal(eim_queue(rig->eim, hex(OTHER_EID), &order, EIM_CHECK_ORDER, &error), 0);
-    assert_contains(error.text, OTHER_EID " is not registered");
+    struct eim_failure failure;
+    assert_int_equal(eim_queue(rig->eim, hex(OTHER_EID), &order, (struct eim_queue_options){0}, &failure), 0);
+    assert_contains(failure.error.text, OTHER_EID " is not registered");
     order.der = hex("A005");
-    assert_int_equal(eim_queue(rig->eim, rig->eid, &order, EIM_FORCE_ORDER, &error), 0);
-    assert_contains(error.text, "offset");
-    REQUIRE(!eim_operation_json(rig->eim, 0));
-    REQUIRE(!eim_operation_json(rig->eim, 1));
+    assert_int_equal(
+        eim_queue(rig->eim, rig->eid, &order, (struct eim_queue_options){.force = true}, &failure), 0);
+    assert_contains(failure.error.text, "offset");
+    REQUIRE(!eim_operation_json(rig->eim, 0, NULL));
+    REQUIRE(!eim_operation_json(rig->eim, 1, NULL));
 }
 
 RUN_TESTS(WITHOUT_DEVICE(an_id_that_is_the_host_name_needs_no_fqdn),
