@@ -95,11 +95,11 @@ TEST(what_is_left_out_is_absent)
 
 TEST(damage_is_refused_with_its_offset)
 {
-    assert_not_parsed("350103 470A0654", "offset 3");
+    assert_not_parsed("350103 470A0654", "offset 4: tag 47 announces 10 bytes");
     assert_not_parsed("350103 47020561", "offset 3: the network access name");
     assert_not_parsed("47020100", "offset 0: the network access name");
     assert_not_parsed("A102 3500", "offset 2: the bearer description is empty");
-    assert_not_parsed("A105 3501", "offset 0");
+    assert_not_parsed("A105 3501", "tag A1 announces 5 bytes");
 }
 
 RUN_TESTS(cmocka_unit_test(writes_the_objects_of_open_channel),
