@@ -33,8 +33,8 @@ struct bip_config {
     void (*card_started)(void *context);
     /* The card was removed or has failed. */
     void (*card_lost)(void *context);
-    /* Service came or went, or is now on another network: see bip_status. A loss is told even if service is
-     * back by then. */
+    /* Service came or went, or is now on another network: see bip_status. It follows the two above when
+     * they share a cause. After bip_power_off none of the three is called. */
     void (*service_changed)(void *context);
     void *context;
 
@@ -70,7 +70,8 @@ void bip_power_off(struct bip_modem *modem);
  * without REFRESH; `card_started` follows. */
 void bip_request_reset(struct bip_modem *modem);
 void bip_request_status(struct bip_modem *modem);
-/* While it is on a call, the modem refuses REFRESH with "terminal busy". */
+/* While it is on a call, the modem refuses REFRESH with "terminal busy", unless the card's enforcement
+ * policy overrides a voice call. */
 void bip_set_on_call(struct bip_modem *modem, bool on_call);
 
 /* The networks around the modem. All may be set at any time, and outlast resets and power cuts.

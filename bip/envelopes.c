@@ -41,10 +41,10 @@ static const struct {
                           TOOLKIT_EVENT_CHANNEL_STATUS},
 };
 
-void envelopes_claim_events(struct buf *profile)
+void envelopes_claim_events(const struct bip_modem *modem, struct buf *profile)
 {
     for (size_t i = 0; i < ARRAY_LEN(kinds); i++)
-        toolkit_profile_set(profile, kinds[i].facility);
+        terminal_claim(modem, profile, kinds[i].facility);
 }
 
 static void retry(void *context)

@@ -10,6 +10,7 @@ bip_sources = files(
   'radio.c',
   'refresh.c',
   'startup.c',
+  'subscriptions.c',
   'terminal.c',
   'timers.c',
 )

@@ -5,7 +5,8 @@
 
 enum {
     /* Enough to send 1.9 MB. A card that goes on beyond it would keep virtual time from ever moving. */
-    MAX_BURST = 8192
+    MAX_BURST = 8192,
+    IMEI_DIGITS = 14,
 };
 
 const struct text_name bip_state_names[] = {
@@ -17,6 +18,8 @@ void modem_forget_session(struct bip_modem *modem)
 {
     modem->reply.state = REPLY_NONE;
     modem->tell_started = false;
+    modem->reset_requested = false;
+    modem->status_requests = 0;
     modem->poll_interval = modem->config.poll_interval;
     envelopes_forget(modem);
     timers_stop(modem);
@@ -72,6 +75,20 @@ static void fetch_unless_endless(struct bip_modem *modem)
     driver_fail(&modem->driver, "endless-session", &error);
 }
 
+static void reset_on_request(struct bip_modem *modem)
+{
+    trace_state(modem->config.trace, PARTY_MODEM, "card-reset", "the device has asked for it");
+    startup_end_application(modem);
+    if (modem->state == BIP_RUNNING)
+        startup_with_reset(modem);
+}
+
+static void status_on_request(struct bip_modem *modem)
+{
+    modem->status_requests--;
+    polling_send_status(modem);
+}
+
 /* One thing for the card, the most urgent first. Envelopes wait for the proactive session to end. */
 static bool serve_card(struct bip_modem *modem)
 {
@@ -81,8 +98,12 @@ static bool serve_card(struct bip_modem *modem)
         terminal_respond(modem);
     else if (modem->driver.proactive_len)
         fetch_unless_endless(modem);
+    else if (modem->reset_requested)
+        reset_on_request(modem);
     else if (envelopes_ready(modem))
         envelopes_send_next(modem);
+    else if (modem->status_requests)
+        status_on_request(modem);
     else
         return false;
     return true;
@@ -103,7 +124,8 @@ static void step(void *context)
 {
     struct bip_modem *modem = context;
     if (tell(modem, &modem->tell_lost, modem->config.card_lost) ||
-        tell(modem, &modem->tell_started, modem->config.card_started))
+        tell(modem, &modem->tell_started, modem->config.card_started) ||
+        tell(modem, &modem->tell_service, modem->config.service_changed))
         return;
     if (serve_card(modem)) {
         polling_restart(modem);
@@ -188,8 +210,8 @@ static void switch_off(struct bip_modem *modem)
     if (modem->state == BIP_OFF)
         return;
     modem->state = BIP_OFF;
-    modem->tell_lost = false;
     modem_forget_session(modem);
+    modem->tell_lost = modem->tell_service = false;
     timer_stop(&modem->step);
     timer_stop(&modem->poll);
     driver_power_off(&modem->driver);
@@ -203,6 +225,7 @@ void bip_free(struct bip_modem *modem)
     switch_off(modem);
     driver_free(&modem->driver);
     buf_free(&modem->reply.objects);
+    subscriptions_free(modem);
     free(modem);
 }
 
@@ -218,6 +241,22 @@ void bip_power_off(struct bip_modem *modem)
     if (modem->state != BIP_OFF)
         trace_state(modem->config.trace, PARTY_MODEM, "power-off", "modem and card have no power");
     switch_off(modem);
+}
+
+void bip_request_reset(struct bip_modem *modem)
+{
+    if (modem->state != BIP_RUNNING)
+        return;
+    modem->reset_requested = true;
+    modem_wake(modem);
+}
+
+void bip_request_status(struct bip_modem *modem)
+{
+    if (modem->state != BIP_RUNNING)
+        return;
+    modem->status_requests++;
+    modem_wake(modem);
 }
 
 bool bip_transmit(struct bip_modem *modem, struct bytes command, struct buf *response, struct error *error)
@@ -236,6 +275,17 @@ bool bip_transmit(struct bip_modem *modem, struct bytes command, struct buf *res
     return true;
 }
 
+/* TS 23.003 annex B: Luhn's, over the first 14 digits. */
+static char imei_check_digit(const char *digits)
+{
+    int sum = 0;
+    for (size_t i = 0; i < IMEI_DIGITS; i++) {
+        const int weighted = (digits[i] - '0') * (i % 2 ? 2 : 1);
+        sum += weighted / 10 + weighted % 10;
+    }
+    return (char)('0' + (10 - sum % 10) % 10);
+}
+
 struct bip_status bip_status(const struct bip_modem *modem)
 {
     struct bip_status status = {.state = modem->state,
@@ -245,5 +295,10 @@ struct bip_status bip_status(const struct bip_modem *modem)
     for (size_t i = 0; i < TOOLKIT_CHANNELS; i++)
         if (channel_is_allocated(&modem->channels[i]))
             status.open_channels++;
+    const struct toolkit_location location = radio_location(modem);
+    if (status.service == TOOLKIT_SERVICE_NORMAL)
+        status.plmn = plmn_text(location.plmn);
+    memcpy(status.imei, modem->imeisv, IMEI_DIGITS);
+    status.imei[IMEI_DIGITS] = imei_check_digit(modem->imeisv);
     return status;
 }

@@ -18,6 +18,8 @@ struct radio {
     bool coverage;
     enum toolkit_service service;
     struct timer registration;
+    struct toolkit_location cell; /* its network counts only if `visited` */
+    bool visited;
 };
 
 /* The terminal response to the one outstanding command. */
@@ -67,7 +69,10 @@ struct bip_modem {
     struct driver driver;
     enum bip_state state;
     struct timer step;
-    bool tell_started, tell_lost;
+    bool tell_started, tell_lost, tell_service;
+    bool reset_requested;
+    size_t status_requests;
+    bool on_call;
     struct {
         millis time;
         size_t count;
@@ -75,6 +80,7 @@ struct bip_modem {
 
     struct identity identity;
     struct radio radio;
+    struct map subscriptions; /* by ICCID or IMSI */
     struct timer poll;
     millis poll_interval; /* 0 after POLLING OFF */
     struct reply reply;
@@ -100,9 +106,19 @@ void radio_init(struct bip_modem *modem);
 /* Starts or ends registration, as the IMSI and coverage now allow. */
 void radio_update(struct bip_modem *modem);
 void radio_detach(struct bip_modem *modem, const char *why);
+/* Where the modem is, or would be, registered. */
+struct toolkit_location radio_location(const struct bip_modem *modem);
 void radio_put_location(const struct bip_modem *modem, struct buf *out);
 
+/* subscriptions.c. The first two are about the profile that was last read. */
+bool subscription_has_coverage(const struct bip_modem *modem);
+MUST_CHECK enum bip_access subscription_check_access(const struct bip_modem *modem, struct bytes apn,
+                                                     struct error *error);
+void subscriptions_free(struct bip_modem *modem);
+
 /* terminal.c */
+/* Sets a bit of the terminal profile, unless the configuration leaves it out. */
+void terminal_claim(const struct bip_modem *modem, struct buf *profile, enum toolkit_facility facility);
 void terminal_put_profile(const struct bip_modem *modem, struct buf *profile);
 /* Fetches the announced command and runs it, which leaves a reply waiting or ready. */
 void terminal_fetch(struct bip_modem *modem);
@@ -129,6 +145,7 @@ command_handler handle_open_channel, handle_close_channel, handle_send_data, han
 /* polling.c */
 command_handler handle_poll_interval, handle_polling_off;
 void polling_init(struct bip_modem *modem);
+void polling_send_status(struct bip_modem *modem);
 /* The card has just been spoken to. */
 void polling_restart(struct bip_modem *modem);
 
@@ -142,7 +159,7 @@ void timers_put_expiration(const struct bip_modem *modem, uint8_t id, struct buf
 command_handler handle_set_up_event_list;
 void envelopes_init(struct bip_modem *modem);
 void envelopes_forget(struct bip_modem *modem);
-void envelopes_claim_events(struct buf *profile);
+void envelopes_claim_events(const struct bip_modem *modem, struct buf *profile);
 /* Does nothing for an event that the card has not asked for. */
 void envelopes_add(struct bip_modem *modem, enum envelope_kind kind, uint8_t id);
 void envelopes_cancel(struct bip_modem *modem, enum envelope_kind kind, uint8_t id);

@@ -76,17 +76,23 @@ static bool read_endpoint(struct bip_modem *modem, const struct toolkit_pdu *com
     return false;
 }
 
-static void allocate(struct bip_modem *modem, uint16_t buffer_size, struct bip_route *route)
+static void allocate(struct bip_modem *modem, uint16_t buffer_size, struct bytes apn, struct bip_route *route)
 {
+    struct error error;
+    const enum bip_access access = subscription_check_access(modem, apn, &error);
     size_t i = 0;
     while (i < modem->config.channels && channel_is_allocated(&modem->channels[i]))
         i++;
-    if (modem->radio.service != TOOLKIT_SERVICE_NORMAL)
+    if (access == BIP_ACCESS_NO_SERVICE) {
         reply_set(modem, TOOLKIT_RESULT_TERMINAL_UNABLE, TOOLKIT_UNABLE_NO_SERVICE);
-    else if (i == modem->config.channels)
+    } else if (i == modem->config.channels) {
         reply_set(modem, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_NO_CHANNEL);
-    else
+    } else if (access == BIP_ACCESS_WRONG_APN) {
+        trace_state(modem->config.trace, PARTY_MODEM, "channel-failed", "%s", error.text);
+        reply_set(modem, TOOLKIT_RESULT_NETWORK_UNABLE, 0);
+    } else {
         channel_open(&modem->channels[i], buffer_size, route);
+    }
 }
 
 void handle_open_channel(struct bip_modem *modem, const struct toolkit_pdu *command)
@@ -95,6 +101,11 @@ void handle_open_channel(struct bip_modem *modem, const struct toolkit_pdu *comm
     const uint16_t buffer_size = agree_on_bearer(modem, command);
     if (!buffer_size)
         return;
+    if ((qualifier & TOOLKIT_OPEN_DNS_REQUEST) && modem->config.no_dns_server_request) {
+        reply_refuse(modem, TOOLKIT_RESULT_BEYOND_CAPABILITIES, 0,
+                     "the terminal profile does not offer the request for DNS servers");
+        return;
+    }
     /* A card that needs the DNS servers has no address to dial yet. */
     const bool only_asks = (qualifier & TOOLKIT_OPEN_DNS_REQUEST) && !toolkit_find_destination(command).len;
     struct bip_route route = {0};
@@ -113,6 +124,6 @@ void handle_open_channel(struct bip_modem *modem, const struct toolkit_pdu *comm
         return;
     }
     route.access_name = buf_text(&name);
-    allocate(modem, buffer_size, only_asks ? NULL : &route);
+    allocate(modem, buffer_size, buf_bytes(&name), only_asks ? NULL : &route);
     buf_free(&name);
 }

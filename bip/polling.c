@@ -3,18 +3,24 @@
 
 #define SHORTEST_INTERVAL SECONDS(1)
 
-static void poll_card(void *context)
+void polling_send_status(struct bip_modem *modem)
 {
     static const struct apdu status = {.cla = CLA_PROPRIETARY, .ins = INS_STATUS, .p2 = 0x0C};
-    struct bip_modem *modem = context;
     struct apdu_response response;
-    if (modem->state == BIP_NO_CARD) {
+    if (!driver_exchange(&modem->driver, &status, &response))
+        return;
+    polling_restart(modem);
+    if (modem->driver.proactive_len)
+        modem_wake(modem);
+}
+
+static void poll_card(void *context)
+{
+    struct bip_modem *modem = context;
+    if (modem->state == BIP_NO_CARD)
         startup_with_reset(modem);
-    } else if (driver_exchange(&modem->driver, &status, &response)) {
-        polling_restart(modem);
-        if (modem->driver.proactive_len)
-            modem_wake(modem);
-    }
+    else
+        polling_send_status(modem);
 }
 
 void polling_init(struct bip_modem *modem)

@@ -1,6 +1,10 @@
 /* REFRESH (6.4.7). */
 #include "bip/modem.h"
 
+enum {
+    DESPITE_VOICE_CALL = 0x04 /* in the enforcement policy */
+};
+
 /* 8.18: a count, then paths of two-byte identifiers from the MF. */
 static bool check_file_list(struct bip_modem *modem, const struct toolkit_pdu *command)
 {
@@ -11,19 +15,20 @@ static bool check_file_list(struct bip_modem *modem, const struct toolkit_pdu *c
     return false;
 }
 
-static void change_profile_state(struct bip_modem *modem)
+static bool is_offered(const struct bip_modem *modem, uint8_t mode)
 {
-    if (modem->config.no_profile_state_refresh) {
-        reply_refuse(modem, TOOLKIT_RESULT_BEYOND_CAPABILITIES, 0,
-                     "the terminal profile does not offer mode 09");
-        return;
-    }
-    /* The response makes the switch, so the new profile can only be read after it. */
-    startup_end_application(modem);
-    modem->reply.after = startup_without_reset;
+    return mode <= TOOLKIT_REFRESH_SESSION_RESET ||
+           (mode == TOOLKIT_REFRESH_PROFILE_STATE && !modem->config.no_profile_state_refresh);
 }
 
-void handle_refresh(struct bip_modem *modem, const struct toolkit_pdu *command)
+static bool is_busy(const struct bip_modem *modem, const struct toolkit_pdu *command)
+{
+    uint8_t policy = 0;
+    return modem->on_call &&
+           !(toolkit_find_u8(command, TOOLKIT_TAG_REFRESH_POLICY, &policy) && (policy & DESPITE_VOICE_CALL));
+}
+
+static void refresh(struct bip_modem *modem, const struct toolkit_pdu *command)
 {
     const uint8_t mode = command->details.qualifier;
     switch (mode) {
@@ -51,11 +56,26 @@ void handle_refresh(struct bip_modem *modem, const struct toolkit_pdu *command)
         if (modem->state == BIP_RUNNING)
             startup_with_reset(modem);
         break;
-    case TOOLKIT_REFRESH_PROFILE_STATE:
-        change_profile_state(modem);
-        break;
     default:
+        /* A change of profile state. The response makes the switch, so the new profile is read after it. */
+        startup_end_application(modem);
+        modem->reply.after = startup_without_reset;
+    }
+}
+
+void handle_refresh(struct bip_modem *modem, const struct toolkit_pdu *command)
+{
+    const uint8_t mode = command->details.qualifier;
+    if (!is_offered(modem, mode))
         reply_refuse(modem, TOOLKIT_RESULT_BEYOND_CAPABILITIES, 0,
                      "the terminal profile does not offer mode %02X", mode);
-    }
+    else if (is_busy(modem, command))
+        reply_set(modem, TOOLKIT_RESULT_TERMINAL_UNABLE, TOOLKIT_UNABLE_ON_CALL);
+    else
+        refresh(modem, command);
+}
+
+void bip_set_on_call(struct bip_modem *modem, bool on_call)
+{
+    modem->on_call = on_call;
 }

@@ -85,7 +85,7 @@ static void introduce_terminal(struct bip_modem *modem)
     /* 1.8 V, 60 mA, clock not stated. */
     tlv_put(&data, CAPABILITY_POWER_SUPPLY, BYTES(0x04, 0x3C, 0xFF));
     tlv_put(&data, CAPABILITY_EXTENDED_CHANNELS, BYTES_EMPTY);
-    if (modem->config.ipad)
+    if (modem->config.ipad && !modem->config.no_ipa_capability)
         tlv_put(&data, CAPABILITY_SGP32, BYTES(CAPABILITY_SGP32_IPAD));
     tlv_wrap(&data, 0, CAPABILITY_TEMPLATE);
     offer(modem, INS_TERMINAL_CAPABILITY, buf_bytes(&data), "capability-refused");

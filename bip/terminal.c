@@ -5,7 +5,7 @@ enum {
     MAX_LISTED = 8
 };
 
-/* The two lists end at the first zero. */
+/* The two lists end at the first zero. The first facility stands for the command itself. */
 static const struct command {
     command_handler *handle; /* NULL if answering is all there is to do */
     enum toolkit_command type;
@@ -66,6 +66,28 @@ static const struct command {
      .facilities = {TOOLKIT_CAN_GET_CHANNEL_STATUS}},
 };
 
+static bool is_left_out(const struct bip_config *config, enum toolkit_facility facility)
+{
+    switch (facility) {
+    case TOOLKIT_CAN_TIMER_START_STOP:
+    case TOOLKIT_CAN_TIMER_READ:
+    case TOOLKIT_CAN_TIMER_EXPIRATION:
+        return config->no_timers;
+    case TOOLKIT_CAN_DNS_SERVER_REQUEST:
+        return config->no_dns_server_request;
+    case TOOLKIT_CAN_REFRESH_PROFILE_STATE:
+        return config->no_profile_state_refresh;
+    default:
+        return false;
+    }
+}
+
+void terminal_claim(const struct bip_modem *modem, struct buf *profile, enum toolkit_facility facility)
+{
+    if (!is_left_out(&modem->config, facility))
+        toolkit_profile_set(profile, facility);
+}
+
 void terminal_put_profile(const struct bip_modem *modem, struct buf *profile)
 {
     toolkit_profile_set(profile, TOOLKIT_CAN_PROFILE_DOWNLOAD);
@@ -74,11 +96,10 @@ void terminal_put_profile(const struct bip_modem *modem, struct buf *profile)
     toolkit_profile_set(profile, TOOLKIT_HAS_NO_KEYPAD);
     for (size_t i = 0; i < ARRAY_LEN(commands); i++)
         for (size_t k = 0; k < MAX_LISTED && commands[i].facilities[k]; k++)
-            toolkit_profile_set(profile, commands[i].facilities[k]);
-    envelopes_claim_events(profile);
+            terminal_claim(modem, profile, commands[i].facilities[k]);
+    envelopes_claim_events(modem, profile);
     toolkit_profile_set_channels(profile, modem->config.channels);
-    if (!modem->config.no_profile_state_refresh)
-        toolkit_profile_set(profile, TOOLKIT_CAN_REFRESH_PROFILE_STATE);
+    terminal_claim(modem, profile, TOOLKIT_CAN_REFRESH_PROFILE_STATE);
 }
 
 static const char *command_name(const struct bip_modem *modem)
@@ -174,7 +195,7 @@ static void run(struct bip_modem *modem, const struct toolkit_pdu *pdu)
         command++;
     if (!text_name_of(toolkit_command_names, pdu->details.type))
         reply_refuse(modem, TOOLKIT_RESULT_UNKNOWN_TYPE, 0, "no command has type %02X", pdu->details.type);
-    else if (command == commands + ARRAY_LEN(commands))
+    else if (command == commands + ARRAY_LEN(commands) || is_left_out(&modem->config, command->facilities[0]))
         reply_refuse(modem, TOOLKIT_RESULT_BEYOND_CAPABILITIES, 0, "the terminal profile does not offer it");
     else if (pdu->source != TOOLKIT_DEVICE_UICC ||
              (!command->to_channel && pdu->destination != TOOLKIT_DEVICE_TERMINAL))
