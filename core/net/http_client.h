@@ -61,7 +61,8 @@ struct http_client_events {
     void (*handshake_done)(void *context, const struct tls_info *info);
     /* The request leaves. `wire` is all of it, before TLS. */
     void (*sent)(void *context, struct bytes wire);
-    /* What is written to and read from the socket. */
+    /* What is written to and read from the socket. A close_notify comes from inside the call that closes or
+     * frees the client. */
     void (*traffic)(void *context, bool outward, struct bytes bytes);
 };
 
@@ -91,7 +92,8 @@ MUST_CHECK struct http_client *http_client_new(const struct http_client_options 
 void http_client_free(struct http_client *client);
 
 /* Copies the call, whose `host` may be NULL for the client's own. False, and no callback follows, if the call
- * cannot be written (see http_write_request), is a HEAD or CONNECT, or another request is under way. */
+ * cannot be written (see http_write_request), is a HEAD or CONNECT or has an Expect header, or another
+ * request is under way. */
 MUST_CHECK bool http_client_send(struct http_client *client, const struct http_call *call,
                                  struct error *error);
 

@@ -1,13 +1,17 @@
 net_sources = files(
   'address.c',
   'dns.c',
+  'dns_resolver.c',
   'dns_server.c',
   'endpoint.c',
   'http.c',
+  'http_client.c',
   'http_connection.c',
   'http_exchange.c',
+  'http_link.c',
   'http_reply.c',
   'http_server.c',
+  'http_transfer.c',
   'loop.c',
   'tcp.c',
   'tcp_listener.c',
@@ -21,7 +25,7 @@ net_sources = files(
   'udp.c',
 )
 
-net_needs = [base_dep, wire_dep, certs_dep, ssl_dep, crypto_dep, uv_dep, cares_dep, microhttpd_dep]
+net_needs = [base_dep, wire_dep, certs_dep, ssl_dep, crypto_dep, uv_dep, cares_dep, microhttpd_dep, curl_dep]
 net_dep = declare_dependency(
   link_with: static_library('net', net_sources, dependencies: net_needs),
   dependencies: net_needs,

@@ -1,5 +1,5 @@
 net_rig_dep = declare_dependency(
-  link_with: static_library('net_rig', 'rig.c', 'tls_link.c',
+  link_with: static_library('net_rig', 'caller.c', 'rig.c', 'tls_link.c',
     dependencies: [net_dep, support_dep],
     build_by_default: false,
   ),
@@ -9,8 +9,8 @@ net_rig_dep = declare_dependency(
 unit_tests += {
   'suite': 'core/net',
   'names': [
-    'address', 'dns', 'http_server', 'http_text', 'https', 'loop', 'tcp', 'tls', 'tls_session', 'tls_trust',
-    'udp', 'virtual_time',
+    'address', 'dns', 'dns_resolver', 'http_client', 'http_server', 'http_text', 'https', 'https_client', 'loop',
+    'tcp', 'tls', 'tls_session', 'tls_trust', 'udp', 'virtual_time',
   ],
   'dependencies': [net_rig_dep],
 }
