@@ -9,13 +9,14 @@ embedded = custom_target('embedded',
 lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, curl_dep]
 lab_dep = declare_dependency(
   link_with: static_library('lab', embedded,
-    'input/document.c', 'input/formats.c', 'input/validate.c',
+    'input/configuration.c', 'input/document.c', 'input/formats.c', 'input/request.c', 'input/validate.c',
     'operator/client.c',
     'report/gist.c', 'report/json_report.c', 'report/junit_report.c', 'report/ladder.c', 'report/style.c',
     'report/terminal_report.c',
     'scenario/check.c', 'scenario/expect.c', 'scenario/history.c', 'scenario/match.c', 'scenario/runner.c',
-    'scenario/steps.c', 'scenario/watch.c',
-    'world/card.c', 'world/faults.c', 'world/keys.c', 'world/world.c',
+    'scenario/operator.c', 'scenario/steps.c', 'scenario/watch.c',
+    'world/card.c', 'world/card_store.c', 'world/device.c', 'world/faults.c', 'world/keys.c', 'world/network.c',
+    'world/outside.c', 'world/personalise.c', 'world/world.c',
     dependencies: lab_needs,
   ),
   dependencies: lab_needs,
@@ -23,5 +24,5 @@ lab_dep = declare_dependency(
 
 cli_sources = files(
   'cli/card.c', 'cli/certs_init.c', 'cli/decode.c', 'cli/demo.c', 'cli/encode.c', 'cli/main.c', 'cli/options.c',
-  'cli/output.c', 'cli/run.c', 'cli/settings.c',
+  'cli/card_options.c', 'cli/card_stdio.c', 'cli/device.c', 'cli/output.c', 'cli/run.c', 'cli/settings.c',
 )

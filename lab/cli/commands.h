@@ -7,5 +7,6 @@ extern const struct cli_command cli_card;
 extern const struct cli_command cli_certs_init;
 extern const struct cli_command cli_decode;
 extern const struct cli_command cli_demo;
+extern const struct cli_command cli_device;
 extern const struct cli_command cli_encode;
 extern const struct cli_command cli_run;

@@ -7,13 +7,13 @@ static enum exit_status run(const struct cli_arguments *arguments)
 {
     struct scenario_viewer viewer = cli_viewer(cli_verbosity(arguments));
     struct document story = {0};
-    struct lab_settings settings;
+    struct world_settings settings;
     struct outcome outcome;
     struct error error;
-    const bool ran =
-        cli_lab_settings(arguments, &settings, &error) && certs_random_install(settings.seed, &error) &&
-        document_parse(&story, "the demo", embedded_demo, &error) && scenario_check(&story, &error) &&
-        scenario_run(&story, &settings, &viewer, &outcome, &error);
+    const bool ran = cli_world_settings(arguments, &settings, NULL, &error) &&
+                     document_parse(&story, "the demo", embedded_demo, &error) &&
+                     scenario_check(&story, &settings, &error) &&
+                     scenario_run(&story, &settings, &viewer, &outcome, &error);
     document_free(&story);
     if (!ran)
         return cli_fail(EXIT_BAD_USAGE, &error);
@@ -43,6 +43,6 @@ const struct cli_command cli_demo = {
     .operands = "",
     .summary = "Play a remote profile switch and print it as a message ladder",
     .example = "eimlab demo -v",
-    .options = (const struct cli_option *const[]){options, cli_lab_options, NULL},
+    .options = (const struct cli_option *const[]){options, cli_ipa_options, cli_lab_options, NULL},
     .run = run,
 };

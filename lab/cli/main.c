@@ -4,7 +4,7 @@
 #include "lab/cli/commands.h"
 
 static const struct cli_command *const commands[] = {
-    &cli_demo, &cli_run, &cli_decode, &cli_encode, &cli_card, &cli_certs_init,
+    &cli_demo, &cli_run, &cli_decode, &cli_encode, &cli_device, &cli_card, &cli_certs_init,
 };
 
 static void add_overview(struct buf *out)

@@ -14,6 +14,12 @@ void cli_print(struct buf *text)
     buf_clear(text);
 }
 
+void cli_print_progress(struct buf *text)
+{
+    (void)fputs(buf_text(text), stderr);
+    buf_clear(text);
+}
+
 void cli_print_json(const json_t *json)
 {
     struct buf text = {0};

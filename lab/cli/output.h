@@ -7,6 +7,8 @@
 
 /* Writes, flushes and empties `text`. A failure is remembered by the stream and reported on exit. */
 void cli_print(struct buf *text);
+/* The same to standard error, for progress. */
+void cli_print_progress(struct buf *text);
 void cli_print_json(const json_t *json);
 /* Whether standard output may be coloured. */
 bool cli_colour(void);

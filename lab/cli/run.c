@@ -8,6 +8,7 @@
 #include "lab/cli/settings.h"
 
 struct suite {
+    const struct world_settings *settings;
     struct document *scenarios;
     size_t count;
     size_t unreadable;
@@ -18,7 +19,7 @@ static void add_file(struct suite *suite, const char *path)
 {
     struct document scenario = {0};
     struct error error;
-    if (document_load(&scenario, path, &error) && scenario_check(&scenario, &error)) {
+    if (document_load(&scenario, path, &error) && scenario_check(&scenario, suite->settings, &error)) {
         suite->scenarios = mem_resize(suite->scenarios, suite->count + 1, sizeof(scenario));
         suite->scenarios[suite->count++] = scenario;
         return;
@@ -94,7 +95,7 @@ static bool goes_to_standard_output(const struct cli_arguments *arguments, const
 }
 
 static enum exit_status play(const struct cli_arguments *arguments, const struct suite *suite,
-                             const struct lab_settings *settings, struct outcome *outcomes)
+                             const struct world_settings *settings, struct outcome *outcomes)
 {
     const bool quiet =
         goes_to_standard_output(arguments, "--json") || goes_to_standard_output(arguments, "--junit");
@@ -123,24 +124,21 @@ static enum exit_status play(const struct cli_arguments *arguments, const struct
     return failed ? EXIT_FAILED : EXIT_HELD;
 }
 
-static enum exit_status run(const struct cli_arguments *arguments)
+static enum exit_status run_all(const struct cli_arguments *arguments, const struct world_settings *settings)
 {
-    struct lab_settings settings;
+    struct suite suite = {.settings = settings};
     struct error error;
-    if (!cli_lab_settings(arguments, &settings, &error) || !certs_random_install(settings.seed, &error))
-        return cli_fail(EXIT_BAD_USAGE, &error);
-    struct suite suite = {0};
     for (size_t i = 0; i < cli_count(arguments, NULL); i++)
         add_path(&suite, cli_value_at(arguments, NULL, i));
     for (size_t i = 0; i < suite.count && !suite.unreadable; i++) {
-        if (!scenario_can_start(&suite.scenarios[i], &settings, &error)) {
+        if (!scenario_can_start(&suite.scenarios[i], settings, &error)) {
             cli_diagnose("error", "%s", error.text);
             suite.unreadable++;
         }
     }
     struct outcome *outcomes = ARENA_ARRAY(arguments->arena, struct outcome, suite.count);
     const enum exit_status status =
-        suite.unreadable ? EXIT_BAD_USAGE : play(arguments, &suite, &settings, outcomes);
+        suite.unreadable ? EXIT_BAD_USAGE : play(arguments, &suite, settings, outcomes);
     for (size_t i = 0; i < suite.count; i++) {
         document_free(&suite.scenarios[i]);
         outcome_free(&outcomes[i]);
@@ -149,9 +147,22 @@ static enum exit_status run(const struct cli_arguments *arguments)
     return status;
 }
 
+static enum exit_status run(const struct cli_arguments *arguments)
+{
+    struct world_settings settings;
+    struct outside_eim outside = {0};
+    struct error error;
+    const enum exit_status status = cli_world_settings(arguments, &settings, &outside, &error)
+                                        ? run_all(arguments, &settings)
+                                        : cli_fail(EXIT_BAD_USAGE, &error);
+    outside_eim_free(&outside);
+    return status;
+}
+
 static const struct cli_option options[] = {
     {"--junit", "FILE", "write a JUnit XML report; - for standard output", false},
     {"--json", "FILE", "write a JSON report; - for standard output", false},
+    {"--skip-idle", NULL, "with --eim, jump over idle time instead of waiting it out", false},
     {"-v", NULL, "print each scenario's message ladder", true},
     {"-vv", NULL, "add the decoded fields, and HTTP", false},
     {"-vvv", NULL, "add every toolkit command, packet and APDU too", false},
@@ -165,6 +176,7 @@ const struct cli_command cli_run = {
     .max_operands = SIZE_MAX,
     .summary = "Run scenario files, or all those in a folder",
     .example = "eimlab run scenarios --junit report.xml",
-    .options = (const struct cli_option *const[]){options, cli_lab_options, NULL},
+    .options = (const struct cli_option *const[]){options, cli_ipa_options, cli_lab_options,
+                                                  cli_outside_options, NULL},
     .run = run,
 };

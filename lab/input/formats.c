@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "core/wire/wire.h"
-#include "eim/eim.h"
 #include "lab/embedded.h"
+#include "lab/input/request.h"
 
 static bool rewrite(json_t *value, const char *text)
 {
@@ -68,7 +68,16 @@ static bool check_order(json_t *value, struct error *error)
 {
     struct arena arena = {0};
     struct eim_order order;
-    const bool ok = eim_order_parse(&arena, value, "order", &order, error);
+    const bool ok = request_read_order(&arena, value, NULL, &order, error);
+    arena_free(&arena);
+    return ok;
+}
+
+static bool check_es10(json_t *value, struct error *error)
+{
+    struct arena arena = {0};
+    struct es10_request request;
+    const bool ok = request_read_es10(&arena, value, NULL, &request, error);
     arena_free(&arena);
     return ok;
 }
@@ -159,9 +168,10 @@ bool format_check(const char *format, json_t *value, struct error *error)
         const char *name;
         bool (*check)(json_t *value, struct error *error);
     } formats[] = {
-        {"span", check_duration},   {"interval", check_interval}, {"eid", check_eid}, {"iccid", check_iccid},
-        {"imsi", check_imsi},       {"hex", check_hex},           {"key", check_key}, {"order", check_order},
-        {"pattern", check_pattern}, {"event", check_event_name},
+        {"span", check_duration},    {"interval", check_interval}, {"eid", check_eid},
+        {"iccid", check_iccid},      {"imsi", check_imsi},         {"hex", check_hex},
+        {"key", check_key},          {"order", check_order},       {"pattern", check_pattern},
+        {"event", check_event_name}, {"es10", check_es10},
     };
     for (size_t i = 0; i < ARRAY_LEN(formats); i++)
         if (strcmp(formats[i].name, format) == 0)

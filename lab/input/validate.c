@@ -1,6 +1,6 @@
 /* The part of JSON Schema that our schema uses: $ref, type, enum, minimum, maximum, minLength, maxLength,
- * properties, additionalProperties (false), required, minProperties, items, minItems, format, and oneOf
- * where the first required key tells the alternatives apart. A test keeps the schema within it.
+ * properties, additionalProperties (false), required, minProperties, items, minItems, maxItems, format, and
+ * oneOf where the first required key tells the alternatives apart. A test keeps the schema within it.
  * `pattern` is there for editors; wherever it stands, `format` checks the same and says more. */
 #include "lab/input/validate.h"
 
@@ -211,8 +211,8 @@ static bool check(const struct validator *validator, const struct document_path 
          here.index++)
         if (!check(validator, &here, items, json_array_get(value, here.index)))
             return false;
-    return !format || json_is_null(value) || format_check(format, value, validator->error) ||
-           fail(validator, path);
+    return !format || json_is_null(value) || json_is_boolean(value) ||
+           format_check(format, value, validator->error) || fail(validator, path);
 }
 
 bool validate_document(struct document *document, const char *definition, struct error *error)
@@ -250,4 +250,11 @@ struct bytes validated_hex(struct arena *arena, const json_t *object, const char
 {
     const char *text = document_string(object, key);
     return text ? text_hex_to_bytes(arena, bytes_of_text(text), NULL) : BYTES_NONE;
+}
+
+int64_t validated_name(const json_t *object, const char *key, const struct text_name *names, int64_t fallback)
+{
+    const char *name = document_string(object, key);
+    int64_t value = 0;
+    return name && text_value_of(names, name, &value) ? value : fallback;
 }

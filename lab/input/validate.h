@@ -12,5 +12,7 @@ MUST_CHECK bool validate_document(struct document *document, const char *definit
 millis validated_duration(const json_t *object, const char *key, millis fallback);
 int64_t validated_integer(const json_t *object, const char *key, int64_t fallback);
 bool validated_boolean(const json_t *object, const char *key, bool fallback);
+int64_t validated_name(const json_t *object, const char *key, const struct text_name *names,
+                       int64_t fallback);
 /* Absent if the member is. */
 struct bytes validated_hex(struct arena *arena, const json_t *object, const char *key);

@@ -1,8 +1,16 @@
+#include <string.h>
+
+#include "lab/input/request.h"
 #include "lab/input/validate.h"
 #include "lab/scenario/scenario.h"
-#include "lab/world/faults.h"
+#include "lab/scenario/watch.h"
 
-/* `labels` holds those of the earlier steps. */
+struct checker {
+    const struct world_settings *settings;
+    const json_t *eims;
+    json_t *labels; /* of the earlier steps */
+};
+
 static bool check_reference(const json_t *labels, const char *label, bool must_queue, struct error *error)
 {
     const json_t *step = label ? json_object_get(labels, label) : NULL;
@@ -20,16 +28,58 @@ static bool check_reference(const json_t *labels, const char *label, bool must_q
     return error_set(error, "no earlier step has \"as\": \"%s\"", label);
 }
 
-static bool check_queue(const json_t *step, struct error *error)
+static bool has_eim(const struct checker *checker, const char *id)
 {
-    const json_t *json = json_object_get(step, "queue");
-    if (!json || validated_boolean(step, "force", false))
-        return true;
+    if (checker->settings->outside)
+        return strcmp(id, checker->settings->outside->id) == 0;
+    for (size_t i = 0; i == 0 || i < json_array_size(checker->eims); i++) {
+        const char *candidate = document_string(json_array_get(checker->eims, i), "id");
+        if (strcmp(id, candidate ? candidate : CERTS_EIM_HOST) == 0)
+            return true;
+    }
+    return false;
+}
+
+static bool check_at(const struct checker *checker, const json_t *object, struct error *error)
+{
+    const char *id = document_string(object, "at");
+    return !id || has_eim(checker, id) ||
+           error_set(error, "\"at\": there is no eIM \"%s\"; list it under \"eims\"", id);
+}
+
+static json_t *look_up(void *context, const char *id)
+{
+    return has_eim(context, id) ? json_pack("{s:s}", "eimId", id) : NULL;
+}
+
+static bool check_requests(struct checker *checker, const json_t *step, struct error *error)
+{
+    const struct configuration_source source = {look_up, checker};
+    const json_t *queue = json_object_get(step, "queue");
+    const json_t *es10 = json_object_get(step, "es10");
     struct arena arena = {0};
     struct eim_order order;
-    const bool ok = eim_order_parse(&arena, json, "queue", &order, error) && eim_order_check(&order, error);
+    struct es10_request request;
+    bool ok = (!es10 || request_read_es10(&arena, es10, &source, &request, error)) &&
+              (!queue || request_read_order(&arena, queue, &source, &order, error));
+    if (ok && queue && !validated_boolean(step, "force", false) && !eim_order_check(&order, error))
+        ok = error_set(error, "%s; add \"force\": true to send it all the same", error->text);
     arena_free(&arena);
-    return ok || error_set(error, "%s; add \"force\": true to send it all the same", error->text);
+    return ok;
+}
+
+static bool check_outside(const struct outside_eim *outside, const json_t *step, struct error *error)
+{
+    const json_t *expectation = watches_expectation_of(step);
+    const int64_t fault = validated_name(step, json_object_get(step, "clear") ? "clear" : "fault",
+                                         fault_names, FAULT_DNS_FAILURE);
+    if (outside && fault_needs_eim((enum fault)fault))
+        return error_set(error, "this fault acts at the lab's own eIM, so it does not go with --eim");
+    if (outside && !outside->api &&
+        (json_object_get(step, "queue") || json_object_get(step, "register") ||
+         json_object_get(expectation, "eim")))
+        return error_set(error, "with --eim this step needs the server's operator API: give --api");
+    return true;
 }
 
 static bool check_fault(const json_t *step, struct error *error)
@@ -48,33 +98,42 @@ static bool check_fault(const json_t *step, struct error *error)
            error_set(error, "%s takes no \"status\"", name);
 }
 
-static bool check_step(const json_t *step, json_t *labels, struct error *error)
+static bool check_step(struct checker *checker, const json_t *step, struct error *error)
 {
-    const json_t *expectation = json_object_get(step, "expect");
+    const json_t *expectation = watches_expectation_of(step);
     const char *label = document_string(step, "as");
-    if (!check_queue(step, error) || !check_fault(step, error) ||
-        !check_reference(labels, document_string(expectation, "operation"), true, error) ||
-        !check_reference(labels, document_string(expectation, "since"), false, error))
+    if (!check_requests(checker, step, error) || !check_fault(step, error) ||
+        !check_at(checker, step, error) || !check_at(checker, expectation, error) ||
+        !check_outside(checker->settings->outside, step, error) ||
+        !check_reference(checker->labels, document_string(step, "cancel"), true, error) ||
+        !check_reference(checker->labels, document_string(expectation, "operation"), true, error))
         return false;
-    if (label && json_object_get(labels, label))
+    if (label && json_object_get(checker->labels, label))
         return error_set(error, "an earlier step is labelled \"%s\" too", label);
     if (label)
-        document_set(labels, label, json_incref((json_t *)step));
-    return true;
+        document_set(checker->labels, label, json_incref((json_t *)step));
+    /* A wait may count from its own beginning. */
+    return check_reference(checker->labels, document_string(expectation, "since"), false, error);
 }
 
-bool scenario_check(struct document *scenario, struct error *error)
+bool scenario_check(struct document *scenario, const struct world_settings *settings, struct error *error)
 {
     if (!validate_document(scenario, NULL, error))
         return false;
+    struct checker checker = {settings, json_object_get(scenario->root, "eims"), NULL};
+    if (settings->outside && checker.eims) {
+        error_format(error, "these are the lab's own eIMs, so they do not go with --eim");
+        document_locate(scenario, &(struct document_path){NULL, "eims", 0}, error);
+        return false;
+    }
     const json_t *steps = json_object_get(scenario->root, "steps");
     const struct document_path list = {NULL, "steps", 0};
-    json_t *labels = mem_required(json_object());
     struct document_path here = {&list, NULL, 0};
+    checker.labels = mem_required(json_object());
     while (here.index < json_array_size(steps) &&
-           check_step(json_array_get(steps, here.index), labels, error))
+           check_step(&checker, json_array_get(steps, here.index), error))
         here.index++;
-    json_decref(labels);
+    json_decref(checker.labels);
     if (here.index == json_array_size(steps))
         return true;
     document_locate(scenario, &here, error);

@@ -6,13 +6,20 @@
 #include "lab/scenario/watch.h"
 #include "lab/world/world.h"
 
+struct run_operation {
+    const char *label; /* or NULL */
+    const char *eim;   /* or NULL for the first */
+    uint64_t id;
+};
+
 struct run {
     struct arena arena;
     struct world world;
     struct device device;
     struct history history;
     struct watches watches;
-    json_t *operations; /* {id, label} of each one queued */
+    struct run_operation *operations; /* those queued; it has room for one per step */
+    size_t operation_count;
 
     /* Why a step failed: a mismatch if that has an expected value, else the error. */
     struct mismatch mismatch;
@@ -20,4 +27,6 @@ struct run {
 };
 
 MUST_CHECK bool step_run(struct run *run, const json_t *step);
-MUST_CHECK bool expect_run(struct run *run, const json_t *step);
+MUST_CHECK bool expect_holds(struct run *run, const json_t *expectation);
+/* The label must be that of an earlier "queue" step. */
+const struct run_operation *run_find_operation(const struct run *run, const char *label);

@@ -2,7 +2,7 @@
 #include <time.h>
 
 #include "lab/input/validate.h"
-#include "lab/scenario/run.h"
+#include "lab/scenario/operator.h"
 #include "lab/scenario/scenario.h"
 
 enum {
@@ -69,42 +69,75 @@ static void record_failure(const struct run *run, const struct document *scenari
     outcome->failure = failure;
 }
 
-static json_t *final_operations(const struct run *run)
+static json_t *final_operations(struct run *run)
 {
     json_t *operations = mem_required(json_array());
-    for (size_t i = 0; i < json_array_size(run->operations); i++) {
-        const json_t *entry = json_array_get(run->operations, i);
-        json_t *operation =
-            eim_operation_json(run->world.eim, (uint64_t)validated_integer(entry, "id", 0), NULL);
-        document_set(operation, "label", json_incref(json_object_get(entry, "label")));
+    for (size_t i = 0; i < run->operation_count; i++) {
+        json_t *operation = operator_view_operation(run, &run->operations[i]);
+        if (!json_is_object(operation)) {
+            json_decref(operation);
+            operation = mem_required(json_pack("{s:I}", "id", (json_int_t)run->operations[i].id));
+        }
+        document_set(operation, "label", document_text(run->operations[i].label));
         document_append(operations, operation);
     }
     return operations;
 }
 
-static bool set_up(struct world *world, struct device *device, const struct document *scenario,
-                   const struct lab_settings *settings, struct error *error)
+/* The scenario's device, with what the command line adds. */
+static json_t *describe_device(const struct document *scenario, const struct world_settings *settings)
 {
-    const millis dns_ttl =
-        validated_duration(json_object_get(scenario->root, "network"), "dnsTtl", WORLD_DEFAULT_DNS_TTL);
-    if (!world_start(world, settings, dns_ttl, error))
-        return false;
-    if (device_make(device, world, json_object_get(scenario->root, "device"), error))
-        return true;
-    document_locate(scenario, &(struct document_path){NULL, "device", 0}, error);
-    return false;
+    const json_t *given = json_object_get(scenario->root, "device");
+    json_t *description = mem_required(given ? json_copy((json_t *)given) : json_object());
+    if (settings->ipa && !json_object_get(description, "ipa"))
+        document_set(description, "ipa", document_text(settings->ipa));
+    if (settings->outside)
+        outside_eim_describe(settings->outside, description, settings->outside->api != NULL);
+    return description;
 }
 
-bool scenario_can_start(const struct document *scenario, const struct lab_settings *settings,
+static bool set_up(struct world *world, struct device *device, const struct document *scenario,
+                   struct error *error)
+{
+    if (!world_start(world, scenario->root, error))
+        return !world->network ? false : error_wrap(error, "%s", scenario->name);
+    json_t *description = describe_device(scenario, world->settings);
+    const json_t *association = json_object_get(description, "eim");
+    const struct device_factory factory = world_device_factory(world);
+    const struct bytes configuration = world_eim_configuration(
+        world, &world->eims[0], &world->arena, validated_integer(association, "counter", 0),
+        validated_boolean(association, "token", false));
+    const bool ok = device_make(device, &factory, description, configuration, error);
+    if (!ok)
+        document_locate(scenario, &(struct document_path){NULL, "device", 0}, error);
+    json_decref(description);
+    return ok;
+}
+
+bool scenario_can_start(const struct document *scenario, const struct world_settings *settings,
                         struct error *error)
 {
     struct world world;
     struct device device = {0};
     world_init(&world, settings);
-    const bool ok = set_up(&world, &device, scenario, settings, error);
+    const bool ok = set_up(&world, &device, scenario, error);
     device_free(&device);
     world_free(&world);
     return ok;
+}
+
+static bool switch_on(struct run *run, const struct document *scenario)
+{
+    const json_t *association = json_object_get(json_object_get(scenario->root, "device"), "eim");
+    const struct outside_eim *outside = run->world.settings->outside;
+    struct eim_registration registration = run->device.card.registration;
+    if (!validated_boolean(association, "certificates", false))
+        registration.euicc_certificate = registration.eum_certificate = BYTES_NONE;
+    if (validated_boolean(association, "registered", true) && (!outside || outside->api) &&
+        !operator_register(run, NULL, &registration))
+        return error_wrap(&run->error, "%s: registering the device", scenario->name);
+    device_power_on(&run->device);
+    return world_run(&run->world, 0, &run->error);
 }
 
 static void play(struct run *run, const struct document *scenario, struct outcome *outcome)
@@ -114,34 +147,36 @@ static void play(struct run *run, const struct document *scenario, struct outcom
     outcome->file = safe_text(&outcome->arena, bytes_of_text(scenario->name));
     outcome->name = name ? safe_text(&outcome->arena, bytes_of_text(name)) : outcome->file;
     outcome->step_count = json_array_size(steps);
-    for (size_t i = 0; i < outcome->step_count && !outcome->failure; i++)
+    run->operations = ARENA_ARRAY(&run->arena, struct run_operation, outcome->step_count);
+    for (size_t i = 0; i < outcome->step_count && !outcome->failure; i++) {
         if (!step_run(run, json_array_get(steps, i)))
             record_failure(run, scenario, i, outcome);
-    faults_finish(&run->world.faults);
+        watches_end(&run->watches, json_array_get(steps, i));
+    }
+    for (size_t i = 0; i < run->world.eim_count; i++)
+        faults_finish(&run->world.eims[i].faults);
     outcome->virtual_time = run->world.clock.now - run->world.start;
     outcome->operations = final_operations(run);
     outcome->findings = mem_required(json_deep_copy(run->history.findings));
 }
 
-bool scenario_run(const struct document *scenario, const struct lab_settings *settings,
+bool scenario_run(const struct document *scenario, const struct world_settings *settings,
                   struct scenario_viewer *viewer, struct outcome *outcome, struct error *error)
 {
     const double started = real_seconds();
     struct run *run = mem_alloc(1, sizeof(*run));
-    run->operations = mem_required(json_array());
     world_init(&run->world, settings);
     history_start(&run->history, &run->world.trace);
     watches_start(&run->watches, json_object_get(scenario->root, "steps"), &run->arena, &run->world.trace);
     if (viewer)
         attach_viewer(run, viewer);
 
-    *outcome = (struct outcome){.seed = settings->seed};
-    bool ok = set_up(&run->world, &run->device, scenario, settings, error);
-    if (ok)
-        bip_power_on(run->device.modem);
-    ok = ok && world_run(&run->world, 0, error);
+    *outcome = (struct outcome){.seed = settings->lab.seed};
+    const bool ok = set_up(&run->world, &run->device, scenario, &run->error) && switch_on(run, scenario);
     if (ok)
         play(run, scenario, outcome);
+    else
+        error_format(error, "%s", run->error.text);
     outcome->seconds = real_seconds() - started;
 
     /* Taking the lab down is no part of the story. */
@@ -150,7 +185,6 @@ bool scenario_run(const struct document *scenario, const struct lab_settings *se
     world_free(&run->world);
     history_free(&run->history);
     match_free(&run->mismatch);
-    json_decref(run->operations);
     arena_free(&run->arena);
     free(run);
     return ok;

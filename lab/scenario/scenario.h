@@ -4,13 +4,14 @@
 #include "lab/input/document.h"
 #include "lab/report/ladder.h"
 #include "lab/report/outcome.h"
-#include "lab/world/keys.h"
+#include "lab/world/world.h"
 
 /* Checks all that can be known without running: the grammar, labels, and what only some faults take. */
-MUST_CHECK bool scenario_check(struct document *scenario, struct error *error);
+MUST_CHECK bool scenario_check(struct document *scenario, const struct world_settings *settings,
+                               struct error *error);
 
 /* Whether its lab can be made: the parties have rules of their own, such as one profile per ICCID. */
-MUST_CHECK bool scenario_can_start(const struct document *scenario, const struct lab_settings *settings,
+MUST_CHECK bool scenario_can_start(const struct document *scenario, const struct world_settings *settings,
                                    struct error *error);
 
 /* Someone who wants to see the events as they happen. */
@@ -22,5 +23,5 @@ struct scenario_viewer {
 
 /* Runs a checked scenario in a lab of its own. False, with no outcome, if that lab cannot be made from the
  * scenario and the settings. `viewer` may be NULL. */
-MUST_CHECK bool scenario_run(const struct document *scenario, const struct lab_settings *settings,
+MUST_CHECK bool scenario_run(const struct document *scenario, const struct world_settings *settings,
                              struct scenario_viewer *viewer, struct outcome *outcome, struct error *error);

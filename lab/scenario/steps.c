@@ -2,25 +2,62 @@
 #include <string.h>
 
 #include "lab/input/validate.h"
-#include "lab/scenario/run.h"
+#include "lab/scenario/operator.h"
+
+enum {
+    ES10_PATIENCE_SECONDS = 60
+};
 
 static bool queue(struct run *run, const json_t *step)
 {
-    struct eim_order order;
-    if (!eim_order_parse(&run->arena, json_object_get(step, "queue"), "queue", &order, &run->error))
-        return false;
-    const struct eim_queue_options options = {.force = validated_boolean(step, "force", false)};
-    struct eim_failure failure;
-    const uint64_t id = eim_queue(run->world.eim, BYTES_OF(run->device.card.eid), &order, options, &failure);
+    const char *eim = document_string(step, "at");
+    const uint64_t id = operator_queue(run, eim, step);
     if (id)
-        document_append(run->operations,
-                        json_pack("{s:I, s:s?}", "id", (json_int_t)id, "label", document_string(step, "as")));
-    return id != 0 || error_set(&run->error, "%s", failure.error.text);
+        run->operations[run->operation_count++] =
+            (struct run_operation){document_string(step, "as"), eim, id};
+    return id != 0;
 }
 
+static bool cancel(struct run *run, const json_t *step)
+{
+    return operator_cancel(run, run_find_operation(run, document_string(step, "cancel")));
+}
+
+static bool register_device(struct run *run, const json_t *step)
+{
+    const json_t *given = json_object_get(step, "register");
+    const struct eim_registration registration = {
+        .eid = BYTES_OF(run->device.card.eid),
+        .counter = validated_integer(given, "counter", 0),
+        .association_token = {validated_integer(given, "associationToken", 0),
+                              json_object_get(given, "associationToken") != NULL},
+    };
+    return operator_register(run, document_string(step, "at"), &registration);
+}
+
+static bool expect(struct run *run, const json_t *step)
+{
+    return expect_holds(run, json_object_get(step, "expect"));
+}
+
+/* With "until", it looks often at first, then ever less, so that a long wait stays cheap. */
 static bool wait(struct run *run, const json_t *step)
 {
-    return world_run(&run->world, validated_duration(step, "wait", 0), &run->error);
+    const json_t *goal = json_object_get(step, "until");
+    const millis began = run->world.clock.now;
+    const millis end = began + validated_duration(step, "wait", 0);
+    if (!goal)
+        return world_run(&run->world, end - began, &run->error);
+    while (!expect_holds(run, goal)) {
+        const millis now = run->world.clock.now;
+        const millis pause = 100 + (now - began) / 50;
+        if (now >= end || !run->mismatch.expected.len)
+            return false;
+        match_free(&run->mismatch);
+        if (!world_run(&run->world, pause < end - now ? pause : end - now, &run->error))
+            return false;
+    }
+    return true;
 }
 
 static const struct der_type *request_of(const char *function)
@@ -39,12 +76,14 @@ static const struct der_type *request_of(const char *function)
     return NULL;
 }
 
-static bool set_fault(struct run *run, const char *name, struct fault_setting setting)
+static bool set_fault(struct run *run, const json_t *step, const char *key, struct fault_setting setting)
 {
+    struct world_eim *eim = world_find_eim(&run->world, document_string(step, "at"));
+    const char *name = document_string(step, key);
     int64_t fault = 0;
-    if (!text_value_of(fault_names, name, &fault))
+    if (!eim || !text_value_of(fault_names, name, &fault))
         return error_set(&run->error, "there is no fault \"%s\"", name);
-    return faults_set(&run->world.faults, (enum fault)fault, setting, &run->error);
+    return faults_set(&eim->faults, (enum fault)fault, setting, &run->error);
 }
 
 static bool fault(struct run *run, const json_t *step)
@@ -55,18 +94,43 @@ static bool fault(struct run *run, const json_t *step)
         .function = request_of(document_string(step, "function")),
         .status = (uint16_t)validated_integer(step, "status", 503),
     };
-    return set_fault(run, document_string(step, "fault"), setting);
+    return set_fault(run, step, "fault", setting);
 }
 
 static bool clear(struct run *run, const json_t *step)
 {
     trace_state(&run->world.trace, PARTY_LAB, "fault-cleared", "%s", document_string(step, "clear"));
-    return set_fault(run, document_string(step, "clear"), (struct fault_setting){0});
+    return set_fault(run, step, "clear", (struct fault_setting){0});
 }
 
 static bool coverage(struct run *run, const json_t *step)
 {
-    bip_set_coverage(run->device.modem, validated_boolean(step, "coverage", true));
+    const char *profile = document_string(step, "profile");
+    const bool covered = validated_boolean(step, "coverage", true);
+    if (profile)
+        return bip_set_profile_coverage(run->device.modem, profile, covered, &run->error);
+    bip_set_coverage(run->device.modem, covered);
+    return true;
+}
+
+static bool require_apn(struct run *run, const json_t *step)
+{
+    return bip_require_apn(run->device.modem, document_string(step, "profile"),
+                           document_string(step, "requireApn"), &run->error);
+}
+
+static bool cell(struct run *run, const json_t *step)
+{
+    const json_t *given = json_object_get(step, "cell");
+    const struct bip_cell place = {document_string(given, "plmn"),
+                                   (uint16_t)validated_integer(given, "area", 0),
+                                   (uint32_t)validated_integer(given, "id", 0)};
+    return bip_set_cell(run->device.modem, &place, &run->error);
+}
+
+static bool on_call(struct run *run, const json_t *step)
+{
+    bip_set_on_call(run->device.modem, validated_boolean(step, "onCall", false));
     return true;
 }
 
@@ -74,29 +138,77 @@ static bool power(struct run *run, const json_t *step)
 {
     const char *action = document_string(step, "power");
     if (strcmp(action, "on") != 0)
-        bip_power_off(run->device.modem);
-    if (strcmp(action, "off") != 0 && bip_status(run->device.modem).state != BIP_RUNNING)
-        bip_power_on(run->device.modem);
+        device_power_off(&run->device);
+    if (strcmp(action, "off") != 0)
+        device_power_on(&run->device);
     return true;
+}
+
+static bool poll_now(struct run *run, const json_t *step)
+{
+    (void)step;
+    device_poll(&run->device);
+    return true;
+}
+
+/* Takes over `actual`. It holds if the step says nothing under that key. */
+static bool answer_matches(struct run *run, const json_t *step, const char *key, json_t *actual)
+{
+    const json_t *expected = json_object_get(step, key);
+    const bool ok =
+        !expected || match(expected, actual, &(struct document_path){NULL, key, 0}, &run->mismatch);
+    json_decref(actual);
+    return ok;
+}
+
+struct es10_answer {
+    struct arena *arena;
+    bool came;
+    uint16_t sw;
+    struct bytes response;
+};
+
+static void keep_answer(void *context, uint16_t sw, struct bytes response)
+{
+    struct es10_answer *answer = context;
+    *answer = (struct es10_answer){answer->arena, true, sw, arena_copy(answer->arena, response)};
+}
+
+static bool es10(struct run *run, const json_t *step)
+{
+    const struct configuration_source source = operator_configurations(run);
+    struct es10_answer *answer = ARENA_VALUE(&run->arena, struct es10_answer, .arena = &run->arena);
+    struct es10_request request;
+    if (!request_read_es10(&run->arena, json_object_get(step, "es10"), &source, &request, &run->error) ||
+        !device_call(&run->device, request.der, keep_answer, answer, &run->error) ||
+        !world_run(&run->world, 0, &run->error))
+        return false;
+    for (int seconds = 0; !answer->came && seconds < ES10_PATIENCE_SECONDS; seconds++)
+        if (!world_run(&run->world, SECONDS(1), &run->error))
+            return false;
+    if (!answer->came)
+        return error_set(&run->error, "the IPA did not make the call within %d s; is the device switched on?",
+                         ES10_PATIENCE_SECONDS);
+    if (answer->sw != SW_OK && !json_object_get(step, "sw"))
+        return error_set(&run->error, "the card answered %04X", answer->sw);
+    const void *response = der_decode(request.response, &run->arena, answer->response, NULL);
+    return answer_matches(run, step, "sw", document_text(arena_printf(&run->arena, "%04X", answer->sw))) &&
+           answer_matches(run, step, "response",
+                          response ? der_to_json(request.response, response, DER_JSON_PRINTED) : NULL);
 }
 
 static bool apdu(struct run *run, const json_t *step)
 {
-    static const char *const parts[] = {"sw", "data"};
-    struct buf response = {0};
-    bool ok =
-        bip_transmit(run->device.modem, validated_hex(&run->arena, step, "apdu"), &response, &run->error);
-    const size_t data_len = ok ? response.len - 2 : 0;
-    const struct bytes actual[] = {bytes_from(buf_bytes(&response), data_len),
-                                   bytes_slice(buf_bytes(&response), 0, data_len)};
-    for (size_t i = 0; ok && i < ARRAY_LEN(parts); i++) {
-        const json_t *expected = json_object_get(step, parts[i]);
-        json_t *hex = document_text(text_hex(&run->arena, actual[i]));
-        ok = !expected || match(expected, hex, &(struct document_path){NULL, parts[i], 0}, &run->mismatch);
-        json_decref(hex);
-    }
-    buf_free(&response);
-    return ok;
+    struct buf received = {0};
+    const bool sent =
+        bip_transmit(run->device.modem, validated_hex(&run->arena, step, "apdu"), &received, &run->error);
+    const struct bytes response = arena_copy(&run->arena, buf_bytes(&received));
+    buf_free(&received);
+    return sent &&
+           answer_matches(run, step, "sw",
+                          document_text(text_hex(&run->arena, bytes_from(response, response.len - 2)))) &&
+           answer_matches(run, step, "data",
+                          document_text(text_hex(&run->arena, bytes_slice(response, 0, response.len - 2))));
 }
 
 bool step_run(struct run *run, const json_t *step)
@@ -105,8 +217,11 @@ bool step_run(struct run *run, const json_t *step)
         const char *key;
         bool (*run)(struct run *run, const json_t *step);
     } kinds[] = {
-        {"queue", queue}, {"wait", wait},         {"expect", expect_run}, {"fault", fault},
-        {"clear", clear}, {"coverage", coverage}, {"power", power},       {"apdu", apdu},
+        {"queue", queue},   {"cancel", cancel},     {"register", register_device},
+        {"wait", wait},     {"expect", expect},     {"fault", fault},
+        {"clear", clear},   {"coverage", coverage}, {"requireApn", require_apn},
+        {"cell", cell},     {"onCall", on_call},    {"power", power},
+        {"poll", poll_now}, {"es10", es10},         {"apdu", apdu},
     };
     const char *label = document_string(step, "as");
     const char *note = document_string(step, "note");

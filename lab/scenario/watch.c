@@ -57,6 +57,11 @@ static void read_event(void *context, const struct trace_event *event)
     }
 }
 
+const json_t *watches_expectation_of(const json_t *step)
+{
+    return json_object_get(step, json_object_get(step, "wait") ? "until" : "expect");
+}
+
 void watches_start(struct watches *watches, const json_t *steps, struct arena *arena, struct trace *trace)
 {
     *watches = (struct watches){
@@ -64,7 +69,7 @@ void watches_start(struct watches *watches, const json_t *steps, struct arena *a
         .items = ARENA_ARRAY(arena, struct watch, json_array_size(steps)),
     };
     for (size_t i = 0; i < json_array_size(steps); i++) {
-        const json_t *expectation = json_object_get(json_array_get(steps, i), "expect");
+        const json_t *expectation = watches_expectation_of(json_array_get(steps, i));
         const json_t *single = json_object_get(expectation, "trace");
         const json_t *sequence = json_object_get(expectation, "sequence");
         if (!single && !sequence)
@@ -87,13 +92,17 @@ void watches_mark(struct watches *watches, const char *label)
     }
 }
 
-size_t watches_collect(struct watches *watches, const json_t *expectation)
+void watches_end(struct watches *watches, const json_t *step)
 {
-    for (size_t i = 0; i < watches->count; i++) {
-        if (watches->items[i].expectation == expectation) {
+    for (size_t i = 0; i < watches->count; i++)
+        if (watches->items[i].expectation == watches_expectation_of(step))
             watches->items[i].active = false;
+}
+
+size_t watches_seen(const struct watches *watches, const json_t *expectation)
+{
+    for (size_t i = 0; i < watches->count; i++)
+        if (watches->items[i].expectation == expectation)
             return watches->items[i].seen;
-        }
-    }
     return 0;
 }

@@ -17,9 +17,14 @@ struct watches {
     size_t count;
 };
 
+/* What a step expects or waits for; NULL if it does neither. */
+const json_t *watches_expectation_of(const json_t *step);
+
 /* `steps` and `arena` outlive the watches. */
 void watches_start(struct watches *watches, const json_t *steps, struct arena *arena, struct trace *trace);
 /* A labelled step is about to run: wakes those that count since then. */
 void watches_mark(struct watches *watches, const char *label);
-/* Ends that expectation's watch, and returns its `seen`. */
-size_t watches_collect(struct watches *watches, const json_t *expectation);
+/* A step is over: ends its watch, if it has one. */
+void watches_end(struct watches *watches, const json_t *step);
+/* The `seen` of that expectation's watch. */
+size_t watches_seen(const struct watches *watches, const json_t *expectation);

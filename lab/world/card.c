@@ -3,142 +3,150 @@
 #include <string.h>
 
 #include "lab/input/validate.h"
+#include "lab/world/personalise.h"
 
-#define DEFAULT_NOTIFICATION_ADDRESS "smdp.lab.test"
+static const struct text_name wake_names[] = {
+    {IPA_WAKE_BY_TIMER, "timer"},
+    {IPA_WAKE_BY_STATUS, "status"},
+    {IPA_WAKE_BY_LOCATION, "location"},
+    {0, NULL},
+};
 
-static const char *const built_in_iccids[] = {"8999900000000000014", "8999900000000000022"};
+const struct text_name lab_tls_version_names[] = {{TLS_1_2_ONLY, "1.2"}, {TLS_1_3_ONLY, "1.3"}, {0, NULL}};
 
-static bool read_receivers(struct arena *arena, const json_t *description, struct euicc_profile *profile,
-                           struct error *error)
+bool lab_has_ipad(const json_t *description)
 {
-    static const struct euicc_notification_receiver every_event = {
-        SGP22_NOTIFICATION_EVENT_NOTIFICATION_ENABLE | SGP22_NOTIFICATION_EVENT_NOTIFICATION_DISABLE |
-            SGP22_NOTIFICATION_EVENT_NOTIFICATION_DELETE,
-        DEFAULT_NOTIFICATION_ADDRESS,
-    };
-    const char *key = "notificationConfigurationInfo";
-    const json_t *list = json_object_get(description, key);
-    struct euicc_notification_receiver *receivers =
-        ARENA_ARRAY(arena, struct euicc_notification_receiver, json_array_size(list));
-    for (size_t i = 0; i < json_array_size(list); i++) {
-        const struct sgp22_notification_configuration_information *entry =
-            der_from_json(&sgp22_notification_configuration_information_type, arena, json_array_get(list, i),
-                          DER_JSON_PRINTED, key, error);
-        if (!entry)
-            return false;
-        receivers[i].events = entry->profile_management_operation;
-        receivers[i].address = arena_text(arena, entry->notification_address);
-    }
-    profile->receivers = list ? receivers : &every_event;
-    profile->receiver_count = list ? json_array_size(list) : 1;
-    return true;
+    const char *ipa = document_string(description, "ipa");
+    return ipa && strcmp(ipa, "ipad") == 0;
 }
 
-static bool add_profile(struct lab_card *card, struct arena *arena, const json_t *description,
-                        const char *iccid, bool enabled, struct error *error)
+static enum euicc_write store_card(void *context, struct bytes state, struct error *error)
 {
-    const char *profile_class = document_string(description, "profileClass");
-    struct euicc_profile profile = {
-        .iccid = iccid,
-        .imsi = document_string(description, "imsi"),
-        .name = document_string(description, "profileName"),
-        .provider = document_string(description, "serviceProviderName"),
-        .fallback_allowed = validated_boolean(description, "fallbackAllowed", false),
-        .enabled = enabled,
-    };
-    profile.profile_class.present =
-        profile_class &&
-        text_value_of(sgp22_profile_class_type.names, profile_class, &profile.profile_class.value);
-    return read_receivers(arena, description, &profile, error) &&
-           euicc_add_profile(card->euicc, &profile, error);
+    const struct lab_card *card = context;
+    return card_store_save_card(card->store, BYTES_OF(card->eid), state, error) ? EUICC_WRITTEN
+                                                                                : EUICC_WRITE_FAILED;
 }
 
-/* The first profile is enabled, unless some profile says whether it is. */
-static bool add_profiles(struct lab_card *card, struct arena *arena, const json_t *profiles,
-                         struct error *error)
+static void store_ipa(void *context, struct bytes state)
 {
-    const size_t count = profiles ? json_array_size(profiles) : ARRAY_LEN(built_in_iccids);
-    bool stated = false;
-    for (size_t i = 0; i < count; i++)
-        stated = stated || json_object_get(json_array_get(profiles, i), "enabled");
-    for (size_t i = 0; i < count; i++) {
-        const json_t *description = json_array_get(profiles, i);
-        const char *iccid = document_string(description, "iccid");
-        /* One left out is made up from the profile's place in the list. */
-        if (!iccid)
-            iccid = i < ARRAY_LEN(built_in_iccids) ? built_in_iccids[i]
-                                                   : arena_printf(arena, "89999000000000%04zu0", i + 1);
-        if (!add_profile(card, arena, description, iccid,
-                         validated_boolean(description, "enabled", i == 0 && !stated), error))
-            return error_wrap(error, "profile %zu", i + 1);
-    }
-    return true;
+    const struct lab_card *card = context;
+    struct error error;
+    if (!card_store_save_ipa(card->store, BYTES_OF(card->eid), state, &error))
+        trace_state(card->trace, PARTY_IPA, "store-failed", "%s", error.text);
 }
 
-static bool associate(struct lab_card *card, struct arena *arena, const struct eim *eim,
-                      const json_t *association, struct error *error)
+/* A duration, or false for never. */
+static millis read_delay(const json_t *description, const char *key)
 {
-    struct eim_registration *registration = &card->registration;
-    registration->counter = validated_integer(association, "counter", 0);
-    registration->association_token.present = true;
-    const struct bytes configuration = eim_configuration_data(eim, arena, registration->counter,
-                                                              validated_boolean(association, "token", false));
-    return json_is_false(association) ||
-           euicc_add_eim(card->euicc, configuration, &registration->association_token.value, error);
+    return json_is_false(json_object_get(description, key)) ? CLOCK_NEVER
+                                                            : validated_duration(description, key, 0);
 }
 
-static bool make_ipae(struct lab_card *card, const struct lab_card_factory *factory,
-                      const json_t *description, struct error *error)
+static bool make_ipa(struct lab_card *card, const struct lab_card_factory *factory, const json_t *description,
+                     struct ipa_config config, struct arena *arena, struct error *error)
 {
-    const struct ipae_config config = {
-        .clock = factory->clock,
-        .trace = factory->trace,
-        .rng = rng_seeded(factory->keys->seed, eid_text(BYTES_OF(card->eid)).text),
-        .tls = factory->tls,
-        .poll_interval = validated_duration(description, "pollInterval", 0),
-        .first_poll = validated_duration(description, "firstPoll", 0),
-    };
-    card->ipae = ipae_new(&config, error);
-    return card->ipae != NULL;
+    const json_t *tls = json_object_get(description, "tls");
+    config.clock = factory->clock;
+    config.trace = factory->trace;
+    config.rng = rng_seeded(factory->keys->seed, eid_text(BYTES_OF(card->eid)).text);
+    config.poll_interval = validated_duration(description, "pollInterval", 0);
+    config.first_poll = validated_duration(description, "firstPoll", 0);
+    config.rollback_after = read_delay(description, "rollbackAfter");
+    config.fallback_after = read_delay(description, "fallbackAfter");
+    config.return_after = read_delay(description, "returnAfter");
+    config.access_name = document_string(description, "apn");
+    config.path = document_string(description, "path");
+    config.tls = factory->tls;
+    config.tls_versions =
+        (enum tls_versions)validated_name(tls, "version", lab_tls_version_names, TLS_1_2_AND_1_3);
+    config.tls_max_fragment = (uint16_t)validated_integer(tls, "maxFragment", 0);
+    config.tls_resumption = validated_boolean(tls, "resumption", false);
+    config.save = card->store ? store_ipa : NULL;
+    config.save_context = card;
+    config.card.wake = (enum ipa_wake)validated_name(description, "wake", wake_names, IPA_WAKE_BY_TIMER);
+    config.card.status_count = (uint32_t)validated_integer(description, "statusCount", 0);
+    config.device.isdr_aid = validated_hex(arena, json_object_get(description, "card"), "isdrAid");
+    card->ipa = ipa_new(&config, error);
+    return card->ipa != NULL;
 }
 
-static bool make_euicc(struct lab_card *card, struct arena *arena, const struct lab_card_factory *factory,
-                       const json_t *description, struct error *error)
+static bool make_new(struct lab_card *card, const struct lab_card_factory *factory,
+                     const struct euicc_fittings *fittings, const json_t *description,
+                     struct bytes eim_configuration, struct error *error)
 {
-    struct lab_keys *keys = factory->keys;
-    struct certs_pki *pki =
-        validated_boolean(description, "trustedCi", true) ? keys->pki : lab_keys_foreign(keys, error);
-    struct certs_euicc credentials;
-    if (!pki || !certs_pki_issue_euicc(pki, card->eid, arena, &credentials, error))
+    card->euicc = personalise_card(factory->keys, card->eid, fittings, description, error);
+    if (!card->euicc)
         return false;
-    card->registration.euicc_certificate = bytes_clone(credentials.certificate);
-    card->registration.eum_certificate = bytes_clone(credentials.eum_certificate);
+    const bool associate = eim_configuration.data && !json_is_false(json_object_get(description, "eim")) &&
+                           !euicc_status(card->euicc).traits.consumer;
+    if (associate && !euicc_add_eim(card->euicc, eim_configuration, NULL, error))
+        return error_wrap(error, "the card refuses the eIM's configuration");
+    if (!card->store)
+        return true;
+    struct buf state = {0};
+    euicc_save(card->euicc, &state);
+    const bool saved = store_card(card, buf_bytes(&state), error) == EUICC_WRITTEN;
+    buf_free(&state);
+    return saved;
+}
 
-    const struct applet applet = ipae_applet(card->ipae);
-    struct euicc_config config = {
-        .credentials = &credentials,
-        .credential_count = 1,
-        .last_seq_number = validated_integer(description, "seqNumber", 0),
-        .ipae = &applet,
-        .trace = factory->trace,
-        .crypto = keys->crypto,
+/* The card's side of its association with that eIM. */
+static void describe_for_eim(struct lab_card *card, struct arena *arena, struct bytes eim_configuration)
+{
+    const struct sgp32_eim_configuration_data *eim =
+        DER_DECODE(sgp32_eim_configuration_data, arena, eim_configuration, NULL);
+    const struct certs_euicc *credential = euicc_credential(card->euicc, 0);
+    for (size_t i = 1; eim && i < euicc_status(card->euicc).credential_count; i++)
+        if (bytes_equal(euicc_credential(card->euicc, i)->ci_key_id, eim->euicc_ci_pk_id))
+            credential = euicc_credential(card->euicc, i);
+    struct euicc_eim_status association = {0};
+    const bool associated =
+        eim && euicc_eim_status(card->euicc, arena_text(arena, eim->eim_id), &association);
+    card->registration = (struct eim_registration){
+        .eid = BYTES_OF(card->eid),
+        .counter = association.counter,
+        .association_token = {association.association_token, associated},
+        .eum_certificate = credential->eum_certificate,
+        .euicc_certificate = credential->certificate,
     };
-    memcpy(config.eid, card->eid, EID_LEN);
-    card->euicc = euicc_new(&config, error);
-    return card->euicc != NULL;
+}
+
+static bool make(struct lab_card *card, const struct lab_card_factory *factory, const json_t *description,
+                 struct bytes eim_configuration, struct ipa_config ipa, struct arena *arena,
+                 struct error *error)
+{
+    struct stored_card stored = {BYTES_NONE, BYTES_NONE};
+    if (card->store && !card_store_load(card->store, BYTES_OF(card->eid), arena, &stored, error))
+        return false;
+    ipa.saved = stored.ipa;
+    const bool consumer = validated_boolean(json_object_get(description, "card"), "consumer", false);
+    if (!consumer && !make_ipa(card, factory, description, ipa, arena, error))
+        return false;
+    const struct euicc_fittings fittings = {card->ipa ? ipa_applet(card->ipa) : NULL, factory->trace,
+                                            factory->keys->crypto};
+    card->restored = stored.card.data != NULL;
+    if (card->restored)
+        card->euicc = euicc_restore(stored.card, &fittings, error);
+    if (card->restored && !card->euicc)
+        return error_wrap(error, "%s: card %s", card_store_name(card->store),
+                          eid_text(BYTES_OF(card->eid)).text);
+    if (!card->restored && !make_new(card, factory, &fittings, description, eim_configuration, error))
+        return false;
+    if (card->store)
+        euicc_set_storage(card->euicc, (struct euicc_storage){store_card, card});
+    describe_for_eim(card, arena, eim_configuration);
+    return true;
 }
 
 bool lab_card_make(struct lab_card *card, const struct lab_card_factory *factory, const json_t *description,
-                   struct error *error)
+                   struct bytes eim_configuration, const struct ipa_config *ipa, struct error *error)
 {
-    *card = (struct lab_card){.registration.eid = {card->eid, EID_LEN}};
+    *card = (struct lab_card){.store = factory->store, .trace = factory->trace};
     const char *eid = document_string(description, "eid");
     struct arena arena = {0};
     const bool ok = eid_parse(eid ? eid : CERTS_DEFAULT_EID, card->eid, error) &&
-                    make_ipae(card, factory, description, error) &&
-                    make_euicc(card, &arena, factory, description, error) &&
-                    add_profiles(card, &arena, json_object_get(description, "profiles"), error) &&
-                    associate(card, &arena, factory->eim, json_object_get(description, "eim"), error);
+                    make(card, factory, description, eim_configuration, ipa ? *ipa : (struct ipa_config){0},
+                         &arena, error);
     arena_free(&arena);
     if (ok && !eid_check_digits_hold(BYTES_OF(card->eid)))
         trace_finding(factory->trace, PARTY_LAB, PARTY_EUICC, "eid-check-digits",
@@ -146,11 +154,25 @@ bool lab_card_make(struct lab_card *card, const struct lab_card_factory *factory
     return ok;
 }
 
+json_t *lab_registration_json(const struct eim_registration *registration)
+{
+    struct arena arena = {0};
+    json_t *json = mem_required(json_pack("{s:s, s:I}", "eid", eid_text(registration->eid).text, "counter",
+                                          (json_int_t)registration->counter));
+    if (registration->association_token.value)
+        document_set(json, "associationToken", json_integer(registration->association_token.value));
+    if (registration->euicc_certificate.data) {
+        document_set(json, "euiccCertificate",
+                     json_string(text_hex(&arena, registration->euicc_certificate)));
+        document_set(json, "eumCertificate", json_string(text_hex(&arena, registration->eum_certificate)));
+    }
+    arena_free(&arena);
+    return json;
+}
+
 void lab_card_free(struct lab_card *card)
 {
     euicc_free(card->euicc);
-    ipae_free(card->ipae);
-    bytes_free(&card->registration.euicc_certificate);
-    bytes_free(&card->registration.eum_certificate);
+    ipa_free(card->ipa);
     *card = (struct lab_card){0};
 }

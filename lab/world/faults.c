@@ -29,6 +29,11 @@ bool fault_takes_function(enum fault fault)
     return fault == FAULT_DROP_REQUEST || fault == FAULT_DROP_RESPONSE || fault == FAULT_HTTP_ERROR;
 }
 
+bool fault_needs_eim(enum fault fault)
+{
+    return fault != FAULT_DNS_FAILURE && fault != FAULT_DNS_UNKNOWN_NAME && fault != FAULT_DNS_SILENCE;
+}
+
 static bool is_request(const struct der_type *type, struct bytes request)
 {
     struct tlv_reader reader = tlv_reader_of(request);
@@ -69,12 +74,11 @@ static bool present_certificate(struct faults *faults, struct arena *arena, stru
     const struct certs_pki *pki = untrusted ? lab_keys_foreign(faults->keys, error) : faults->keys->pki;
     if (!pki)
         return false;
-    struct certs_identity identity = {certs_pki_certificate(pki, CERTS_EIM_TLS),
-                                      *certs_pki_key(pki, CERTS_EIM_TLS)};
-    const char *const name = wrong_name ? "other.lab.test" : CERTS_EIM_HOST;
+    struct certs_identity identity = faults->identity;
+    const char *const name = wrong_name ? "other.lab.test" : faults->host;
     const millis now = faults->clock->now;
     const struct certs_validity validity = {now - DAYS(30), expired ? now - DAYS(1) : now + DAYS(36525)};
-    if ((wrong_name || expired) &&
+    if ((untrusted || wrong_name || expired) &&
         !certs_pki_issue_tls(pki, (struct certs_names){&name, 1}, validity, arena, &identity, error))
         return false;
     return tls_server_set_identity(
@@ -105,9 +109,8 @@ void faults_finish(struct faults *faults)
     bytes_free(&faults->last_package);
 }
 
-struct dns_fault faults_at_dns(void *faults, const struct dns_question *question)
+struct dns_fault faults_at_dns(struct faults *faults)
 {
-    (void)question;
     if (strikes(faults, FAULT_DNS_SILENCE, BYTES_NONE))
         return (struct dns_fault){.drop = true};
     if (strikes(faults, FAULT_DNS_FAILURE, BYTES_NONE))

@@ -27,6 +27,8 @@ extern const struct text_name fault_names[];
 /* Which members of a setting, besides switching it on, mean something for a fault. */
 bool fault_is_counted(enum fault fault);
 bool fault_takes_function(enum fault fault);
+/* Whether it acts at one of the lab's own eIMs. */
+bool fault_needs_eim(enum fault fault);
 
 #define FAULT_UNTIL_CLEARED INT64_MAX
 
@@ -38,13 +40,15 @@ struct fault_setting {
     bool struck;
 };
 
-/* Starts as {0} with the first five members set; they outlive it. */
+/* Those of one eIM. It starts as {0} with the members above the gap set; what they point to outlives it. */
 struct faults {
     struct lab_keys *keys;
     const struct clock *clock;
     const struct trace *trace;
+    const char *host;
     struct eim *eim;
     struct tls_server *tls;
+    struct certs_identity identity; /* the server's true one */
 
     struct fault_setting settings[FAULT_COUNT];
     struct bytes last_package; /* the latest GetEimPackage response that held an eUICC Package */
@@ -57,6 +61,6 @@ MUST_CHECK bool faults_set(struct faults *faults, enum fault fault, struct fault
 void faults_finish(struct faults *faults);
 
 /* The seams. `faults` is the context of each. */
-struct dns_fault faults_at_dns(void *faults, const struct dns_question *question);
+struct dns_fault faults_at_dns(struct faults *faults);
 void faults_at_esipa(void *faults, struct bytes request, struct eim_http_answer *answer);
 void faults_at_signing(void *faults, struct eim_draft *draft);

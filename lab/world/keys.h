@@ -17,8 +17,11 @@ struct lab_settings {
 struct lab_keys {
     uint64_t seed;
     struct certs_pki *pki;
-    struct certs_pki *foreign_pki; /* see lab_keys_foreign */
-    struct certs_trust *trust;     /* the PKI's CI and those of `trust_files` */
+    struct certs_pki *foreign_pki;     /* see lab_keys_foreign */
+    struct certs_pki *other_curve_pki; /* see lab_keys_on_curve */
+    struct certs_trust *trust;         /* the PKI's CI and those of `trust_files` */
+    struct bytes *further_cis;         /* those of `trust_files` */
+    size_t further_ci_count;
     struct certs_context *crypto;
 };
 
@@ -28,6 +31,10 @@ MUST_CHECK bool lab_keys_load(struct lab_keys *keys, const struct lab_settings *
 void lab_keys_free(struct lab_keys *keys);
 /* A PKI that nobody trusts, made when first asked for. */
 MUST_CHECK struct certs_pki *lab_keys_foreign(struct lab_keys *keys, struct error *error);
+
+/* The PKI if it is on that curve; else one from the seed, made and trusted when first asked for. */
+MUST_CHECK struct certs_pki *lab_keys_on_curve(struct lab_keys *keys, enum certs_curve curve,
+                                               struct error *error);
 
 /* For eim_new. It points into `keys`. */
 struct eim_config lab_keys_eim_config(const struct lab_keys *keys, const struct clock *clock,

@@ -1,46 +1,59 @@
-/* Everything on the network side, on one loop in virtual time: the resolver and the eIM on loopback.
- * Devices see them at fixed addresses from the documentation range, so a trace shows no chance port. */
+/* A lab for one scenario: a loop, a network, and the eIMs on it, the lab's own or one from outside. */
 #pragma once
 
-#include "bip/bip.h"
-#include "lab/world/card.h"
+#include "lab/world/device.h"
 #include "lab/world/faults.h"
+#include "lab/world/outside.h"
 
-#define WORLD_DEFAULT_DNS_TTL MINUTES(5)
+enum {
+    WORLD_MAX_EIMS = 8
+};
+
+struct world_settings {
+    struct lab_settings lab;
+    const struct outside_eim *outside; /* NULL for the lab's own eIMs */
+    const char *ipa;                   /* for devices that do not say; NULL for "ipae" */
+    bool skip_idle_time;               /* with an outside eIM, time is otherwise real */
+};
+
+struct world_eim {
+    const char *id;
+    struct eim *eim; /* NULL for one from outside, which has only `id` and DNS faults */
+    struct eim_http esipa;
+    struct tls_server *tls_server;
+    struct http_server *http_server;
+    struct faults faults;
+};
 
 /* It must not move once made. */
 struct world {
+    const struct world_settings *settings;
+    struct arena arena;
     struct clock clock;
     millis start;
     struct trace trace;
     struct lab_keys keys;
     struct loop *loop;
-    struct dns_server *dns;
-    struct eim *eim;
-    struct eim_http esipa;
-    struct tls_server *tls_server;
-    struct http_server *http_server;
+    struct network *network;
     struct tls_client *tls_client;
-    struct faults faults;
+    struct world_eim eims[WORLD_MAX_EIMS];
+    size_t eim_count;
 };
 
-/* Readers can subscribe to the trace between these two. Call world_free whether or not it started. */
-void world_init(struct world *world, const struct lab_settings *settings);
-MUST_CHECK bool world_start(struct world *world, const struct lab_settings *settings, millis dns_ttl,
-                            struct error *error);
+/* Readers can subscribe to the trace between these two. `settings` and `description`, which has the
+ * "network" and "eims" of a scenario or is NULL, outlive the world. Call world_free whether or not it
+ * started. */
+void world_init(struct world *world, const struct world_settings *settings);
+MUST_CHECK bool world_start(struct world *world, const json_t *description, struct error *error);
 /* Free its devices first. */
 void world_free(struct world *world);
 
+/* The first for NULL; NULL if there is no such eIM. */
+struct world_eim *world_find_eim(struct world *world, const char *id);
+/* Its EimConfigurationData. An outside eIM's is as it was given. */
+struct bytes world_eim_configuration(const struct world *world, const struct world_eim *eim,
+                                     struct arena *arena, int64_t counter, bool request_token);
+struct device_factory world_device_factory(struct world *world);
+
 /* Lets time pass; 0 finishes what is under way. */
 MUST_CHECK bool world_run(struct world *world, millis duration, struct error *error);
-
-/* A card in a modem, known to the eIM. It starts switched off. */
-struct device {
-    struct lab_card card;
-    struct bip_modem *modem;
-};
-
-/* `description` is as for lab_card_make. Call device_free whether or not it succeeded. */
-MUST_CHECK bool device_make(struct device *device, struct world *world, const json_t *description,
-                            struct error *error);
-void device_free(struct device *device);

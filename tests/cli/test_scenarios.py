@@ -1,4 +1,5 @@
-"""The scenarios that ship, each a case of its own, and the schema that describes them."""
+"""The scenarios that ship, each a case of its own under both IPAs unless it names one,
+and the schema that describes them."""
 
 import json
 import re
@@ -9,7 +10,7 @@ from harness import SOURCE, Case, main
 SCHEMA = json.loads((SOURCE / "schemas/scenario.schema.json").read_text())
 # What lab/input/validate.c implements, and what only editors read.
 KEYWORDS = {"$ref", "type", "enum", "minimum", "maximum", "minLength", "maxLength", "properties", "required", "items",
-            "additionalProperties", "minProperties", "maxProperties", "minItems", "format", "oneOf",
+            "additionalProperties", "minProperties", "maxProperties", "minItems", "maxItems", "format", "oneOf",
             "$schema", "$defs", "title", "description", "pattern"}
 
 
@@ -49,7 +50,9 @@ class Scenarios(Case):
 def case_for(path):
     def test(self):
         jsonschema.validate(json.loads(path.read_text()), SCHEMA)
-        self.assertNotIn("fault-never-struck", self.eimlab("run", path).stdout)
+        stated = "ipa" in json.loads(path.read_text()).get("device", {})
+        for ipa in ["ipae"] if stated else ["ipae", "ipad"]:
+            self.assertNotIn("fault-never-struck", self.eimlab("run", path, "--ipa", ipa).stdout)
     return test
 
 

@@ -1,0 +1,180 @@
+/* eimlab device */
+#include <string.h>
+
+#include "lab/cli/card_options.h"
+#include "lab/cli/commands.h"
+#include "lab/cli/settings.h"
+#include "lab/input/validate.h"
+
+/* Quicker than a real device, since somebody is watching. */
+#define DEFAULT_FIRST_POLL "3s"
+#define DEFAULT_POLL_INTERVAL "10s"
+
+enum {
+    HTTP_CONFLICT = 409
+};
+
+struct session {
+    struct world world;
+    struct device device;
+    struct ladder ladder;
+    bool has_heading;
+    struct trace_reader reader;
+    uint64_t polls_wanted; /* 0 for no end */
+    uint64_t polls;
+    bool last_poll_failed;
+};
+
+/* A poll that ends in a profile switch goes on after the restart, so the two count as one. */
+static void count_polls(struct session *session, const struct trace_event *event)
+{
+    const bool failed = strcmp(event->name, "poll-failed") == 0;
+    if (event->layer != TRACE_STATE || (!failed && strcmp(event->name, "poll-finished") != 0))
+        return;
+    session->last_poll_failed = failed;
+    if (!failed && euicc_status(session->device.card.euicc).change_pending)
+        return;
+    if (++session->polls == session->polls_wanted)
+        loop_stop(session->world.loop);
+}
+
+static void read_event(void *context, const struct trace_event *event)
+{
+    struct session *session = context;
+    count_polls(session, event);
+    if (!ladder_shows(session->ladder.detail, event))
+        return;
+    struct buf text = {0};
+    if (!session->has_heading)
+        ladder_add_heading(&text, &session->ladder);
+    session->has_heading = true;
+    ladder_add_event(&text, &session->ladder, event);
+    cli_print_progress(&text);
+    buf_free(&text);
+}
+
+static bool describe(const struct cli_arguments *arguments, const struct world_settings *settings,
+                     json_t *description, struct error *error)
+{
+    const char *interval = cli_value(arguments, "--poll-interval");
+    millis duration = 0;
+    if (interval && !clock_parse_duration(interval, &duration, error))
+        return error_wrap(error, "--poll-interval");
+    if (interval && duration < SECONDS(1))
+        return error_set(error, "--poll-interval must be at least 1s");
+    if (interval || !json_object_get(description, "pollInterval"))
+        document_set(description, "pollInterval", json_string(interval ? interval : DEFAULT_POLL_INTERVAL));
+    if (!json_object_get(description, "firstPoll"))
+        document_set(description, "firstPoll", json_string(DEFAULT_FIRST_POLL));
+    if (settings->ipa && !json_object_get(description, "ipa"))
+        document_set(description, "ipa", json_string(settings->ipa));
+    /* A stored card goes on counting by itself. */
+    if (cli_count(arguments, "--state") && !json_object_get(description, "seqNumber"))
+        document_set(description, "seqNumber", json_integer(0));
+    outside_eim_describe(settings->outside, description, false);
+    return true;
+}
+
+/* Prints what the eIM's operator needs, and passes it on if there is an API. */
+static bool introduce(const struct session *session, struct operator_client *api, struct error *error)
+{
+    json_t *identity = lab_registration_json(&session->device.card.registration);
+    struct buf line = {0};
+    document_write(&line, identity, 0);
+    buf_add_u8(&line, '\n');
+    cli_print(&line);
+    buf_free(&line);
+    struct operator_reply reply = {0};
+    const struct operator_request request = {.method = "POST", .path = "/api/v1/devices", .json = identity};
+    const bool ok = !api || operator_call(api, &request, &reply, error) || reply.status == HTTP_CONFLICT;
+    json_decref(reply.json);
+    json_decref(identity);
+    return ok || error_wrap(error, "registering the device");
+}
+
+static enum exit_status operate(struct session *session, millis duration)
+{
+    struct error error;
+    if (!loop_catch_signals(session->world.loop, &error))
+        return cli_fail(EXIT_FAILED, &error);
+    device_power_on(&session->device);
+    if (!world_run(&session->world, duration, &error))
+        return cli_fail(EXIT_FAILED, &error);
+    const bool had_an_end = session->polls_wanted || duration != CLOCK_NEVER;
+    if (!had_an_end || (session->polls && !session->last_poll_failed))
+        return EXIT_HELD;
+    cli_diagnose("error", "%s", session->polls ? "the last poll failed" : "no poll was completed");
+    return EXIT_FAILED;
+}
+
+static enum exit_status run_device(const struct cli_arguments *arguments,
+                                   const struct world_settings *settings, const struct cli_card_setup *setup)
+{
+    struct session *session = ARENA_NEW(arguments->arena, struct session);
+    struct error error;
+    const char *lifetime = cli_value(arguments, "--for");
+    millis duration = CLOCK_NEVER;
+    if (!cli_number(arguments, "--polls", UINT64_MAX, &session->polls_wanted, &error) ||
+        (lifetime && !clock_parse_duration(lifetime, &duration, &error)))
+        return cli_fail(EXIT_BAD_USAGE, &error);
+
+    world_init(&session->world, settings);
+    session->ladder = (struct ladder){.detail = cli_viewer(cli_verbosity(arguments)).ladder.detail,
+                                      .start = session->world.start};
+    session->reader = (struct trace_reader){
+        .layers = ladder_layers(session->ladder.detail), .read = read_event, .context = session};
+    trace_subscribe(&session->world.trace, &session->reader);
+    bool ready = world_start(&session->world, NULL, &error);
+    struct device_factory factory = world_device_factory(&session->world);
+    factory.cards.store = setup->store;
+    ready = ready && device_make(&session->device, &factory, setup->description,
+                                 settings->outside->configuration, &error);
+    if (ready)
+        cli_card_warn_if_restored(arguments, &session->device.card);
+    enum exit_status status = EXIT_HELD;
+    if (!ready || !introduce(session, settings->outside->api, &error))
+        status = cli_fail(ready ? EXIT_FAILED : EXIT_BAD_USAGE, &error);
+    else if (!cli_count(arguments, "--identity"))
+        status = operate(session, duration);
+    session->world.trace = (struct trace){0};
+    device_free(&session->device);
+    world_free(&session->world);
+    return status;
+}
+
+static enum exit_status run(const struct cli_arguments *arguments)
+{
+    struct world_settings settings;
+    struct outside_eim outside = {0};
+    struct cli_card_setup setup = {0};
+    struct error error;
+    const bool ready =
+        (cli_count(arguments, "--eim") || error_set(&error, "say which eIM to poll: --eim URL")) &&
+        cli_world_settings(arguments, &settings, &outside, &error) &&
+        cli_card_open(&setup, arguments, &error) && describe(arguments, &settings, setup.description, &error);
+    const enum exit_status status =
+        ready ? run_device(arguments, &settings, &setup) : cli_fail(EXIT_BAD_USAGE, &error);
+    cli_card_close(&setup);
+    outside_eim_free(&outside);
+    return status;
+}
+
+static const struct cli_option options[] = {
+    {"--identity", NULL, "only print the EID and certificates to register at the eIM", false},
+    {"--poll-interval", "TIME", "between polls (default " DEFAULT_POLL_INTERVAL ")", false},
+    {"--polls", "N", "stop after N polls; exit 1 if the last failed (default: run until Ctrl-C)", false},
+    {"--for", "TIME", "stop after that long, likewise", false},
+    {"-v", NULL, "add the decoded fields, and HTTP, to the ladder on standard error", true},
+    {"-vv", NULL, "add every toolkit command, packet and APDU too", false},
+    {0},
+};
+
+const struct cli_command cli_device = {
+    .name = "device",
+    .operands = "",
+    .summary = "Attach one simulated device to any eIM",
+    .example = "eimlab device --eim https://127.0.0.1:8443 --eim-config eim.hex --state card",
+    .options = (const struct cli_option *const[]){cli_outside_options, options, cli_ipa_options,
+                                                  cli_card_options, cli_lab_options, NULL},
+    .run = run,
+};

@@ -1,0 +1,148 @@
+#include "lab/world/device.h"
+
+#include "lab/input/validate.h"
+
+/* The modem and an IPAd report the same device. */
+#define IMEISV "0010100000000001"
+
+static bool route_channel(void *context, struct bip_route *route, struct error *error)
+{
+    const struct device *device = context;
+    return network_route(device->network, &route->dialled, &route->to, &route->peer, error);
+}
+
+/* The modem tells the IPA; an IPAe takes no notice. */
+
+static void card_started(void *context)
+{
+    const struct device *device = context;
+    ipa_card_started(device->card.ipa);
+}
+
+static void card_lost(void *context)
+{
+    const struct device *device = context;
+    ipa_card_lost(device->card.ipa);
+}
+
+static void service_changed(void *context)
+{
+    const struct device *device = context;
+    const struct bip_status status = bip_status(device->modem);
+    ipa_service_changed(device->card.ipa, status.plmn.text);
+}
+
+/* An IPAd asks the modem. */
+
+static bool transmit(void *context, struct bytes command, struct buf *response, struct error *error)
+{
+    const struct device *device = context;
+    return bip_transmit(device->modem, command, response, error);
+}
+
+static void reset_card(void *context)
+{
+    const struct device *device = context;
+    bip_request_reset(device->modem);
+}
+
+static bool open_bearer(void *context, const struct ipa_access *access, struct error *error)
+{
+    const struct device *device = context;
+    return bip_check_access(device->modem, access->apn, error) == BIP_ACCESS_GRANTED;
+}
+
+static bool route_socket(void *context, struct ipa_route *route, struct error *error)
+{
+    const struct device *device = context;
+    enum party peer = PARTY_EIM;
+    return network_route(device->network, &route->dialled, &route->to, &peer, error);
+}
+
+static struct ipa_config surroundings(struct device *device, const struct device_factory *factory, bool ipad)
+{
+    const struct net_address resolver = network_resolver(factory->network);
+    return (struct ipa_config){
+        .kind = ipad ? IPA_IN_DEVICE : IPA_IN_CARD,
+        .dns_server = ipad ? dns_server_address(network_dns_server(factory->network)) : resolver,
+        .dns_preference = resolver.ip_len == sizeof(resolver.ip) ? DNS_PREFER_IPV6 : DNS_PREFER_IPV4,
+        .device =
+            {
+                .loop = factory->loop,
+                .transmit = transmit,
+                .reset_card = reset_card,
+                .open_bearer = open_bearer,
+                .route = route_socket,
+                .context = device,
+                .imei = IMEISV,
+            },
+    };
+}
+
+bool device_make(struct device *device, const struct device_factory *factory, const json_t *description,
+                 struct bytes eim_configuration, struct error *error)
+{
+    *device = (struct device){.network = factory->network};
+    const bool ipad = lab_has_ipad(description);
+    const struct ipa_config ipa = surroundings(device, factory, ipad);
+    if (!lab_card_make(&device->card, &factory->cards, description, eim_configuration, &ipa, error))
+        return false;
+    if (euicc_status(device->card.euicc).traits.consumer)
+        return error_set(error, "a consumer card has no eIM to poll; use it with \"eimlab card\"");
+    const json_t *modem = json_object_get(description, "modem");
+    const struct bip_config config = {
+        .loop = factory->loop,
+        .trace = factory->cards.trace,
+        .card = euicc_link(device->card.euicc),
+        .route = route_channel,
+        .card_started = card_started,
+        .card_lost = card_lost,
+        .service_changed = service_changed,
+        .context = device,
+        .dns_servers = {network_resolver(factory->network)},
+        .ipad = ipad,
+        .no_ipa_capability = !validated_boolean(modem, "ipaCapability", true),
+        .no_timers = !validated_boolean(modem, "timers", true),
+        .no_dns_server_request = !validated_boolean(modem, "dnsServerRequest", true),
+        .no_profile_state_refresh = !validated_boolean(modem, "profileStateRefresh", true),
+        .channels = (uint8_t)validated_integer(modem, "channels", 0),
+        .buffer_size = (uint16_t)validated_integer(modem, "bufferSize", 0),
+        .imeisv = IMEISV,
+    };
+    device->modem = bip_new(&config, error);
+    return device->modem != NULL;
+}
+
+void device_free(struct device *device)
+{
+    bip_free(device->modem);
+    lab_card_free(&device->card);
+    device->modem = NULL;
+}
+
+void device_power_on(struct device *device)
+{
+    if (bip_status(device->modem).state != BIP_RUNNING)
+        bip_power_on(device->modem);
+}
+
+void device_power_off(struct device *device)
+{
+    bip_power_off(device->modem);
+    ipa_card_lost(device->card.ipa);
+}
+
+void device_poll(struct device *device)
+{
+    ipa_request_poll(device->card.ipa);
+    bip_request_status(device->modem);
+}
+
+bool device_call(struct device *device, struct bytes request, ipa_local_done *done, void *context,
+                 struct error *error)
+{
+    if (!ipa_local_call(device->card.ipa, request, done, context, error))
+        return false;
+    bip_request_status(device->modem);
+    return true;
+}

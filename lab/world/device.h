@@ -1,0 +1,34 @@
+/* A simulated device: a card in a modem, with an IPA in one or the other. */
+#pragma once
+
+#include "bip/bip.h"
+#include "lab/world/card.h"
+#include "lab/world/network.h"
+
+/* What devices share. All of it outlives them. */
+struct device_factory {
+    struct lab_card_factory cards;
+    struct loop *loop;
+    const struct network *network;
+};
+
+/* It must not move once made. */
+struct device {
+    struct lab_card card;
+    struct bip_modem *modem;
+    const struct network *network;
+};
+
+/* The arguments are as for lab_card_make. It starts switched off. Call device_free whether or not it
+ * succeeded. */
+MUST_CHECK bool device_make(struct device *device, const struct device_factory *factory,
+                            const json_t *description, struct bytes eim_configuration, struct error *error);
+void device_free(struct device *device);
+
+void device_power_on(struct device *device);
+void device_power_off(struct device *device);
+/* Polls now, whichever IPA it has. */
+void device_poll(struct device *device);
+/* As ipa_local_call, and likewise without waiting for the card's next APDU. */
+MUST_CHECK bool device_call(struct device *device, struct bytes request, ipa_local_done *done, void *context,
+                            struct error *error);

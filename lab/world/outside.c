@@ -1,0 +1,188 @@
+#include "lab/world/outside.h"
+
+#include <curl/curl.h>
+#include <netdb.h>
+#include <netinet/in.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "lab/input/configuration.h"
+#include "lab/input/document.h"
+#include "lab/world/keys.h"
+
+/* "[::1]:443" gives "::1". */
+static const char *host_of(struct arena *arena, const char *authority)
+{
+    if (authority[0] == '[')
+        return arena_text(arena, bytes_slice(bytes_of_text(authority), 1, strcspn(authority + 1, "]")));
+    const bool has_port = strchr(authority, ':') == strrchr(authority, ':');
+    return arena_text(
+        arena, bytes_slice(bytes_of_text(authority), 0, has_port ? strcspn(authority, ":") : SIZE_MAX));
+}
+
+/* IPv4 first: a server on "localhost" rarely listens on ::1 alone. */
+static bool look_up(struct outside_eim *eim, const char *port, struct error *error)
+{
+    struct addrinfo *list = NULL;
+    const int status =
+        getaddrinfo(eim->url_host, port, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &list);
+    if (status != 0)
+        return error_set(error, "cannot look up %s: %s", eim->url_host, gai_strerror(status));
+    bool found = false;
+    for (const struct addrinfo *entry = list; entry && eim->address.ip_len != sizeof(struct in_addr);
+         entry = entry->ai_next) {
+        const struct sockaddr_in *v4 = (const void *)entry->ai_addr;
+        const struct sockaddr_in6 *v6 = (const void *)entry->ai_addr;
+        if (entry->ai_family == AF_INET)
+            found = net_address_from_ip((struct bytes){(const uint8_t *)&v4->sin_addr, sizeof(v4->sin_addr)},
+                                        ntohs(v4->sin_port), &eim->address);
+        else if (entry->ai_family == AF_INET6 && !found)
+            found = net_address_from_ip(BYTES_OF(v6->sin6_addr.s6_addr), ntohs(v6->sin6_port), &eim->address);
+    }
+    freeaddrinfo(list);
+    return found || error_set(error, "%s has no IP address", eim->url_host);
+}
+
+static const char *url_part(struct arena *arena, CURLU *url, CURLUPart part)
+{
+    char *text = NULL;
+    if (curl_url_get(url, part, &text, CURLU_DEFAULT_PORT) != CURLUE_OK)
+        return "";
+    const char *copy = arena_text(arena, bytes_of_text(text));
+    curl_free(text);
+    return copy;
+}
+
+/* Returns the URL's host and port as an eimFqdn. */
+static const char *read_url(struct outside_eim *eim, const char *text, struct error *error)
+{
+    CURLU *url = mem_required(curl_url());
+    const bool parsed = curl_url_set(url, CURLUPART_URL, text, 0) == CURLUE_OK;
+    const bool https = parsed && strcmp(url_part(&eim->arena, url, CURLUPART_SCHEME), "https") == 0;
+    const char *host = url_part(&eim->arena, url, CURLUPART_HOST);
+    const char *port = url_part(&eim->arena, url, CURLUPART_PORT);
+    const char *path = url_part(&eim->arena, url, CURLUPART_PATH);
+    curl_url_cleanup(url);
+    if (!https) {
+        error_format(error,
+                     "\"%s\" is not an address like https://eim.example:8443; ESipa always runs over TLS",
+                     text);
+        return NULL;
+    }
+    eim->url_host = host_of(&eim->arena, host);
+    eim->path = strcmp(path, "/") == 0 ? NULL : path;
+    if (!look_up(eim, port, error))
+        return NULL;
+    return strcmp(port, "443") == 0 ? host : arena_printf(&eim->arena, "%s:%s", host, port);
+}
+
+static const struct sgp32_eim_configuration_data *ask_api(struct outside_eim *eim, struct error *error)
+{
+    struct operator_reply reply;
+    if (!operator_call(eim->api, &(struct operator_request){.method = "GET", .path = "/api/v1/eim"}, &reply,
+                       error))
+        return NULL;
+    const struct sgp32_eim_configuration_data *data = configuration_from_json(&eim->arena, reply.json, error);
+    json_decref(reply.json);
+    return data;
+}
+
+static const struct sgp32_eim_configuration_data *
+obtain(struct outside_eim *eim, const struct outside_options *options, struct error *error)
+{
+    if (options->configuration_file)
+        return configuration_load(&eim->arena, options->configuration_file, error);
+    if (eim->api)
+        return ask_api(eim, error);
+    if (options->signing_file)
+        return ARENA_VALUE(&eim->arena, struct sgp32_eim_configuration_data,
+                           .eim_id = bytes_of_text(eim->url_host));
+    error_format(error, "the card must know the eIM's key: give --eim-config, --eim-cert or --api");
+    return NULL;
+}
+
+static bool apply_options(struct arena *arena, const struct outside_options *options,
+                          struct sgp32_eim_configuration_data *data, struct error *error)
+{
+    const struct bytes signing =
+        options->signing_file ? certs_certificate_load(arena, options->signing_file, error) : BYTES_NONE;
+    if (options->signing_file && !signing.data)
+        return false;
+    const struct bytes anchor =
+        options->anchor_file ? certs_certificate_load(arena, options->anchor_file, error) : signing;
+    if (options->anchor_file && !anchor.data)
+        return false;
+    if (options->id)
+        data->eim_id = bytes_of_text(options->id);
+    if (signing.data)
+        data->eim_public_key_data = ARENA_VALUE(
+            arena, struct sgp32_eim_configuration_data_eim_public_key_data, .eim_certificate = signing);
+    if (options->anchor_file || (anchor.data && !data->trusted_public_key_data_tls))
+        data->trusted_public_key_data_tls =
+            ARENA_VALUE(arena, struct sgp32_eim_configuration_data_trusted_public_key_data_tls,
+                        .trusted_certificate_tls = anchor);
+    data->counter_value.present = true;
+    return data->trusted_public_key_data_tls ||
+           error_set(
+               error,
+               "the eIM's configuration has no TLS anchor; give its certificate or its CA's with --eim-ca");
+}
+
+bool outside_eim_load(struct outside_eim *eim, const struct outside_options *options, struct error *error)
+{
+    *eim = (struct outside_eim){0};
+    const char *fqdn = read_url(eim, options->url, error);
+    if (!fqdn)
+        return error_wrap(error, "--eim");
+    if (options->api_url && !options->api_token)
+        return error_set(error, "--api needs the server's token: give --token, or set EIMLAB_TOKEN");
+    eim->api = options->api_url ? operator_client_new(options->api_url, options->api_token, error) : NULL;
+    const struct sgp32_eim_configuration_data *given =
+        options->api_url && !eim->api ? NULL : obtain(eim, options, error);
+    if (!given)
+        return false;
+    struct sgp32_eim_configuration_data data = *given;
+    if (!apply_options(&eim->arena, options, &data, error))
+        return false;
+    const bool id_is_host = data.eim_id_type.value == SGP32_EIM_ID_TYPE_EIM_ID_TYPE_FQDN;
+    if (!data.eim_fqdn.data && !id_is_host)
+        data.eim_fqdn = bytes_of_text(fqdn);
+    eim->id = arena_text(&eim->arena, data.eim_id);
+    eim->card_host =
+        host_of(&eim->arena, data.eim_fqdn.data ? arena_text(&eim->arena, data.eim_fqdn) : eim->id);
+    eim->configuration = DER_ENCODE(sgp32_eim_configuration_data, &eim->arena, &data, error);
+    return eim->configuration.data != NULL;
+}
+
+void outside_eim_free(struct outside_eim *eim)
+{
+    operator_client_free(eim->api);
+    arena_free(&eim->arena);
+    *eim = (struct outside_eim){0};
+}
+
+bool outside_eim_join(const struct outside_eim *eim, struct network *network, struct error *error)
+{
+    return network_add_host(network, eim->card_host, 0, &eim->address, PARTY_EIM, error) &&
+           network_add_host(network, eim->url_host, 0, &eim->address, PARTY_EIM, error);
+}
+
+void outside_eim_describe(const struct outside_eim *eim, json_t *description, bool fresh_eid)
+{
+    enum {
+        ISSUER_BYTES = 4
+    };
+    if (eim->path && !json_object_get(description, "path"))
+        document_set(description, "path", document_text(eim->path));
+    const millis age = clock_wall_time() - LAB_EPOCH;
+    if (age > 0 && !json_object_get(description, "seqNumber"))
+        document_set(description, "seqNumber", json_integer(age / SECONDS(1)));
+    uint8_t eid[EID_LEN];
+    if (!fresh_eid || json_object_get(description, "eid") || !eid_parse(CERTS_DEFAULT_EID, eid, NULL))
+        return;
+    struct rng system = {0};
+    for (size_t i = ISSUER_BYTES; i < EID_LEN; i++)
+        eid[i] = (uint8_t)(rng_below(&system, 10) << 4 | rng_below(&system, 10));
+    eid_set_check_digits(eid);
+    document_set(description, "eid", document_text(eid_text(BYTES_OF(eid)).text));
+}
