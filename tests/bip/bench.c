@@ -147,22 +147,43 @@ static bool route(void *context, struct bip_route *route, struct error *error)
     return bench->peer.ip_len || error_set(error, "the test has no peer");
 }
 
+static void note(struct bench *bench, const char *what, const char *detail)
+{
+    buf_printf(&bench->told, "%s%s;", what, detail);
+    if (bench->react)
+        bench->react(bench);
+}
+
+static void on_service(void *context)
+{
+    struct bench *bench = context;
+    const struct bip_status status = bip_status(bench->modem);
+    note(bench, "on ", status.plmn.text);
+}
+
 static void on_started(void *context)
 {
     struct bench *bench = context;
     bench->started++;
+    note(bench, "started", "");
 }
 
 static void on_lost(void *context)
 {
     struct bench *bench = context;
     bench->lost++;
+    note(bench, "lost", "");
 }
 
 struct bench *bench_new(struct bip_config config)
 {
+    return bench_new_in(LOOP_VIRTUAL_TIME, config);
+}
+
+struct bench *bench_new_in(enum loop_mode mode, struct bip_config config)
+{
     struct bench *bench = ARENA_NEW(test_arena(), struct bench);
-    bench->rig = rig_open(NULL);
+    bench->rig = rig_open(&(void *){&mode});
     bench->card = (struct card){.atr = "3B9796803FC7828031E073FE211B1D",
                                 .iccid = "98990900000000000041",
                                 .imsi = "080910100000000010",
@@ -176,6 +197,7 @@ struct bench *bench_new(struct bip_config config)
     config.route = route;
     config.card_started = on_started;
     config.card_lost = on_lost;
+    config.service_changed = on_service;
     config.context = bench;
     bench->modem = bip_new(&config, NULL);
     REQUIRE(bench->modem);
@@ -200,6 +222,7 @@ void bench_run(struct bench *bench, millis duration)
 void bench_forget(struct bench *bench)
 {
     buf_clear(&bench->events);
+    buf_clear(&bench->told);
     buf_clear(&bench->card.log);
     bench->card.polls = 0;
 }
@@ -210,6 +233,7 @@ void bench_free(struct bench *bench)
     assert_no_envelope(bench);
     bip_free(bench->modem);
     buf_free(&bench->events);
+    buf_free(&bench->told);
     buf_free(&bench->routes);
     buf_free(&bench->card.log);
     rig_close(bench->rig);

@@ -45,13 +45,16 @@ struct bench {
     struct buf events; /* "layer from>to name: text", a line each */
     size_t received;   /* from the network, by the trace */
     struct bip_modem *modem;
-    size_t started, lost;    /* callbacks */
-    struct net_address peer; /* where every channel is routed; refused while unset */
-    struct buf routes;       /* what was dialled, a line each */
+    size_t started, lost; /* callbacks */
+    struct buf told;      /* the same in order: "started;", "lost;", and "on PLMN;" for a change of service */
+    void (*react)(struct bench *bench); /* optional: runs inside each */
+    struct net_address peer;            /* where every channel is routed; refused while unset */
+    struct buf routes;                  /* what was dialled, a line each */
 };
 
 /* Switched off. `config` gives the options; the bench adds the wiring. */
 NEVER_NULL struct bench *bench_new(struct bip_config config);
+NEVER_NULL struct bench *bench_new_in(enum loop_mode mode, struct bip_config config);
 /* In service, in virtual time, with the records cleared. */
 NEVER_NULL struct bench *bench_start(struct bip_config config);
 void bench_run(struct bench *bench, millis duration);

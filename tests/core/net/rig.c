@@ -169,6 +169,23 @@ int outside_socket(int type, struct net_address *address)
     return fd;
 }
 
+struct deaf_port deaf_port_open(void)
+{
+    struct deaf_port port = {.waiting = socket(AF_INET, SOCK_STREAM, 0)};
+    union socket_name name;
+    port.listener = outside_socket(SOCK_STREAM, &port.address);
+    const socklen_t len = socket_name_of(&port.address, &name);
+    REQUIRE(port.waiting >= 0 && listen(port.listener, 0) == 0 && connect(port.waiting, &name.any, len) == 0);
+    REQUIRE(endpoint_poll(&(struct pollfd){.fd = port.listener, .events = POLLIN}, 1, 20000));
+    return port;
+}
+
+void deaf_port_close(const struct deaf_port *port)
+{
+    (void)close(port->waiting);
+    (void)close(port->listener);
+}
+
 void require_ipv6(void)
 {
     union socket_name name = {.v6 = {.sin6_family = AF_INET6, .sin6_addr = in6addr_loopback}};

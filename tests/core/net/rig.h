@@ -64,6 +64,13 @@ void pair_free(struct pair *pair);
 
 /* A blocking socket that the loop knows nothing of, bound to a free loopback port. */
 int outside_socket(int type, struct net_address *address);
+/* A listener whose backlog is full, so that the kernel answers no further connect. */
+struct deaf_port {
+    struct net_address address;
+    int listener, waiting;
+};
+struct deaf_port deaf_port_open(void);
+void deaf_port_close(const struct deaf_port *port);
 /* Skips the test on a machine without ::1. Call it before acquiring anything. */
 void require_ipv6(void);
 /* Bytes in which a loss, a repeat or a swap shows. */

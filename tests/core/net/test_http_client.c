@@ -377,6 +377,19 @@ TEST(a_port_that_does_not_listen_is_named)
     rig_close(caller->rig);
 }
 
+TEST(a_connection_that_is_never_answered_times_out)
+{
+    struct caller *caller = caller_new(rig_open(state), (struct http_client_options){.timeout = 20});
+    const struct deaf_port port = deaf_port_open();
+    caller->peer = port.address;
+    caller_send(caller, PING_CALL);
+    rig_run(caller->rig, 20);
+    assert_failed(caller, HTTP_CLIENT_CONNECTING, "timed out after 20ms, waiting for the connection");
+    deaf_port_close(&port);
+    caller_free(caller);
+    rig_close(caller->rig);
+}
+
 TEST(the_time_out_is_on_the_loops_clock_and_a_trickle_does_not_put_it_off)
 {
     struct pair pair;
@@ -496,6 +509,7 @@ RUN_TESTS(IN_BOTH_MODES(a_request_has_the_callers_headers_and_none_of_libcurls),
           cmocka_unit_test(without_the_routers_word_even_a_loopback_address_is_refused),
           cmocka_unit_test(a_proxy_in_the_environment_is_ignored),
           IN_BOTH_MODES(a_port_that_does_not_listen_is_named),
+          cmocka_unit_test(a_connection_that_is_never_answered_times_out),
           cmocka_unit_test(the_time_out_is_on_the_loops_clock_and_a_trickle_does_not_put_it_off),
           IN_BOTH_MODES(closing_sends_fin_and_aborting_rst),
           cmocka_unit_test(a_call_that_cannot_be_sent_is_refused_and_changes_nothing),

@@ -242,6 +242,32 @@ TEST(a_server_that_is_silent_closes_or_speaks_plainly_gets_no_request)
     close_site(site);
 }
 
+static void greet(void *context, struct tcp_socket *tcp)
+{
+    struct end *end = context;
+    end->tcp = tcp;
+    tcp_adopt(tcp, &end_events, end);
+    speak_first(end);
+}
+
+TEST(plain_text_before_the_handshake_is_never_taken_for_the_reply)
+{
+    static const struct tcp_listener_events events = {.accepted = greet};
+    struct site *site = open_site(state, TLS_1_2_AND_1_3);
+    struct caller *caller = visit(site);
+    struct end end = {0};
+    const struct net_address at = net_loopback(0);
+    struct tcp_listener *listener = tcp_listen(site->rig->loop, &at, &events, &end, NULL);
+    REQUIRE(listener);
+    caller->peer = tcp_listener_address(listener);
+    caller_post(caller, "/", HELLO);
+    assert_failed(caller, HTTP_CLIENT_HANDSHAKING, "the server spoke before the ClientHello");
+    end_free(&end);
+    tcp_listener_close(listener);
+    caller_free(caller);
+    close_site(site);
+}
+
 struct interruption {
     const char *log; /* when it has come to this */
     void (*act)(struct http_client *client);
@@ -334,4 +360,5 @@ RUN_TESTS(cmocka_unit_test(a_seeded_run_repeats_byte_for_byte_in_no_time),
           cmocka_unit_test(a_session_is_resumed_by_the_same_client_and_by_a_later_one),
           IN_BOTH_MODES(a_dropped_request_is_handled_once),
           cmocka_unit_test(a_server_that_is_silent_closes_or_speaks_plainly_gets_no_request),
+          cmocka_unit_test(plain_text_before_the_handshake_is_never_taken_for_the_reply),
           cmocka_unit_test(any_callback_may_close_abort_or_free_the_client))
