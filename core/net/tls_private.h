@@ -39,7 +39,7 @@ bool tls_library_failed(const char *what, struct error *error);
 X509 *tls_parse_certificate(struct bytes der);
 
 void tls_add_time(struct buf *out, millis time);
-/* Of the first eight bytes. */
+/* Big-endian, of the first eight bytes or as many as there are. */
 millis tls_read_time(struct bytes bytes);
 
 /* OpenSSL's callback for the server's chain. */

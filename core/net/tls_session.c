@@ -10,8 +10,10 @@
 
 #define SEAL_LEN SHA256_DIGEST_LENGTH
 #define TIME_LEN ((size_t)8)
+#define TAG_INTEGER 0x02
 #define TAG_SEQUENCE 0x30
 #define TAG_PEER_CERTIFICATE 0xA3
+#define TAG_TICKET_AGE_ADD 0xAE
 
 /* Frees `content`. */
 static void digest(struct buf *content, uint8_t out[SHA256_DIGEST_LENGTH])
@@ -38,6 +40,52 @@ static void note_terms(struct tls *tls, const struct tls_options *options)
     digest(&terms, tls->terms);
 }
 
+static void put_age_add(struct buf *out, uint32_t value)
+{
+    const uint8_t padded[] = {0, (uint8_t)(value >> 24), (uint8_t)(value >> 16), (uint8_t)(value >> 8),
+                              (uint8_t)value};
+    struct bytes integer = BYTES_OF(padded);
+    while (integer.len > 1 && integer.data[0] == 0 && integer.data[1] < 0x80)
+        integer = bytes_from(integer, 1);
+    const size_t start = out->len;
+    tlv_put(out, TAG_INTEGER, integer);
+    tlv_wrap(out, start, TAG_TICKET_AGE_ADD);
+}
+
+/* A ClientHello holds the sum of the ticket's age and its ticket_age_add (RFC 8446 4.2.11.1). OpenSSL takes
+ * the age from the system's clock, so a second that ends meanwhile would change the transcript, and with it
+ * the length of a signature. It takes both 0 and 1 s for no age, though. So it is given a session that is
+ * new, with the age on our clock in the other term. */
+static SSL_SESSION *load(struct bytes der, millis age)
+{
+    struct tlv_reader members = tlv_reader_of(tlv_find(der, TAG_SEQUENCE));
+    const struct bytes integer = tlv_find(tlv_find(members.rest, TAG_TICKET_AGE_ADD), TAG_INTEGER);
+    struct buf aged = {0};
+    struct tlv member;
+    struct bytes later = BYTES_EMPTY;
+    while (!later.len && members.rest.len && tlv_read(&members, &member, NULL)) {
+        if (member.tag < TAG_TICKET_AGE_ADD)
+            buf_add(&aged, member.whole);
+        else if (member.tag > TAG_TICKET_AGE_ADD)
+            later = member.whole;
+    }
+    put_age_add(&aged, (uint32_t)(tls_read_time(integer) + age));
+    buf_add(&aged, later);
+    buf_add(&aged, members.rest);
+    tlv_wrap(&aged, 0, TAG_SEQUENCE);
+    const uint8_t *at = aged.data;
+    SSL_SESSION *session = d2i_SSL_SESSION(NULL, &at, (long)aged.len);
+    buf_free(&aged);
+    return session;
+}
+
+/* RFC 8446 4.6.1. In TLS 1.2 the lifetime is only a hint. */
+static bool has_lapsed(const SSL_SESSION *session, millis age)
+{
+    return SSL_SESSION_get_protocol_version(session) == TLS1_3_VERSION &&
+           age > SECONDS(SSL_SESSION_get_ticket_lifetime_hint(session));
+}
+
 static void offer(struct tls *tls, struct bytes saved)
 {
     const struct bytes rest = bytes_from(saved, SEAL_LEN);
@@ -49,10 +97,9 @@ static void offer(struct tls *tls, struct bytes saved)
     const millis valid_until = tls_read_time(bytes_from(rest, TIME_LEN));
     if (tls->trust.now < saved_at || tls->trust.now >= valid_until)
         return;
-    struct bytes der = bytes_from(rest, 2 * TIME_LEN);
-    SSL_SESSION *session = d2i_SSL_SESSION(NULL, &der.data, (long)der.len);
-    /* OpenSSL takes a ticket's age from the system's clock; this makes it the age on ours. */
-    if (session && SSL_SESSION_set_time(session, time(NULL) - (tls->trust.now - saved_at) / 1000) &&
+    const millis age = tls->trust.now - saved_at;
+    SSL_SESSION *session = load(bytes_from(rest, 2 * TIME_LEN), age);
+    if (session && !has_lapsed(session, age) && SSL_SESSION_set_time(session, time(NULL)) &&
         SSL_set_session(tls->ssl, session))
         tls->trust.valid_until = valid_until;
     SSL_SESSION_free(session);

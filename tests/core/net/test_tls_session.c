@@ -1,6 +1,7 @@
 /* Resumption, and what makes a seeded run repeat. */
 #include <time.h>
 
+#include "core/net/tls_private.h"
 #include "tests/core/net/tls_link.h"
 
 static enum tls_versions versions[] = {TLS_1_2_ONLY, TLS_1_3_ONLY};
@@ -9,9 +10,12 @@ static enum tls_versions versions[] = {TLS_1_2_ONLY, TLS_1_3_ONLY};
 
 /* This program's `time` stands in for the C library's, for OpenSSL too. */
 static time_t system_time = 1800000000;
+static size_t calls_until_tick; /* 0 for never */
 
 time_t time(time_t *timer)
 {
+    if (calls_until_tick && --calls_until_tick == 0)
+        system_time++;
     if (timer)
         *timer = system_time;
     return system_time;
@@ -128,6 +132,61 @@ TEST(the_bytes_follow_from_the_seed_whatever_the_systems_time_does)
     assert_false(bytes_equal(first, record_run(state, 2, 1800000000, 0)));
 }
 
+TEST(the_bytes_do_not_depend_on_where_a_real_second_ends)
+{
+    const struct bytes first = record_run(state, 1, 1800000000, 0);
+    for (size_t call = 1; !calls_until_tick; call++) {
+        calls_until_tick = call;
+        if (!bytes_equal(first, record_run(state, 1, 1800000000, 0)))
+            FAIL("they differ if it ends before call %zu of time()", call);
+    }
+    calls_until_tick = 0;
+}
+
+/* RFC 8446 4.2.11: the ClientHello ends with the obfuscated age and the binders, here one of SHA-256. */
+static uint32_t obfuscated_age(const struct link *link, struct tls_options options, millis age)
+{
+    struct buf hello = {0};
+    options.now += age;
+    struct tls *tls = tls_connect(link->client, &options, NULL);
+    REQUIRE(tls);
+    tls_take(tls, &hello);
+    const struct bytes end = bytes_from(buf_bytes(&hello), hello.len - 39);
+    assert_hex(bytes_slice(end, 4, 3), "0021 20");
+    const uint32_t obfuscated =
+        (uint32_t)end.data[0] << 24 | (uint32_t)end.data[1] << 16 | (uint32_t)end.data[2] << 8 | end.data[3];
+    tls_free(tls);
+    buf_free(&hello);
+    return obfuscated;
+}
+
+TEST(a_ticket_ages_by_the_millisecond_on_our_clock)
+{
+    static const millis ages[] = {1, 1500, HOURS(1), DAYS(7) - 1};
+    struct link link;
+    const struct tls_options options = open_with_session(&link, state, RIG_START);
+    const uint32_t fresh = obfuscated_age(&link, options, 0);
+    for (size_t i = 0; i < ARRAY_LEN(ages); i++)
+        assert_int_equal(obfuscated_age(&link, options, ages[i]) - fresh, ages[i]);
+    link_close(&link);
+}
+
+TEST(a_shorter_lifetime_binds_in_tls_1_3_only)
+{
+    struct link link;
+    struct tls_options options = open_with_session(&link, state, RIG_START);
+    struct tls *handle = tls_accept(link.server);
+    (void)SSL_CTX_set_timeout(SSL_get_SSL_CTX(handle->ssl), 3600);
+    tls_free(handle);
+    options.session = BYTES_NONE;
+    options.session = link_talk(&link, options).session;
+    options.now += HOURS(1);
+    assert_true(resumes(&link, options));
+    options.now += 1;
+    assert_int_equal(resumes(&link, options), options.versions == TLS_1_2_ONLY);
+    link_close(&link);
+}
+
 TEST(the_seeded_generator_installs_before_anything_else)
 {
     assert_true(certs_random_install(1, NULL));
@@ -137,4 +196,7 @@ RUN_TESTS(cmocka_unit_test(the_seeded_generator_installs_before_anything_else),
           IN_BOTH_VERSIONS(sessions_follow_each_other_until_a_week_after_the_full_handshake),
           IN_BOTH_VERSIONS(a_session_never_stands_in_for_a_check_that_would_fail),
           IN_BOTH_VERSIONS(a_damaged_session_is_passed_over),
+          IN_VERSION(a_ticket_ages_by_the_millisecond_on_our_clock, "", 1),
+          IN_BOTH_VERSIONS(the_bytes_do_not_depend_on_where_a_real_second_ends),
+          IN_BOTH_VERSIONS(a_shorter_lifetime_binds_in_tls_1_3_only),
           IN_BOTH_VERSIONS(the_bytes_follow_from_the_seed_whatever_the_systems_time_does))
