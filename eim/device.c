@@ -1,80 +1,119 @@
-/* Device records: every change to one, its queue and its profiles aside. */
+/* Device records: their rows, keys, tokens and counters. */
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "eim/records.h"
+#include "eim/exchange.h"
 
-struct bytes eim_device_eid(const struct eim_device *device)
+enum {
+    PACKED_KEY_LEN = 1 + CERTS_POINT_LEN /* the curve, then the point */
+};
+
+#define COLUMN(member) EIM_COLUMN(eim_device, member)
+#define PRESENCE(member) EIM_COLUMN_AT(eim_device, #member, presence.member, true)
+
+static const struct eim_column columns[] = {
+    EIM_COLUMN_AT(eim_device, "id", row.id, false),
+    COLUMN(eid),
+    COLUMN(registered_at),
+    COLUMN(ended),
+    COLUMN(counter),
+    COLUMN(token),
+    COLUMN(token_confirmed),
+    COLUMN(seq_number),
+    COLUMN(ci_key_id),
+    COLUMN(key),
+    COLUMN(next_ci_key_id),
+    COLUMN(next_key),
+    COLUMN(ipa_capabilities),
+    COLUMN(profiles),
+    PRESENCE(polls),
+    PRESENCE(last_poll),
+    PRESENCE(state_change_cause),
+    PRESENCE(r_plmn),
+};
+
+static const struct eim_table table = {"devices", sizeof(struct eim_device), columns, ARRAY_LEN(columns)};
+
+static bool is_key_or_absent(struct bytes packed)
 {
-    return BYTES_OF(device->eid);
+    return !packed.data || (packed.len == PACKED_KEY_LEN && packed.data[0] < CERTS_CURVE_COUNT);
 }
 
-static bool check_registration(const struct eim *eim, const struct eim_registration *registration,
-                               struct error *error)
+struct eim_device *eim_device_read(struct eim_exchange *exchange, const struct store_row *row)
 {
-    if (!eid_is_well_formed(registration->eid))
-        return error_set(error, "an EID has 32 decimal digits");
-    if (map_get(&eim->devices, registration->eid))
-        return error_set(error, "EID %s is registered already", eid_text(registration->eid).text);
-    if (registration->counter < 0)
-        return error_set(error, "the counter %" PRId64 " is negative", registration->counter);
-    if (registration->association_token.present && registration->association_token.value < 0)
-        return error_set(error,
-                         "the association token %" PRId64 " is negative; give the one that the card chose",
-                         registration->association_token.value);
-    if (!registration->eum_certificate.data != !registration->euicc_certificate.data)
-        return error_set(error, "give both the EUM and the eUICC certificate, or neither");
-    return true;
-}
-
-bool eim_register(struct eim *eim, const struct eim_registration *registration, struct eim_failure *failure)
-{
-    struct error *error = failure ? &failure->error : NULL;
-    if (failure)
-        failure->kind = map_get(&eim->devices, registration->eid) ? EIM_CONFLICT : EIM_INVALID;
-    if (!check_registration(eim, registration, error))
-        return false;
-    struct eim_device device = {.counter = registration->counter};
-    memcpy(device.eid, registration->eid.data, EID_LEN);
-    if (registration->association_token.present) {
-        device.token = registration->association_token;
-        device.token_confirmed = true;
+    struct eim_device *device = eim_row_read(exchange->arena, &table, row);
+    if (!eid_is_well_formed(device->eid) || !is_key_or_absent(device->key) ||
+        !is_key_or_absent(device->next_key) || device->profiles.len % sizeof(struct eim_profile) != 0) {
+        store_damaged(exchange->store, "row %" PRId64 " of the devices", device->row.id);
+        return NULL;
     }
-    if (registration->euicc_certificate.data &&
-        !eim_device_take_certificates(eim, &device, registration->eum_certificate,
-                                      registration->euicc_certificate, error))
-        return false;
-    struct eim_device *kept = mem_alloc(1, sizeof(*kept));
-    *kept = device;
-    map_put(&eim->devices, registration->eid, kept);
-    return true;
+    const struct eim_presence *presence = map_get(&exchange->eim->presences, device->eid);
+    if (presence)
+        device->presence = *presence;
+    return device;
 }
 
-void eim_device_free(void *device)
+struct search {
+    struct eim_exchange *exchange;
+    struct eim_device *found;
+};
+
+static void read_found(void *context, const struct store_row *row)
 {
-    struct eim_device *record = device;
-    for (struct eim_notification *item = record->first_notification, *next = NULL; item; item = next) {
-        next = item->next;
-        bytes_free(&item->pending);
-        free(item);
+    struct search *search = context;
+    search->found = eim_device_read(search->exchange, row);
+}
+
+struct eim_device *eim_device_find(struct eim_exchange *exchange, struct bytes eid)
+{
+    struct search search = {exchange, NULL};
+    store_read(exchange->store, "SELECT * FROM devices WHERE eid = ?1", STORE_VALUES(STORE_BLOB(eid)),
+               read_found, &search);
+    return search.found;
+}
+
+void eim_device_save(struct eim_exchange *exchange, struct eim_device *device)
+{
+    eim_row_save(exchange->store, exchange->arena, &table, &device->row);
+}
+
+void eim_device_keep_presence(struct eim *eim, const struct eim_device *device)
+{
+    struct eim_presence *presence = map_get(&eim->presences, device->eid);
+    if (!presence) {
+        presence = mem_alloc(1, sizeof(*presence));
+        map_put(&eim->presences, device->eid, presence);
     }
-    bytes_free(&record->r_plmn);
-    free(record->profiles);
-    free(record);
+    *presence = device->presence;
+    presence->device_id = device->row.id;
+    presence->store = eim->store;
 }
 
-void eim_device_note_poll(const struct eim *eim, struct eim_device *device,
-                          const struct sgp32_get_eim_package_request *poll)
+static struct store_value optional(struct der_int number)
 {
-    device->polls++;
-    device->last_poll = eim->clock->now;
-    if (poll->notify_state_change)
-        device->state_change_cause = poll->state_change_cause.present
-                                         ? poll->state_change_cause
-                                         : DER_INT(SGP32_STATE_CHANGE_CAUSE_UNDEFINED);
-    if (poll->r_plmn.data && !bytes_equal(poll->r_plmn, device->r_plmn))
-        bytes_assign(&device->r_plmn, poll->r_plmn);
+    return number.present ? STORE_INT(number.value) : STORE_NULL;
+}
+
+static void write_and_free(void *value)
+{
+    struct eim_presence *presence = value;
+    store_write(
+        presence->store,
+        "UPDATE devices SET polls = ?2, last_poll = ?3, state_change_cause = ?4, r_plmn = ?5 WHERE id = ?1",
+        STORE_VALUES(STORE_INT(presence->device_id), STORE_INT(presence->polls),
+                     STORE_INT(presence->last_poll), optional(presence->state_change_cause),
+                     optional(presence->r_plmn)));
+    free(presence);
+}
+
+void eim_presences_close(struct eim *eim)
+{
+    struct error error;
+    map_free(&eim->presences, eim->store_is_file ? write_and_free : free);
+    if (!store_commit(eim->store, &error))
+        trace_state(eim->trace, PARTY_EIM, "commit-failed", "the latest polls are not recorded: %s",
+                    error.text);
 }
 
 bool eim_validate_chain(const struct eim *eim, struct bytes eum_certificate, struct bytes euicc_certificate,
@@ -90,75 +129,57 @@ bool eim_validate_chain(const struct eim *eim, struct bytes eum_certificate, str
     return true;
 }
 
-bool eim_device_take_certificates(const struct eim *eim, struct eim_device *device,
-                                  struct bytes eum_certificate, struct bytes euicc_certificate,
-                                  struct error *error)
+bool eim_take_certificates(struct eim_exchange *exchange, struct bytes eum_certificate,
+                           struct bytes euicc_certificate, struct bytes *ci_key_id, struct bytes *key,
+                           struct error *error)
 {
+    const struct bytes eid = exchange->device->eid;
     struct certs_chain chain;
-    if (!eim_validate_chain(eim, eum_certificate, euicc_certificate, eim_device_eid(device), &chain, error))
+    if (!eim_validate_chain(exchange->eim, eum_certificate, euicc_certificate, eid, &chain, error))
         return false;
-    device->key = chain.key;
-    device->has_key = true;
-    trace_state(eim->trace, PARTY_EIM, "certificates-validated", "EID %s chains to a trusted CI",
-                eid_text(eim_device_eid(device)).text);
+    if (ci_key_id->data && !bytes_equal(*ci_key_id, chain.ci_key_id))
+        return error_set(error, "the certificates are under the CI %s, not %s",
+                         text_hex(exchange->arena, chain.ci_key_id), text_hex(exchange->arena, *ci_key_id));
+    uint8_t *packed = ARENA_ARRAY(exchange->arena, uint8_t, PACKED_KEY_LEN);
+    packed[0] = (uint8_t)chain.key.curve;
+    memcpy(packed + 1, chain.key.point, CERTS_POINT_LEN);
+    *key = (struct bytes){packed, PACKED_KEY_LEN};
+    *ci_key_id = chain.ci_key_id;
+    EIM_STATE(exchange, "certificates-validated", "EID %s chains to a trusted CI", eid_text(eid).text);
     return true;
 }
 
-void eim_device_hear_token(const struct eim *eim, struct eim_device *device, struct der_int token)
+bool eim_unpack_key(struct bytes packed, struct certs_public_key *key)
 {
-    if (device->token_confirmed || token.value == device->token.value)
+    if (!packed.data)
+        return false;
+    key->curve = (enum certs_curve)packed.data[0];
+    memcpy(key->point, packed.data + 1, CERTS_POINT_LEN);
+    return true;
+}
+
+static void set_token(struct eim_exchange *exchange, struct der_int token)
+{
+    if (token.value == exchange->device->token.value)
         return;
-    device->token = token;
-    trace_state(eim->trace, PARTY_EIM, "token-learnt", "the association token is %" PRId64, token.value);
+    exchange->device->token = token;
+    EIM_STATE(exchange, "token-learnt", "the association token is %" PRId64, token.value);
 }
 
-void eim_device_take_capabilities(struct eim_device *device,
-                                  const struct sgp32_ipa_capabilities *capabilities)
+void eim_hear_token(struct eim_exchange *exchange, struct der_int token)
 {
-    device->ipa_features = DER_BITS(capabilities->ipa_features);
-    device->ipa_protocols = capabilities->ipa_supported_protocols;
+    if (!exchange->device->token_confirmed)
+        set_token(exchange, token);
 }
 
-void eim_device_take_seq_number(struct eim_device *device, int64_t seq_number)
+void eim_confirm_token(struct eim_exchange *exchange, int64_t token)
 {
-    device->seq_number = DER_INT(seq_number);
-    device->token_confirmed = true;
+    set_token(exchange, (struct der_int){token, token != 0});
+    exchange->device->token_confirmed = true;
 }
 
 void eim_device_raise_counter(struct eim_device *device, int64_t counter)
 {
     if (counter > device->counter)
         device->counter = counter;
-}
-
-void eim_device_send_query(struct eim *eim, struct eim_device *device, enum eim_query_kind kind)
-{
-    if (device->query.kind != kind) {
-        device->query = (struct eim_query){.kind = kind};
-        rng_fill(&eim->rng, device->query.transaction_id, sizeof(device->query.transaction_id));
-    }
-    device->query.deliveries++;
-}
-
-void eim_device_end_query(struct eim_device *device)
-{
-    device->query.kind = EIM_NO_QUERY;
-}
-
-bool eim_device_store_notification(struct eim *eim, struct eim_device *device, struct bytes signed_data,
-                                   struct bytes pending)
-{
-    struct buf key = {0};
-    buf_add(&key, eim_device_eid(device));
-    buf_add(&key, signed_data);
-    const bool is_new = !map_get(&eim->notifications, buf_bytes(&key));
-    if (is_new) {
-        struct eim_notification *item = mem_alloc(1, sizeof(*item));
-        item->pending = bytes_clone(pending);
-        *(device->last_notification ? &device->last_notification->next : &device->first_notification) = item;
-        device->last_notification = item;
-        map_put(&eim->notifications, buf_bytes(&key), item);
-    }
-    buf_free(&key);
-    return is_new;
 }

@@ -50,14 +50,10 @@ static const char *judge(struct eim_exchange *exchange, const struct sgp32_euicc
 static void apply(struct eim_exchange *exchange, const struct sgp32_euicc_package *package, size_t index,
                   const struct sgp32_euicc_result_data *entry)
 {
-    if (package->psmo_list) {
-        eim_profiles_apply(exchange->device, &package->psmo_list->items[index], entry);
-        return;
-    }
-    const struct sgp32_eim_configuration_data *update = package->eco_list->items[index].update_eim;
-    if (update && update->counter_value.present &&
-        bytes_equal(update->eim_id, exchange->eim->identity.eim_id))
-        eim_device_raise_counter(exchange->device, update->counter_value.value);
+    if (package->psmo_list)
+        eim_profiles_apply(exchange, &package->psmo_list->items[index], entry);
+    else
+        eim_association_apply(exchange, &package->eco_list->items[index], entry);
 }
 
 /* Whatever the card says it did is applied, even after a failure at which it should have stopped.
@@ -66,7 +62,7 @@ static const char *run_through(struct eim_exchange *exchange, const struct sgp32
                                const struct sgp32_euicc_result_data *entries, size_t count)
 {
     const char *first_failure = NULL;
-    eim_profiles_remember_enabled(exchange->device);
+    eim_profiles_remember_enabled(exchange);
     for (size_t i = 0; i < count; i++) {
         const char *failure = judge(exchange, package, i, &entries[i]);
         if (!failure)
@@ -101,15 +97,15 @@ static const char *roll_back(struct eim_exchange *exchange, const struct sgp32_e
                             EIM_WORDS(exchange->arena, sgp32_euicc_result_data, entry, rollback_result));
     for (size_t i = 0; package->psmo_list && i < package->psmo_list->count; i++)
         if (package->psmo_list->items[i].enable)
-            eim_profiles_roll_back(exchange->device, package->psmo_list->items[i].enable->iccid);
+            eim_profiles_roll_back(exchange, package->psmo_list->items[i].enable->iccid);
     return "the card rolled back to the profile that was enabled before";
 }
 
 void eim_take_entries(struct eim_exchange *exchange, struct eim_operation *operation,
-                      const struct sgp32_euicc_package_result *result)
+                      const struct sgp32_euicc_package_result *result, bool overtaken)
 {
-    const struct sgp32_euicc_package *package =
-        eim_sent(exchange->arena, operation)->euicc_package_request->euicc_package_signed->euicc_package;
+    const struct sgp32_euicc_package *package = eim_operation_package(operation)->euicc_package;
+    const struct eim_device before = *exchange->device;
     const struct sgp32_euicc_package_result_data_signed_euicc_result *list =
         result->euicc_package_result_signed->euicc_package_result_data_signed->euicc_result;
     /* A rollbackResult comes alone or after the first result's entries, and that result may have come too. */
@@ -117,7 +113,7 @@ void eim_take_entries(struct eim_exchange *exchange, struct eim_operation *opera
     const size_t count = rolled_back ? list->count - 1 : list->count;
     if (operation->executed && !rolled_back) {
         EIM_FINDING(exchange, PARTY_EUICC, "package-ran-twice",
-                    "a second result, with a new seqNumber, for #%" PRIu64, operation->id);
+                    "a second result, with a new seqNumber, for #%" PRId64, operation->row.id);
         return;
     }
     const char *failure = operation->executed ? NULL : run_through(exchange, package, list->items, count);
@@ -125,6 +121,14 @@ void eim_take_entries(struct eim_exchange *exchange, struct eim_operation *opera
         failure = roll_back(exchange, package, &list->items[count]);
     else if (!failure)
         failure = check_count(exchange, package, count);
-    eim_operation_note_executed(operation);
-    eim_operation_finish(exchange->eim, operation, result->der.tlv, failure);
+    operation->executed = true;
+    eim_operation_finish(exchange, operation, result->der.tlv, failure);
+    if (overtaken) {
+        *exchange->device = before;
+        if (package->psmo_list)
+            eim_queue_refresh(exchange);
+    } else if (exchange->device->ended && !before.ended) {
+        EIM_STATE(exchange, "association-ended", "%s", exchange->device->ended);
+        eim_operations_fail_unassociated(exchange);
+    }
 }

@@ -1,23 +1,131 @@
+/* The life of one call: its transaction, its events and its outcome. */
 #include "eim/exchange.h"
 
+#include <inttypes.h>
 #include <string.h>
 
-enum eim_eid_verdict eim_identify(struct eim_exchange *exchange, struct bytes eid)
+struct eim_event {
+    struct eim_event *next;
+    struct trace_event event;
+};
+
+void eim_exchange_init(struct eim_exchange *exchange, struct eim *eim)
 {
-    if (!eid.data) {
-        EIM_STATE(exchange, "unknown-device", "the request names no EID");
-        return EIM_EID_MISSING;
-    }
-    if (!eid_is_well_formed(eid)) {
-        EIM_FINDING(exchange, PARTY_IPA, "invalid-eid", "eidValue %s is not 32 decimal digits",
-                    text_hex(exchange->arena, eid));
-        return EIM_EID_INVALID;
-    }
-    exchange->device = map_get(&exchange->eim->devices, eid);
+    *exchange = (struct eim_exchange){
+        .eim = eim, .store = eim->store, .arena = &exchange->memory, .events_end = &exchange->events};
+}
+
+void eim_begin(struct eim_exchange *exchange, struct eim *eim)
+{
+    eim_expire_due(eim);
+    eim_exchange_init(exchange, eim);
+}
+
+void eim_end(struct eim_exchange *exchange)
+{
+    arena_free(&exchange->memory);
+}
+
+void eim_note(struct eim_exchange *exchange, enum trace_layer layer, enum party about, const char *name,
+              const char *format, ...)
+{
+    if (layer != TRACE_FINDING && !trace_wants(exchange->eim->trace, layer))
+        return;
+    struct buf text = {0};
+    va_list args;
+    va_start(args, format);
+    buf_vprintf(&text, format, args);
+    va_end(args);
+    struct eim_event *held = ARENA_NEW(exchange->arena, struct eim_event);
+    held->event = (struct trace_event){.from = PARTY_EIM,
+                                       .to = about,
+                                       .layer = layer,
+                                       .name = name,
+                                       .text = arena_text(exchange->arena, buf_bytes(&text))};
+    *exchange->events_end = held;
+    exchange->events_end = &held->next;
+    buf_free(&text);
+}
+
+bool eim_commit(struct eim_exchange *exchange, struct error *error)
+{
+    struct eim *eim = exchange->eim;
     if (exchange->device)
-        return EIM_EID_KNOWN;
-    EIM_STATE(exchange, "unknown-device", "EID %s is not registered", eid_text(eid).text);
-    return EIM_EID_NOT_FOUND;
+        eim_device_save(exchange, exchange->device);
+    const bool writes = store_changed(eim->store);
+    struct error cause;
+    if (!store_commit(eim->store, &cause)) {
+        eim->counts.commits_failed++;
+        eim->store_in_doubt = true;
+        trace_state(eim->trace, PARTY_EIM, "commit-failed", "%s", cause.text);
+        return error_set(error, "%s", cause.text);
+    }
+    eim->counts.commits += writes;
+    eim->store_in_doubt = eim->store_in_doubt && !writes;
+    if (exchange->device && exchange->polled)
+        eim_device_keep_presence(eim, exchange->device);
+    for (const struct eim_event *held = exchange->events; held; held = held->next) {
+        eim->counts.findings += held->event.layer == TRACE_FINDING;
+        trace_emit(eim->trace, held->event);
+    }
+    return true;
+}
+
+void eim_refuse(struct eim_exchange *exchange, enum eim_failure_kind kind, const char *format, ...)
+{
+    struct buf text = {0};
+    va_list args;
+    va_start(args, format);
+    buf_vprintf(&text, format, args);
+    va_end(args);
+    exchange->refused = true;
+    exchange->failure.kind = kind;
+    error_format(&exchange->failure.error, "%s", buf_text(&text));
+    buf_free(&text);
+}
+
+bool eim_require_device(struct eim_exchange *exchange, struct bytes eid)
+{
+    if (!eid_is_well_formed(eid)) {
+        eim_refuse(exchange, EIM_INVALID, "an EID has 32 decimal digits");
+        return false;
+    }
+    exchange->device = eim_device_find(exchange, eid);
+    if (!exchange->device)
+        eim_refuse(exchange, EIM_NOT_FOUND, "EID %s is not registered", eid_text(eid).text);
+    return exchange->device != NULL;
+}
+
+struct eim_operation *eim_require_operation(struct eim_exchange *exchange, uint64_t id)
+{
+    struct eim_operation *operation =
+        eim_operation_select(exchange, "SELECT * FROM operations WHERE id = ?1", STORE_VALUES(STORE_INT(id)));
+    if (!operation)
+        eim_refuse(exchange, EIM_NOT_FOUND, "there is no operation %" PRIu64, id);
+    return operation;
+}
+
+/* A refusal may rest on a read that failed, so the store's failure outranks it. */
+bool eim_conclude(struct eim_exchange *exchange, struct eim_failure *failure)
+{
+    if (exchange->refused && !store_failed(exchange->store)) {
+        store_roll_back(exchange->store);
+    } else if (!eim_commit(exchange, &exchange->failure.error)) {
+        exchange->refused = true;
+        exchange->failure.kind = EIM_STORAGE;
+    }
+    if (exchange->refused && failure)
+        *failure = exchange->failure;
+    eim_end(exchange);
+    return !exchange->refused;
+}
+
+json_t *eim_conclude_with(struct eim_exchange *exchange, json_t *json, struct eim_failure *failure)
+{
+    if (eim_conclude(exchange, failure))
+        return json;
+    json_decref(json);
+    return NULL;
 }
 
 void eim_acknowledge(struct eim_exchange *exchange, int64_t seq_number)
@@ -30,10 +138,4 @@ void eim_acknowledge(struct eim_exchange *exchange, int64_t seq_number)
         exchange->acknowledged = grown;
     }
     exchange->acknowledged[exchange->acknowledged_count++] = seq_number;
-}
-
-const struct sgp32_get_eim_package_response *eim_sent(struct arena *arena,
-                                                      const struct eim_operation *operation)
-{
-    return EIM_DECODE(sgp32_get_eim_package_response, arena, operation->sent, NULL);
 }

@@ -1,4 +1,5 @@
-/* One ESipa request being served, and the procedures that take part. */
+/* One call being served, from an IPA or an operator, and the procedures that take part. It is one
+ * transaction. */
 #pragma once
 
 #include "eim/messages.h"
@@ -6,16 +7,51 @@
 
 struct eim_exchange {
     struct eim *eim;
+    struct store *store;
     struct arena *arena;
     struct eim_device *device; /* once it is known */
+
+    /* For ESipa */
     int64_t *acknowledged;
     size_t acknowledged_count;
     size_t acknowledged_capacity;
+    const char *untaken; /* why something that it brought has to stay on the card for now, or NULL */
+    bool polled;
+
+    /* For an operator */
+    bool refused;
+    struct eim_failure failure;
+
+    struct eim_event *events; /* held back until the commit makes them true */
+    struct eim_event **events_end;
+    struct arena memory;
 };
 
-#define EIM_STATE(exchange, name, ...) trace_state((exchange)->eim->trace, PARTY_EIM, (name), __VA_ARGS__)
+/* Both in place: an exchange is not copied. eim_begin first expires what is due. */
+void eim_exchange_init(struct eim_exchange *exchange, struct eim *eim);
+void eim_begin(struct eim_exchange *exchange, struct eim *eim);
+/* Saves the device, commits, and emits the events. Nothing may be answered before this has returned true. */
+MUST_CHECK bool eim_commit(struct eim_exchange *exchange, struct error *error);
+void eim_end(struct eim_exchange *exchange);
+
+/* An operator's call that cannot be done. Undoing what it has written is left to eim_conclude. */
+PRINTF_LIKE(3, 4)
+void eim_refuse(struct eim_exchange *exchange, enum eim_failure_kind kind, const char *format, ...);
+/* Sets the exchange's device, or refuses. */
+MUST_CHECK bool eim_require_device(struct eim_exchange *exchange, struct bytes eid);
+/* NULL if it has refused. */
+struct eim_operation *eim_require_operation(struct eim_exchange *exchange, uint64_t id);
+/* Commits unless the call was refused, and ends the exchange. */
+MUST_CHECK bool eim_conclude(struct eim_exchange *exchange, struct eim_failure *failure);
+/* The same for a call that returns `json`, which is released on failure. */
+json_t *eim_conclude_with(struct eim_exchange *exchange, json_t *json, struct eim_failure *failure);
+
+PRINTF_LIKE(5, 6)
+void eim_note(struct eim_exchange *exchange, enum trace_layer layer, enum party about, const char *name,
+              const char *format, ...);
+#define EIM_STATE(exchange, name, ...) eim_note((exchange), TRACE_STATE, PARTY_EIM, (name), __VA_ARGS__)
 #define EIM_FINDING(exchange, culprit, name, ...)                                                            \
-    trace_finding((exchange)->eim->trace, PARTY_EIM, (culprit), (name), __VA_ARGS__)
+    eim_note((exchange), TRACE_FINDING, (culprit), (name), __VA_ARGS__)
 
 /* The values are the error codes of GetEimPackage and of ProvideEimPackageResult alike. */
 enum eim_eid_verdict {
@@ -27,11 +63,41 @@ enum eim_eid_verdict {
 
 /* Sets the exchange's device. */
 MUST_CHECK enum eim_eid_verdict eim_identify(struct eim_exchange *exchange, struct bytes eid);
+/* The same for a result that names no EID. */
+MUST_CHECK enum eim_eid_verdict eim_route(struct eim_exchange *exchange,
+                                          const struct sgp32_eim_package_result *result);
 /* Tells the IPA that the card may drop this result or notification. */
 void eim_acknowledge(struct eim_exchange *exchange, int64_t seq_number);
-/* What a delivered operation went out as. */
-const struct sgp32_get_eim_package_response *eim_sent(struct arena *arena,
-                                                      const struct eim_operation *operation);
+
+/* What a poll can be answered with. Those that give NULL have ended the operation instead. */
+
+typedef struct sgp32_get_eim_package_response eim_request;
+
+/* Signs it if it is a package, and sends it. */
+const eim_request *eim_deliver(struct eim_exchange *exchange, struct eim_operation *operation);
+/* Sends the bytes that it has. */
+const eim_request *eim_deliver_again(struct eim_exchange *exchange, struct eim_operation *operation);
+/* Counts a delivery; a query of another kind than the last gets a new identifier. */
+const eim_request *eim_send_query(struct eim_exchange *exchange, struct eim_operation *operation,
+                                  enum eim_query query);
+/* Gives it the same package under another token, without sending it. */
+MUST_CHECK bool eim_sign_again(struct eim_exchange *exchange, struct eim_operation *operation, int64_t token);
+/* The next step for an operation that has no answer, and for one that was refused with replayError. */
+const eim_request *eim_follow_up(struct eim_exchange *exchange, struct eim_operation *operation);
+const eim_request *eim_recount(struct eim_exchange *exchange, struct eim_operation *operation);
+
+/* Refusals of an operation in flight that need not be final. `reason` describes `answer`. */
+
+void eim_after_replay_error(struct eim_exchange *exchange, struct eim_operation *operation,
+                            struct bytes answer, const char *reason);
+void eim_after_unsigned_error(struct eim_exchange *exchange, struct eim_operation *operation,
+                              struct bytes answer, const char *reason, struct der_int reported_token);
+/* With an absent `answer` it was the operation's query that met the emergency call. */
+void eim_after_ecall(struct eim_exchange *exchange, struct eim_operation *operation, struct bytes answer,
+                     const char *reason);
+/* The query for certificates has failed. */
+void eim_without_certificates(struct eim_exchange *exchange, struct eim_operation *operation,
+                              const char *cause);
 
 /* The ESipa functions. Each takes its decoded request and returns its response, if it has one. */
 
@@ -44,9 +110,10 @@ const void *eim_handle_notification(struct eim_exchange *exchange, const void *r
 /* What they carry. All need the exchange's device, but for a notification, which may name its own. */
 
 void eim_take_package_result(struct eim_exchange *exchange, const struct sgp32_euicc_package_result *result);
-/* Applies a verified result to the records and ends the operation. */
+/* Ends the operation by a verified result, and applies that to the device unless a newer one has overtaken
+ * it. */
 void eim_take_entries(struct eim_exchange *exchange, struct eim_operation *operation,
-                      const struct sgp32_euicc_package_result *result);
+                      const struct sgp32_euicc_package_result *result, bool overtaken);
 void eim_take_data_response(struct eim_exchange *exchange,
                             const struct sgp32_ipa_euicc_data_response *response);
 void eim_take_trigger_result(struct eim_exchange *exchange,

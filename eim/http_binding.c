@@ -16,7 +16,9 @@ enum {
     STATUS_NOT_FOUND = 404,
     STATUS_METHOD_NOT_ALLOWED = 405,
     STATUS_UNSUPPORTED_MEDIA_TYPE = 415,
+    STATUS_UNPROCESSABLE = 422,
     STATUS_NOT_IMPLEMENTED = 501,
+    STATUS_UNAVAILABLE = 503,
 };
 
 static const uint16_t outcome_statuses[] = {
@@ -24,21 +26,30 @@ static const uint16_t outcome_statuses[] = {
     [EIM_NO_CONTENT] = STATUS_NO_CONTENT,
     [EIM_MALFORMED] = STATUS_BAD_REQUEST,
     [EIM_UNSUPPORTED] = STATUS_NOT_IMPLEMENTED,
+    [EIM_NOT_TAKEN] = STATUS_UNPROCESSABLE,
+    [EIM_NOT_STORED] = STATUS_UNAVAILABLE,
 };
+
+/* About the transport, so true whatever becomes of the request. */
+#define HTTP_FINDING(eim, name, ...)                                                                         \
+    ((eim)->counts.findings++, trace_finding((eim)->trace, PARTY_EIM, PARTY_IPA, (name), __VA_ARGS__))
 
 void eim_http_serve(struct eim *eim, struct bytes request, struct eim_http_answer *answer)
 {
     buf_clear(&answer->body);
     /* Some IPAs post nothing between messages, and stop polling for good if that is refused. */
     if (request.len == 0) {
-        trace_finding(eim->trace, PARTY_EIM, PARTY_IPA, "empty-request", "a POST without a body");
+        HTTP_FINDING(eim, "empty-request", "a POST without a body");
         answer->status = STATUS_NO_CONTENT;
         return;
     }
     struct error error;
     const enum eim_outcome outcome = eim_esipa(eim, request, &answer->body, &error);
     answer->status = outcome_statuses[outcome];
-    if (outcome == EIM_MALFORMED || outcome == EIM_UNSUPPORTED)
+    if (outcome == EIM_NOT_STORED) /* the cause names a path, which is for the operator */
+        buf_add_text(&answer->body,
+                     "the eIM cannot use its store; nothing was changed, so try again later\n");
+    else if (outcome != EIM_ANSWERED && outcome != EIM_NO_CONTENT)
         buf_printf(&answer->body, "%s\n", error.text);
 }
 
@@ -60,21 +71,21 @@ static bool is_protocol(const char *value)
     return version[0] && version[strspn(version, "0123456789.")] == '\0';
 }
 
-static void report_headers(const struct trace *trace, const struct http_request *request)
+static void report_headers(struct eim *eim, const struct http_request *request)
 {
     const char *protocol = http_header_value(request->headers, "X-Admin-Protocol");
     const char *agent = http_header_value(request->headers, "User-Agent");
     /* From SGP.32 v1.3 on it is the version of SGP.32 itself. */
     if (!header_is(protocol, PROTOCOL) &&
         !bytes_starts_with(bytes_of_text(protocol), bytes_of_text(PROTOCOL_PREFIX "1.3.")))
-        trace_finding(trace, PARTY_EIM, PARTY_IPA, "http-header",
-                      "X-Admin-Protocol is %s; expected " PROTOCOL, protocol ? protocol : "missing");
+        HTTP_FINDING(eim, "http-header", "X-Admin-Protocol is %s; expected " PROTOCOL,
+                     protocol ? protocol : "missing");
     if (!header_is(agent, "gsma-rsp-ipad") && !header_is(agent, "gsma-rsp-ipae"))
-        trace_finding(trace, PARTY_EIM, PARTY_IPA, "http-header",
-                      "User-Agent is %s; expected gsma-rsp-ipad or gsma-rsp-ipae", agent ? agent : "missing");
+        HTTP_FINDING(eim, "http-header", "User-Agent is %s; expected gsma-rsp-ipad or gsma-rsp-ipae",
+                     agent ? agent : "missing");
     if (request->last_chunk_withheld)
-        trace_finding(trace, PARTY_EIM, PARTY_IPA, "last-chunk-withheld",
-                      "the IPA awaits the response before it ends its chunked request");
+        HTTP_FINDING(eim, "last-chunk-withheld",
+                     "the IPA awaits the response before it ends its chunked request");
 }
 
 static bool admit(const struct trace *trace, const struct http_request *request,
@@ -123,7 +134,7 @@ static void handle(void *context, struct http_request *request)
     const struct trace *trace = binding->eim->trace;
     struct eim_http_answer answer = {0};
     if (admit(trace, request, &answer)) {
-        report_headers(trace, request);
+        report_headers(binding->eim, request);
         if (binding->intercept)
             binding->intercept(binding->context, request->body, &answer);
         else

@@ -5,32 +5,33 @@
 #define KIND_BIT(kind) (1U << (kind))
 #define ANY_KIND (~0U)
 
-/* At most one is set. */
+typedef struct
+    sgp32_profile_download_trigger_result_profile_download_trigger_result_data_profile_download_error
+        download_error;
+
 struct question {
-    enum eim_query_kind query;
-    struct eim_operation *operation;
+    struct eim_operation *operation; /* NULL if nothing was asked */
+    enum eim_query query;            /* unless it is the operation itself that is answered */
 };
 
 /* `kinds` are the orders that such an answer fits. One without an identifier is for what was sent last. */
 static struct question find_question(struct eim_exchange *exchange, struct bytes transaction_id,
                                      unsigned kinds)
 {
-    const struct eim_query *query = &exchange->device->query;
-    if (query->kind != EIM_NO_QUERY && kinds & KIND_BIT(EIM_ORDER_DATA_REQUEST) &&
-        (!transaction_id.data || bytes_equal(transaction_id, BYTES_OF(query->transaction_id))))
-        return (struct question){.query = query->kind};
-    struct eim_operation *operation = eim_operation_in_flight(exchange->device);
-    if (operation && kinds & KIND_BIT(operation->order.kind) &&
-        (!transaction_id.data ||
-         bytes_equal(transaction_id, eim_transaction_id_of(eim_sent(exchange->arena, operation)))))
-        return (struct question){.operation = operation};
+    struct eim_operation *operation = eim_operation_first(exchange);
+    if (operation && operation->query != EIM_NO_QUERY && kinds & KIND_BIT(EIM_ORDER_DATA_REQUEST) &&
+        (!transaction_id.data || bytes_equal(transaction_id, operation->query_id)))
+        return (struct question){operation, operation->query};
+    operation = eim_operation_sent_as(exchange, transaction_id);
+    if (operation && kinds & KIND_BIT(operation->order.kind) && eim_operation_awaits_answer(operation))
+        return (struct question){operation, EIM_NO_QUERY};
     return (struct question){0};
 }
 
 static void report_match(struct eim_exchange *exchange, struct question question, const char *what,
                          bool id_missing)
 {
-    if (!question.operation && question.query == EIM_NO_QUERY)
+    if (!question.operation)
         EIM_STATE(exchange, "answer-ignored", "%s answers no request in flight", what);
     else if (id_missing)
         EIM_FINDING(exchange, PARTY_IPA, "transaction-id-missing", "%s does not echo the eimTransactionId",
@@ -45,62 +46,86 @@ static struct question match(struct eim_exchange *exchange, const char *what, st
     return question;
 }
 
-static void refuse(struct eim_exchange *exchange, struct question question, struct bytes answer,
-                   const char *code)
+static void note_stored_results(struct eim_exchange *exchange, struct eim_operation *operation,
+                                enum eim_stored_results outcome)
 {
-    const char *reason = arena_printf(exchange->arena, "the IPA answered %s", code);
-    if (question.operation)
-        eim_operation_finish(exchange->eim, question.operation, answer, reason);
-    else if (question.query == EIM_QUERY_CERTIFICATES)
-        eim_operations_fail_without_key(exchange->eim, exchange->device, reason);
-    else if (question.query == EIM_QUERY_STORED_RESULTS)
-        EIM_STATE(exchange, "results-unavailable", "%s", reason);
+    operation->stored_results = outcome;
+    eim_operation_save(exchange, operation);
 }
 
-static void take_certificates(struct eim_exchange *exchange, const struct sgp32_ipa_euicc_data *data)
+static void refuse(struct eim_exchange *exchange, struct question question, struct bytes answer,
+                   const char *code, bool ecall)
 {
+    const char *reason = arena_printf(exchange->arena, "the IPA answered %s", code);
+    if (!question.operation)
+        return;
+    if (ecall && !eim_operation_is_over(question.operation)) {
+        eim_after_ecall(exchange, question.operation, question.query == EIM_NO_QUERY ? answer : BYTES_NONE,
+                        reason);
+    } else if (question.query == EIM_NO_QUERY) {
+        eim_operation_refuse(exchange, question.operation, answer, reason);
+    } else if (question.query == EIM_QUERY_STORED_RESULTS) {
+        EIM_STATE(exchange, "results-unavailable", "%s", reason);
+        note_stored_results(exchange, question.operation, EIM_RESULTS_UNAVAILABLE);
+    } else {
+        eim_without_certificates(exchange, question.operation, reason);
+    }
+}
+
+static void take_certificates(struct eim_exchange *exchange, struct eim_operation *operation,
+                              const struct sgp32_ipa_euicc_data *data)
+{
+    struct eim_device *device = exchange->device;
+    const bool next = operation->query == EIM_QUERY_NEXT_CERTIFICATES;
+    struct bytes ci_key_id = next ? eim_association_missing_ci(exchange, operation) : device->ci_key_id;
     struct error error;
     if (!data->eum_certificate.data || !data->euicc_certificate.data) {
-        eim_operations_fail_without_key(exchange->eim, exchange->device,
-                                        data->euicc_certificate.data
-                                            ? "the IPA left out the EUM certificate"
-                                            : "the IPA left out the eUICC certificate");
-    } else if (!eim_device_take_certificates(exchange->eim, exchange->device, data->eum_certificate,
-                                             data->euicc_certificate, &error)) {
-        eim_operations_fail_without_key(exchange->eim, exchange->device, error.text);
+        eim_without_certificates(exchange, operation,
+                                 data->euicc_certificate.data ? "the IPA left out the EUM certificate"
+                                                              : "the IPA left out the eUICC certificate");
+    } else if (!eim_take_certificates(exchange, data->eum_certificate, data->euicc_certificate, &ci_key_id,
+                                      next ? &device->next_key : &device->key, &error)) {
+        eim_without_certificates(exchange, operation, error.text);
     } else {
-        eim_device_end_query(exchange->device);
+        *(next ? &device->next_ci_key_id : &device->ci_key_id) = ci_key_id;
+        eim_operation_end_query(operation);
+        eim_operation_save(exchange, operation);
+    }
+}
+
+static void take_answer(struct eim_exchange *exchange, struct question question,
+                        const struct sgp32_ipa_euicc_data_response *response)
+{
+    const struct sgp32_ipa_euicc_data *data = response->ipa_euicc_data;
+    if (question.query == EIM_NO_QUERY)
+        eim_operation_finish(exchange, question.operation, response->der.tlv, NULL);
+    else if (question.query == EIM_QUERY_STORED_RESULTS)
+        note_stored_results(exchange, question.operation, EIM_RESULTS_READ);
+    else
+        take_certificates(exchange, question.operation, data);
+    /* The eIM's own query asks for the token, so there its absence means that the card has none. */
+    if (question.query == EIM_QUERY_CERTIFICATES || data->association_token.present)
+        eim_hear_token(exchange, data->association_token);
+    if (data->ipa_capabilities) {
+        const struct sgp32_ipa_capabilities untagged = *data->ipa_capabilities;
+        exchange->device->ipa_capabilities =
+            DER_ENCODE(sgp32_ipa_capabilities, exchange->arena, &untagged, NULL);
     }
 }
 
 /* Results and notifications prove themselves, so they are taken whatever was asked. */
-static void take_signed_items(struct eim_exchange *exchange, const struct sgp32_ipa_euicc_data *data)
+static void take_data(struct eim_exchange *exchange, const struct sgp32_ipa_euicc_data_response *response)
 {
+    const struct sgp32_ipa_euicc_data *data = response->ipa_euicc_data;
+    const struct question question =
+        match(exchange, "IpaEuiccData", data->eim_transaction_id, EIM_ORDER_DATA_REQUEST);
+    if (question.operation)
+        take_answer(exchange, question, response);
     const struct sgp32_euicc_package_result_list *results = data->euicc_package_result_list;
     for (size_t i = 0; results && i < results->count; i++)
         eim_take_package_result(exchange, &results->items[i]);
     if (data->notifications_list)
         eim_take_notifications(exchange, data->notifications_list);
-}
-
-static void take_data(struct eim_exchange *exchange, const struct sgp32_ipa_euicc_data_response *response)
-{
-    const struct sgp32_ipa_euicc_data *data = response->ipa_euicc_data;
-    struct eim_operation *in_flight = eim_operation_in_flight(exchange->device);
-    const struct question question =
-        match(exchange, "IpaEuiccData", data->eim_transaction_id, EIM_ORDER_DATA_REQUEST);
-    if (question.query == EIM_QUERY_CERTIFICATES)
-        take_certificates(exchange, data);
-    /* The eIM's own query asks for the token, so there its absence means that the card has none. */
-    if (question.query == EIM_QUERY_CERTIFICATES || (question.operation && data->association_token.present))
-        eim_device_hear_token(exchange->eim, exchange->device, data->association_token);
-    if (data->ipa_capabilities && (question.operation || question.query != EIM_NO_QUERY))
-        eim_device_take_capabilities(exchange->device, data->ipa_capabilities);
-    take_signed_items(exchange, data);
-    if (question.operation)
-        eim_operation_finish(exchange->eim, question.operation, response->der.tlv, NULL);
-    else if (question.query == EIM_QUERY_STORED_RESULTS && in_flight)
-        eim_operation_note_stored_results(in_flight, !in_flight->executed);
 }
 
 void eim_take_data_response(struct eim_exchange *exchange,
@@ -114,8 +139,8 @@ void eim_take_data_response(struct eim_exchange *exchange,
             exchange,
             match(exchange, "IpaEuiccDataResponseError", error->eim_transaction_id, EIM_ORDER_DATA_REQUEST),
             response->der.tlv,
-            EIM_WORDS(exchange->arena, sgp32_ipa_euicc_data_response_error, error,
-                      ipa_euicc_data_error_code));
+            EIM_WORDS(exchange->arena, sgp32_ipa_euicc_data_response_error, error, ipa_euicc_data_error_code),
+            error->ipa_euicc_data_error_code == SGP32_IPA_EUICC_DATA_ERROR_CODE_ECALL_ACTIVE);
     else
         EIM_STATE(exchange, "answer-ignored", "an IpaEuiccDataResponse of unknown form was discarded");
 }
@@ -128,7 +153,7 @@ void eim_take_ipa_error(struct eim_exchange *exchange,
     const struct question question = find_question(exchange, error->eim_transaction_id, ANY_KIND);
     /* An IPA that cannot read a request cannot echo its identifier. */
     report_match(exchange, question, code, false);
-    refuse(exchange, question, error->der.tlv, code);
+    refuse(exchange, question, error->der.tlv, code, false);
 }
 
 static void take_installation(struct eim_exchange *exchange, struct eim_operation *operation,
@@ -138,14 +163,16 @@ static void take_installation(struct eim_exchange *exchange, struct eim_operatio
         result->profile_download_trigger_result_data->profile_installation_result;
     const struct sgp22_profile_installation_result_data *data =
         installation->profile_installation_result_data;
-    struct error error;
+    struct certs_public_key key;
+    struct error error = {"the eIM does not have the card's certificate"};
     /* It is not acknowledged: the card keeps it until the SM-DP+ has it from the IPA (SGP.32 3.2.3.1). */
-    if (!certs_verify(exchange->eim->crypto, &exchange->device->key, CERTS_MESSAGE(data->der.tlv),
-                      installation->euicc_sign_pir, &error)) {
+    if (!eim_unpack_key(exchange->device->key, &key) ||
+        !certs_verify(exchange->eim->crypto, &key, CERTS_MESSAGE(data->der.tlv), installation->euicc_sign_pir,
+                      &error)) {
         const char *reason =
             arena_printf(exchange->arena, "the ProfileInstallationResult was discarded: %s", error.text);
         EIM_FINDING(exchange, PARTY_EUICC, "bad-signature", "%s", reason);
-        eim_operation_finish(exchange->eim, operation, BYTES_NONE, reason);
+        eim_operation_finish(exchange, operation, BYTES_NONE, reason);
         return;
     }
     const struct sgp22_error_result *failed = data->final_result->error_result;
@@ -155,8 +182,8 @@ static void take_installation(struct eim_exchange *exchange, struct eim_operatio
                                failed ? EIM_WORDS(exchange->arena, sgp22_error_result, failed, error_reason)
                                       : "its result is of unknown form");
     else if (data->notification_metadata->iccid.data)
-        eim_profiles_install(exchange->device, data->notification_metadata->iccid);
-    eim_operation_finish(exchange->eim, operation, result->der.tlv, failure);
+        eim_profiles_install(exchange, data->notification_metadata->iccid);
+    eim_operation_finish(exchange, operation, result->der.tlv, failure);
 }
 
 void eim_take_trigger_result(struct eim_exchange *exchange,
@@ -170,10 +197,12 @@ void eim_take_trigger_result(struct eim_exchange *exchange,
         take_installation(exchange, question.operation, result);
         return;
     }
+    const download_error *error = result->profile_download_trigger_result_data->profile_download_error;
     const char *code = EIM_WORDS(
         exchange->arena,
         sgp32_profile_download_trigger_result_profile_download_trigger_result_data_profile_download_error,
-        result->profile_download_trigger_result_data->profile_download_error, profile_download_error_reason);
+        error, profile_download_error_reason);
     refuse(exchange, question, result->der.tlv,
-           arena_printf(exchange->arena, "profileDownloadError %s", code));
+           arena_printf(exchange->arena, "profileDownloadError %s", code),
+           error->profile_download_error_reason == SGP32_PROFILE_DOWNLOAD_ERROR_REASON_ECALL_ACTIVE);
 }

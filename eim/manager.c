@@ -50,6 +50,7 @@ static struct sgp32_eim_configuration_data make_identity(struct arena *arena, co
                                   ? BYTES_NONE
                                   : certs_public_key_spki(arena, &config->signing_key->public_key)),
         .eim_supported_protocol = DER_BITS(SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_HTTPS),
+        .euicc_ci_pk_id = arena_copy(arena, config->euicc_ci_pk_id),
     };
     if (config->tls_anchor_certificate.data || config->tls_anchor_key.data)
         identity.trusted_public_key_data_tls =
@@ -68,6 +69,7 @@ struct eim *eim_new(const struct eim_config *config, struct error *error)
         .key = *config->signing_key,
         .rng = config->rng,
         .trace_esipa = config->trace_esipa,
+        .ignore_state_changes = config->ignore_state_changes,
         .trust = config->trust,
         .crypto = config->crypto ? config->crypto : certs_context_new(),
         .owns_crypto = !config->crypto,
@@ -75,9 +77,13 @@ struct eim *eim_new(const struct eim_config *config, struct error *error)
         .trace = config->trace,
         .before_signing = config->before_signing,
         .context = config->context,
+        .store_is_file = config->state != NULL,
+        .next_expiry = INT64_MIN,
     };
     eim->identity = make_identity(&eim->arena, config);
     if (DER_ENCODE(sgp32_eim_configuration_data, &eim->arena, &eim->identity, error).data)
+        eim->store = eim_open_store(config->state, eim->identity.eim_id, &eim->key.public_key, error);
+    if (eim->store)
         return eim;
     eim_free(eim);
     return NULL;
@@ -87,11 +93,9 @@ void eim_free(struct eim *eim)
 {
     if (!eim)
         return;
-    for (size_t i = 0; i < eim->operation_count; i++)
-        eim_operation_free(eim->operations[i]);
-    free(eim->operations);
-    map_free(&eim->notifications, NULL);
-    map_free(&eim->devices, eim_device_free);
+    if (eim->store)
+        eim_presences_close(eim);
+    store_close(eim->store);
     if (eim->owns_crypto)
         certs_context_free(eim->crypto);
     arena_free(&eim->arena);

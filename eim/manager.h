@@ -206,6 +206,7 @@ enum eim_outcome {
     EIM_NO_CONTENT,  /* the function ran and has no response */
     EIM_MALFORMED,   /* nothing changed; the error has the offset */
     EIM_UNSUPPORTED, /* nothing changed; the error names the function */
+    EIM_NOT_TAKEN,   /* HandleNotification, which has no error response, brought what the IPA has to keep */
     EIM_NOT_STORED,  /* nothing changed, since the store failed; the IPA should try again later */
 };
 

@@ -43,7 +43,7 @@ static bool key_from_certificate(struct eim_exchange *exchange,
                                  const struct sgp22_other_signed_notification *other,
                                  struct certs_public_key *key)
 {
-    const struct bytes sender = exchange->device ? eim_device_eid(exchange->device) : BYTES_NONE;
+    const struct bytes sender = exchange->device ? exchange->device->eid : BYTES_NONE;
     struct certs_chain chain;
     struct error error;
     if (!eim_validate_chain(exchange->eim, other->eum_certificate, other->euicc_certificate, sender, &chain,
@@ -53,7 +53,7 @@ static bool key_from_certificate(struct eim_exchange *exchange,
         return false;
     }
     *key = chain.key;
-    return eim_identify(exchange, BYTES_OF(chain.eid)) == EIM_EID_KNOWN;
+    return exchange->device || eim_identify(exchange, BYTES_OF(chain.eid)) == EIM_EID_KNOWN;
 }
 
 static bool find_key(struct eim_exchange *exchange, const struct sgp32_pending_notification *notification,
@@ -66,8 +66,7 @@ static bool find_key(struct eim_exchange *exchange, const struct sgp32_pending_n
     if (!exchange->device &&
         eim_identify(exchange, compact ? compact->eid_value : BYTES_NONE) != EIM_EID_KNOWN)
         return false;
-    *key = exchange->device->key;
-    return exchange->device->has_key;
+    return eim_unpack_key(exchange->device->key, key);
 }
 
 static void trace_taken(struct eim_exchange *exchange, const char *name,
@@ -79,6 +78,20 @@ static void trace_taken(struct eim_exchange *exchange, const char *name,
               EIM_WORDS(exchange->arena, sgp22_notification_metadata, metadata, profile_management_operation),
               metadata->iccid.data ? " of " : "", iccid_text(metadata->iccid).text,
               arena_text(exchange->arena, metadata->notification_address), metadata->seq_number);
+}
+
+/* False if it is stored already. It is kept as received, since its receiver verifies it too. */
+static bool keep(struct eim_exchange *exchange, struct bytes signed_data, struct bytes pending)
+{
+    const struct store_value eid = STORE_BLOB(exchange->device->eid);
+    if (store_read_int(exchange->store, "SELECT 1 FROM notifications WHERE eid = ?1 AND signed_data = ?2",
+                       STORE_VALUES(eid, STORE_BLOB(signed_data)), 0))
+        return false;
+    store_write(exchange->store,
+                "INSERT INTO notifications (eid, received_at, signed_data, pending) VALUES (?1, ?2, ?3, ?4)",
+                STORE_VALUES(eid, STORE_INT(exchange->eim->clock->now), STORE_BLOB(signed_data),
+                             STORE_BLOB(pending)));
+    return true;
 }
 
 void eim_take_notification(struct eim_exchange *exchange,
@@ -93,6 +106,7 @@ void eim_take_notification(struct eim_exchange *exchange,
         return;
     }
     if (!find_key(exchange, notification, &key)) {
+        exchange->untaken = "the eIM has no trusted key of a registered card for the notification";
         EIM_STATE(exchange, "notification-ignored",
                   "no trusted key of a registered card to verify seqNumber %" PRId64,
                   content.metadata->seq_number);
@@ -103,8 +117,7 @@ void eim_take_notification(struct eim_exchange *exchange,
                     content.metadata->seq_number, error.text);
         return;
     }
-    const bool is_new = eim_device_store_notification(exchange->eim, exchange->device, content.data,
-                                                      notification->der.content);
+    const bool is_new = keep(exchange, content.data, notification->der.content);
     trace_taken(exchange, is_new ? "notification-received" : "duplicate-notification", content.metadata);
     eim_acknowledge(exchange, content.metadata->seq_number);
 }

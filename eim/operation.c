@@ -1,120 +1,125 @@
-/* Operation records and each device's queue of them. */
+/* Operation records: their rows, and how they end. */
 #include <inttypes.h>
-#include <stdlib.h>
 
-#include "eim/messages.h"
-#include "eim/records.h"
+#include "eim/exchange.h"
 
 const struct text_name eim_operation_state_names[] = {
     {EIM_QUEUED, "queued"}, {EIM_DELIVERED, "delivered"}, {EIM_SUCCEEDED, "succeeded"},
     {EIM_FAILED, "failed"}, {EIM_CANCELLED, "cancelled"}, {0, NULL},
 };
 
-/* "#3 enable 8999900000000000022", then the detail if there is one. */
-static void trace_operation(const struct eim *eim, const struct eim_operation *operation, const char *name,
-                            const char *detail)
+#define COLUMN(member) EIM_COLUMN(eim_operation, member)
+
+static const struct eim_column columns[] = {
+    EIM_COLUMN_AT(eim_operation, "id", row.id, false),
+    COLUMN(eid),
+    EIM_COLUMN_AT(eim_operation, "order_kind", order.kind, false),
+    EIM_COLUMN_AT(eim_operation, "order_der", order.der, false),
+    COLUMN(forced),
+    COLUMN(own),
+    COLUMN(queued_at),
+    COLUMN(expires_at),
+    COLUMN(state),
+    COLUMN(sent),
+    COLUMN(transaction_id),
+    COLUMN(token),
+    COLUMN(attempts),
+    COLUMN(deliveries),
+    COLUMN(altered),
+    COLUMN(may_have_run),
+    COLUMN(executed),
+    COLUMN(query),
+    COLUMN(query_id),
+    COLUMN(query_deliveries),
+    COLUMN(stored_results),
+    COLUMN(token_tried),
+    COLUMN(recounting),
+    COLUMN(replays),
+    COLUMN(held_until),
+    COLUMN(answer),
+    COLUMN(reason),
+    COLUMN(finished_at),
+};
+
+static const struct eim_table table = {"operations", sizeof(struct eim_operation), columns,
+                                       ARRAY_LEN(columns)};
+
+static bool fits_its_order(const eim_request *request, enum eim_order_kind kind)
 {
-    if (!trace_wants(eim->trace, TRACE_STATE))
-        return;
-    struct buf order = {0};
-    eim_order_describe(&order, &operation->order);
-    trace_state(eim->trace, PARTY_EIM, name, "#%" PRIu64 " %s%s%s", operation->id, buf_text(&order),
-                detail ? ": " : "", detail ? detail : "");
-    buf_free(&order);
+    return request && (kind == EIM_ORDER_PACKAGE        ? request->euicc_package_request != NULL
+                       : kind == EIM_ORDER_DATA_REQUEST ? request->ipa_euicc_data_request != NULL
+                                                        : request->profile_download_trigger_request != NULL);
 }
 
-static bool admit(const struct eim_order *order, bool force, struct error *error)
+/* SQLite has no checksums, so what the procedures rely on is checked here. */
+static bool is_sound(const struct eim_operation *operation)
 {
-    if (!force)
-        return eim_order_check(order, error);
-    struct arena arena = {0};
-    const bool readable = eim_order_decode(&arena, order, error) != NULL;
-    arena_free(&arena);
-    return readable;
+    return eid_is_well_formed(operation->eid) && operation->order.kind <= EIM_ORDER_DOWNLOAD_TRIGGER &&
+           operation->state < EIM_STATE_COUNT && operation->query <= EIM_QUERY_NEXT_CERTIFICATES &&
+           (operation->sent.data ? fits_its_order(operation->request, operation->order.kind)
+                                 : operation->state != EIM_DELIVERED) &&
+           (!operation->recounting || eim_operation_package(operation));
 }
 
-uint64_t eim_queue(struct eim *eim, struct bytes eid, const struct eim_order *order,
-                   struct eim_queue_options options, struct eim_failure *failure)
+struct eim_operation *eim_operation_read(struct eim_exchange *exchange, const struct store_row *row)
 {
-    struct eim_device *device = map_get(&eim->devices, eid);
-    struct error *error = failure ? &failure->error : NULL;
-    if (failure)
-        failure->kind = device ? EIM_INVALID : EIM_NOT_FOUND;
-    if (!device) {
-        error_format(error, "EID %s is not registered", eid_text(eid).text);
-        return 0;
-    }
-    if (!admit(order, options.force, error))
-        return 0;
-    if (eim->operation_count == eim->operation_capacity) {
-        eim->operation_capacity = 2 * eim->operation_capacity + 16;
-        eim->operations = mem_resize(eim->operations, eim->operation_capacity, sizeof(void *));
-    }
-    struct eim_operation *operation = mem_alloc(1, sizeof(*operation));
-    eim->operations[eim->operation_count++] = operation;
-    *operation = (struct eim_operation){
-        .id = eim->operation_count,
-        .device = device,
-        .order = {order->kind, bytes_clone(order->der)},
-        .state = EIM_QUEUED,
-        .queued_at = eim->clock->now,
-    };
-    *(device->first ? &device->last->next : &device->first) = operation;
-    device->last = operation;
-    trace_operation(eim, operation, "operation-queued", NULL);
-    return operation->id;
+    struct eim_operation *operation = eim_row_read(exchange->arena, &table, row);
+    if (operation->sent.data)
+        operation->request =
+            EIM_DECODE(sgp32_get_eim_package_response, exchange->arena, operation->sent, NULL);
+    if (is_sound(operation))
+        return operation;
+    store_damaged(exchange->store, "operation %" PRId64, operation->row.id);
+    return NULL;
 }
 
-void eim_operation_free(struct eim_operation *operation)
+struct search {
+    struct eim_exchange *exchange;
+    struct eim_operation *found;
+};
+
+static void read_found(void *context, const struct store_row *row)
 {
-    bytes_free(&operation->order.der);
-    bytes_free(&operation->sent);
-    bytes_free(&operation->answer);
-    free(operation->reason);
-    free(operation);
+    struct search *search = context;
+    search->found = eim_operation_read(search->exchange, row);
 }
 
-struct eim_operation *eim_operation_in_flight(const struct eim_device *device)
+struct eim_operation *eim_operation_select(struct eim_exchange *exchange, const char *sql,
+                                           struct store_values values)
 {
-    return device->first && device->first->state == EIM_DELIVERED ? device->first : NULL;
+    struct search search = {exchange, NULL};
+    store_read(exchange->store, sql, values, read_found, &search);
+    return search.found;
 }
 
-bool eim_operation_needs_key(const struct eim_operation *operation)
+static struct eim_operation *next_in_queue(struct eim_exchange *exchange, int64_t after)
 {
-    return operation->order.kind != EIM_ORDER_DATA_REQUEST;
+    return eim_operation_select(exchange,
+                                "SELECT * FROM operations INDEXED BY queues WHERE eid = ?1 AND state <= 1 "
+                                "AND id > ?2 ORDER BY id LIMIT 1",
+                                STORE_VALUES(STORE_BLOB(exchange->device->eid), STORE_INT(after)));
 }
 
-void eim_operation_deliver(const struct eim *eim, struct eim_operation *operation, struct bytes response)
+struct eim_operation *eim_operation_first(struct eim_exchange *exchange)
 {
-    operation->state = EIM_DELIVERED;
-    operation->sent = bytes_clone(response);
-    operation->deliveries = 1;
-    eim_device_end_query(operation->device);
-    trace_operation(eim, operation, "operation-delivered", NULL);
+    return next_in_queue(exchange, 0);
 }
 
-void eim_operation_deliver_again(const struct eim *eim, struct eim_operation *operation)
+struct eim_operation *eim_operation_in_flight(struct eim_exchange *exchange)
 {
-    operation->deliveries++;
-    eim_device_end_query(operation->device);
-    trace_operation(eim, operation, "operation-resent", "no answer yet, so the same bytes again");
+    struct eim_operation *first = eim_operation_first(exchange);
+    return first && first->state == EIM_DELIVERED ? first : NULL;
 }
 
-void eim_operation_note_trouble(struct eim_operation *operation, const char *trouble)
+struct eim_operation *eim_operation_sent_as(struct eim_exchange *exchange, struct bytes transaction_id)
 {
-    char *copy = trouble ? mem_strdup(trouble) : NULL;
-    free(operation->reason);
-    operation->reason = copy;
-}
-
-void eim_operation_note_stored_results(struct eim_operation *operation, bool result_missing)
-{
-    operation->result_missing = result_missing;
-}
-
-void eim_operation_note_executed(struct eim_operation *operation)
-{
-    operation->executed = true;
+    struct eim_operation *in_flight = eim_operation_in_flight(exchange);
+    if (!transaction_id.data || (in_flight && bytes_equal(in_flight->transaction_id, transaction_id)))
+        return in_flight;
+    return eim_operation_select(exchange,
+                                "SELECT * FROM operations INDEXED BY requests"
+                                " WHERE transaction_id = ?1 AND eid = ?2 ORDER BY id DESC LIMIT 1",
+                                STORE_VALUES(STORE_BLOB(transaction_id), STORE_BLOB(exchange->device->eid)));
 }
 
 bool eim_operation_is_over(const struct eim_operation *operation)
@@ -122,35 +127,110 @@ bool eim_operation_is_over(const struct eim_operation *operation)
     return operation->state != EIM_QUEUED && operation->state != EIM_DELIVERED;
 }
 
-/* One that ends in the middle of the queue stays linked until it reaches the front. */
-static void advance_queue(struct eim_device *device)
+bool eim_operation_awaits_answer(const struct eim_operation *operation)
 {
-    while (device->first && eim_operation_is_over(device->first)) {
-        device->first = device->first->next;
-        eim_device_end_query(device);
-    }
+    return operation->request && !operation->answer.data;
 }
 
-void eim_operation_finish(const struct eim *eim, struct eim_operation *operation, struct bytes answer,
+bool eim_operation_needs_key(const struct eim_operation *operation)
+{
+    return operation->order.kind != EIM_ORDER_DATA_REQUEST;
+}
+
+const struct sgp32_euicc_package_signed *eim_operation_package(const struct eim_operation *operation)
+{
+    if (!operation || !operation->request || !operation->request->euicc_package_request)
+        return NULL;
+    return operation->request->euicc_package_request->euicc_package_signed;
+}
+
+bool eim_operation_may_have_run(const struct eim_operation *operation)
+{
+    return operation->may_have_run || operation->deliveries > 1;
+}
+
+void eim_operation_save(struct eim_exchange *exchange, struct eim_operation *operation)
+{
+    eim_row_save(exchange->store, exchange->arena, &table, &operation->row);
+}
+
+/* "#3 enable 8999900000000000022", then the detail if there is one. */
+void eim_trace_operation(struct eim_exchange *exchange, const char *name,
+                         const struct eim_operation *operation, const char *detail)
+{
+    if (!trace_wants(exchange->eim->trace, TRACE_STATE))
+        return;
+    struct buf order = {0};
+    eim_order_describe(&order, &operation->order);
+    EIM_STATE(exchange, name, "#%" PRId64 " %s%s%s", operation->row.id, buf_text(&order), detail ? ": " : "",
+              detail ? detail : "");
+    buf_free(&order);
+}
+
+void eim_operation_doubt(struct eim_exchange *exchange, struct eim_operation *operation, const char *trouble)
+{
+    if (!operation || !operation->request || eim_operation_is_over(operation))
+        return;
+    operation->reason = trouble;
+    operation->may_have_run = true;
+    eim_operation_save(exchange, operation);
+}
+
+void eim_operation_end_query(struct eim_operation *operation)
+{
+    operation->query = EIM_NO_QUERY;
+    operation->query_id = BYTES_NONE;
+    operation->query_deliveries = 0;
+}
+
+void eim_operation_end(struct eim_exchange *exchange, struct eim_operation *operation,
+                       enum eim_operation_state state, const char *reason, millis time)
+{
+    static const char *const events[] = {[EIM_SUCCEEDED] = "operation-succeeded",
+                                         [EIM_FAILED] = "operation-failed",
+                                         [EIM_CANCELLED] = "operation-cancelled"};
+    operation->state = state;
+    operation->reason = reason;
+    operation->finished_at = time;
+    eim_operation_end_query(operation);
+    eim_operation_save(exchange, operation);
+    eim_trace_operation(exchange, events[state], operation, reason);
+}
+
+void eim_operation_finish(struct eim_exchange *exchange, struct eim_operation *operation, struct bytes answer,
                           const char *failure)
 {
-    if (operation->state == EIM_DELIVERED && operation->order.kind == EIM_ORDER_PACKAGE)
-        operation->device->last_package = operation;
-    operation->state = failure ? EIM_FAILED : EIM_SUCCEEDED;
-    operation->finished_at = eim->clock->now;
-    bytes_assign(&operation->answer, answer);
-    eim_operation_note_trouble(operation, failure);
-    advance_queue(operation->device);
-    trace_operation(eim, operation, failure ? "operation-failed" : "operation-succeeded", operation->reason);
+    operation->answer = answer;
+    eim_operation_end(exchange, operation, failure ? EIM_FAILED : EIM_SUCCEEDED, failure,
+                      exchange->eim->clock->now);
 }
 
-void eim_operations_fail_without_key(const struct eim *eim, struct eim_device *device, const char *cause)
+void eim_operation_refuse(struct eim_exchange *exchange, struct eim_operation *operation, struct bytes answer,
+                          const char *reason)
 {
-    struct buf reason = {0};
-    buf_printf(&reason, "the card's certificates could not be validated: %s", cause);
-    trace_state(eim->trace, PARTY_EIM, "certificates-refused", "%s", cause);
-    for (struct eim_operation *operation = device->first; operation; operation = operation->next)
-        if (!eim_operation_is_over(operation) && eim_operation_needs_key(operation))
-            eim_operation_finish(eim, operation, BYTES_NONE, buf_text(&reason));
-    buf_free(&reason);
+    if (operation->order.kind != EIM_ORDER_DATA_REQUEST && eim_operation_may_have_run(operation))
+        reason = arena_printf(exchange->arena, "%s; an earlier copy may have run", reason);
+    operation->answer = answer;
+    eim_operation_end(exchange, operation, operation->state == EIM_CANCELLED ? EIM_CANCELLED : EIM_FAILED,
+                      reason, exchange->eim->clock->now);
+}
+
+static void fail_queue(struct eim_exchange *exchange, bool data_requests_too, const char *reason)
+{
+    for (struct eim_operation *operation = eim_operation_first(exchange); operation;
+         operation = next_in_queue(exchange, operation->row.id))
+        if (data_requests_too || eim_operation_needs_key(operation))
+            eim_operation_finish(exchange, operation, BYTES_NONE, reason);
+}
+
+void eim_operations_fail_without_key(struct eim_exchange *exchange, const char *cause)
+{
+    fail_queue(exchange, false,
+               arena_printf(exchange->arena, "the card's certificates could not be validated: %s", cause));
+}
+
+void eim_operations_fail_unassociated(struct eim_exchange *exchange)
+{
+    fail_queue(exchange, true,
+               arena_printf(exchange->arena, "the association has ended: %s", exchange->device->ended));
 }

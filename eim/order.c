@@ -59,6 +59,17 @@ bool eim_order_parse(struct arena *arena, const json_t *json, const char *name, 
     return true;
 }
 
+json_t *eim_order_json(const struct eim_order *order)
+{
+    struct arena arena = {0};
+    const void *value = eim_order_decode(&arena, order, NULL);
+    json_t *json = value ? der_to_json(order_types[order->kind], value, DER_JSON_PRINTED) : NULL;
+    arena_free(&arena);
+    if (!json || order->kind == EIM_ORDER_PACKAGE)
+        return json;
+    return mem_required(json_pack("{s:o}", text_name_of(order_keys, order->kind), json));
+}
+
 static bool check_psmos(const struct sgp32_euicc_package_psmo_list *list, struct error *error)
 {
     bool enabled = false;

@@ -28,9 +28,14 @@ const void *eim_refuse_result(struct eim_exchange *exchange, enum eim_eid_verdic
 const void *eim_provide_eim_package_result(struct eim_exchange *exchange, const void *request)
 {
     const struct sgp32_provide_eim_package_result *provided = request;
-    const enum eim_eid_verdict verdict = eim_identify(exchange, provided->eid_value);
-    if (verdict != EIM_EID_KNOWN)
+    const enum eim_eid_verdict verdict = provided->eid_value.data
+                                             ? eim_identify(exchange, provided->eid_value)
+                                             : eim_route(exchange, provided->eim_package_result);
+    if (verdict != EIM_EID_KNOWN) {
+        exchange->untaken = verdict == EIM_EID_MISSING ? "nothing in the result tells its device"
+                                                       : "the result is from no registered device";
         return eim_refuse_result(exchange, verdict);
+    }
     take(exchange, provided->eim_package_result);
 
     result_response *response = ARENA_NEW(exchange->arena, result_response);

@@ -1,7 +1,9 @@
-/* What the eIM remembers. Records are plain, own their bytes, and are changed only by the functions below. */
+/* What the eIM remembers. The store holds all of it: a call reads the records that it needs into its arena,
+ * so after a failed commit there is nothing in memory to undo. */
 #pragma once
 
 #include "eim/manager.h"
+#include "eim/rows.h"
 
 enum {
     EIM_TRANSACTION_ID_LEN = 16,
@@ -9,69 +11,98 @@ enum {
     EIM_MAX_DELIVERIES = 3,
 };
 
-struct eim_operation {
-    uint64_t id;
-    struct eim_device *device;
-    struct eim_operation *next; /* in the device's queue */
-    struct eim_order order;
-    enum eim_operation_state state;
-    uint8_t deliveries;
-    bool executed;       /* a signed result has been applied */
-    bool result_missing; /* the card's stored results lacked this one when last asked for */
-    struct bytes sent;   /* a GetEimPackageResponse */
-    struct bytes answer; /* an EimPackageResult */
-    char *reason;        /* why it failed; before that, what was wrong with the last answer, or NULL */
-    millis queued_at;
-    millis finished_at;
+/* The values of enumerations are stored, so they are only ever added to. */
+
+/* A data request that the eIM sends for its own sake, ahead of an operation. */
+enum eim_query {
+    EIM_NO_QUERY,
+    EIM_QUERY_CERTIFICATES,
+    EIM_QUERY_STORED_RESULTS,
+    EIM_QUERY_NEXT_CERTIFICATES, /* under the CI that the operation changes to */
 };
 
-/* A data request that the eIM sends for its own sake, ahead of the current operation. */
-struct eim_query {
-    enum eim_query_kind {
-        EIM_NO_QUERY,
-        EIM_QUERY_CERTIFICATES,
-        EIM_QUERY_STORED_RESULTS,
-    } kind;
-    uint8_t deliveries;
-    uint8_t transaction_id[EIM_TRANSACTION_ID_LEN];
+enum eim_stored_results {
+    EIM_RESULTS_UNREAD,
+    EIM_RESULTS_READ, /* and the operation's own was not among them */
+    EIM_RESULTS_UNAVAILABLE,
+};
+
+struct eim_operation {
+    struct eim_row row;
+    struct bytes eid;
+    struct eim_order order;
+    bool forced;
+    bool own; /* the eIM queued it */
+    millis queued_at;
+    struct der_int expires_at;
+
+    enum eim_operation_state state;
+    struct bytes sent; /* a GetEimPackageResponse; kept when a refusal puts it back in the queue */
+    struct bytes transaction_id;
+    int64_t token;       /* the one that it was signed with */
+    unsigned attempts;   /* times signed */
+    unsigned deliveries; /* since it last left the queue */
+    bool altered;        /* by before_signing */
+    bool may_have_run;   /* a copy went unanswered, or an answer to it was discarded */
+    bool executed;       /* a signed result has been taken */
+
+    enum eim_query query;
+    struct bytes query_id;
+    unsigned query_deliveries;
+    enum eim_stored_results stored_results;
+
+    bool token_tried;
+    bool recounting;  /* replayError: it awaits the stored results, then a new counter */
+    unsigned replays; /* how often that has happened */
+    millis held_until;
+
+    struct bytes answer; /* an EimPackageResult */
+    const char *reason;  /* why it ended as it did; before that, what was wrong with the last answer */
+    millis finished_at;
+
+    /* Not stored: `sent` decoded, or NULL. */
+    const struct sgp32_get_eim_package_response *request;
+};
+
+/* What polls show. It is the one thing kept in memory, so that an empty poll need not write. */
+struct eim_presence {
+    struct store *store; /* this and the next say where it is written in the end */
+    int64_t device_id;
+    int64_t polls;
+    millis last_poll;
+    struct der_int state_change_cause;
+    struct der_int r_plmn; /* its three bytes */
+    bool change_answered;  /* not stored: the last poll reported a change and was given a request */
+};
+
+struct eim_device {
+    struct eim_row row;
+    struct bytes eid;
+    millis registered_at;
+    const char *ended; /* why the card no longer takes this eIM's packages, or NULL */
+    int64_t counter;
+    struct der_int token;
+    bool token_confirmed;      /* by the operator or a signature; what an IPA reports proves nothing */
+    struct der_int seq_number; /* of the newest result */
+    struct bytes ci_key_id;    /* absent: the card's first */
+    struct bytes key;          /* as eim_unpack_key reads it; absent until certificates are validated */
+    struct bytes next_ci_key_id;
+    struct bytes next_key;
+    struct bytes ipa_capabilities; /* an IpaCapabilities */
+    struct bytes profiles;         /* struct eim_profile, one after the other */
+    struct eim_presence presence;
 };
 
 struct eim_profile {
     uint8_t iccid[ICCID_LEN];
-    bool was_enabled; /* before the last package: where a rollback returns to */
-    struct der_int state;
+    uint8_t flags;
 };
 
-struct eim_notification {
-    struct eim_notification *next;
-    struct bytes pending; /* a PendingNotification, as received */
-};
-
-struct eim_device {
-    uint8_t eid[EID_LEN];
-    int64_t counter;
-    struct der_int token;
-    bool token_confirmed; /* by the operator or a signature; what an IPA reports proves nothing */
-    bool has_key;
-    struct certs_public_key key;
-    struct der_int seq_number; /* of the newest result */
-    struct der_bits ipa_features;
-    struct der_bits ipa_protocols;
-
-    struct eim_operation *first; /* the one in flight or next to go; never one that is over */
-    struct eim_operation *last;
-    struct eim_operation *last_package; /* the latest one that is over, for a late result or a rollback */
-    struct eim_query query;
-
-    struct eim_profile *profiles;
-    size_t profile_count;
-    struct eim_notification *first_notification;
-    struct eim_notification *last_notification;
-
-    uint64_t polls;
-    millis last_poll;
-    struct der_int state_change_cause;
-    struct bytes r_plmn;
+enum {
+    EIM_PROFILE_ENABLED = 1,
+    EIM_PROFILE_DISABLED = 2,    /* with neither, its state is not known */
+    EIM_PROFILE_WAS_ENABLED = 4, /* before the last package: where a rollback returns to */
+    EIM_PROFILE_FALLBACK = 8,
 };
 
 struct eim {
@@ -80,6 +111,7 @@ struct eim {
     struct certs_key key;
     struct rng rng;
     bool trace_esipa;
+    bool ignore_state_changes;
     const struct certs_trust *trust;
     struct certs_context *crypto;
     bool owns_crypto;
@@ -88,67 +120,112 @@ struct eim {
     void (*before_signing)(void *context, struct eim_draft *draft);
     void *context;
 
-    struct map devices;                /* by EID */
-    struct map notifications;          /* by EID and signed data; the devices own them */
-    struct eim_operation **operations; /* by id - 1 */
-    size_t operation_count;
-    size_t operation_capacity;
+    struct store *store;
+    bool store_is_file;
+    bool store_in_doubt;       /* no write has succeeded since a commit failed */
+    millis next_expiry;        /* no operation expires earlier */
+    struct map presences;      /* by EID, of the devices that have polled since eim_new */
+    struct eim_metrics counts; /* those since eim_new */
 };
 
-/* Devices */
+struct eim_exchange;
 
-struct bytes eim_device_eid(const struct eim_device *device);
-void eim_device_free(void *device);
-void eim_device_note_poll(const struct eim *eim, struct eim_device *device,
-                          const struct sgp32_get_eim_package_request *poll);
+/* NULL unless the state is new or belongs to this id and key. */
+MUST_CHECK struct store *eim_open_store(const struct store_folder *folder, struct bytes id,
+                                        const struct certs_public_key *key, struct error *error);
+
+/* Devices. The exchange's device is saved when the exchange commits. */
+
+/* Both NULL for a damaged row, which fails the transaction. */
+struct eim_device *eim_device_read(struct eim_exchange *exchange, const struct store_row *row);
+struct eim_device *eim_device_find(struct eim_exchange *exchange, struct bytes eid);
+void eim_device_save(struct eim_exchange *exchange, struct eim_device *device);
+/* After the commit. */
+void eim_device_keep_presence(struct eim *eim, const struct eim_device *device);
+/* Writes them to the store if it can, and frees them. */
+void eim_presences_close(struct eim *eim);
+
 /* Against the trusted CIs and the clock; unless `eid` is absent, the certificate must be that card's. */
 MUST_CHECK bool eim_validate_chain(const struct eim *eim, struct bytes eum_certificate,
                                    struct bytes euicc_certificate, struct bytes eid,
                                    struct certs_chain *chain, struct error *error);
-/* Validates them, then keeps the key. */
-MUST_CHECK bool eim_device_take_certificates(const struct eim *eim, struct eim_device *device,
-                                             struct bytes eum_certificate, struct bytes euicc_certificate,
-                                             struct error *error);
-/* What an unsigned message says the token is; absent for none. Heard until a signed result confirms one. */
-void eim_device_hear_token(const struct eim *eim, struct eim_device *device, struct der_int token);
-void eim_device_take_capabilities(struct eim_device *device,
-                                  const struct sgp32_ipa_capabilities *capabilities);
-/* A new result has been verified. */
-void eim_device_take_seq_number(struct eim_device *device, int64_t seq_number);
-/* The counter never goes down. */
+/* Validates them as the device's, under `*ci_key_id` unless that is absent. Then sets it, and `*key`. */
+MUST_CHECK bool eim_take_certificates(struct eim_exchange *exchange, struct bytes eum_certificate,
+                                      struct bytes euicc_certificate, struct bytes *ci_key_id,
+                                      struct bytes *key, struct error *error);
+/* False if it is absent. */
+MUST_CHECK bool eim_unpack_key(struct bytes packed, struct certs_public_key *key);
+/* What an unsigned message says the token is; absent for none. Heard until a signature confirms one. */
+void eim_hear_token(struct eim_exchange *exchange, struct der_int token);
+void eim_confirm_token(struct eim_exchange *exchange, int64_t token);
 void eim_device_raise_counter(struct eim_device *device, int64_t counter);
-/* Counts a delivery; a query of another kind than the last gets a new identifier. */
-void eim_device_send_query(struct eim *eim, struct eim_device *device, enum eim_query_kind kind);
-void eim_device_end_query(struct eim_device *device);
-/* False if it is stored already. */
-bool eim_device_store_notification(struct eim *eim, struct eim_device *device, struct bytes signed_data,
-                                   struct bytes pending);
 
-/* Profiles */
+/* The profiles of the exchange's device */
 
 /* Before a package's entries are applied. */
-void eim_profiles_remember_enabled(struct eim_device *device);
+void eim_profiles_remember_enabled(struct eim_exchange *exchange);
 /* The card ran `psmo`, and `entry` reports success. */
-void eim_profiles_apply(struct eim_device *device, const struct sgp32_psmo *psmo,
+void eim_profiles_apply(struct eim_exchange *exchange, const struct sgp32_psmo *psmo,
                         const struct sgp32_euicc_result_data *entry);
-void eim_profiles_roll_back(struct eim_device *device, struct bytes enabled_iccid);
-void eim_profiles_install(struct eim_device *device, struct bytes iccid);
+void eim_profiles_roll_back(struct eim_exchange *exchange, struct bytes enabled_iccid);
+void eim_profiles_install(struct eim_exchange *exchange, struct bytes iccid);
 
-/* Operations */
+/* The eIM's own entry on the exchange's card */
 
-void eim_operation_free(struct eim_operation *operation);
+/* The card ran `eco`, and `entry` reports success. */
+void eim_association_apply(struct eim_exchange *exchange, const struct sgp32_eco *eco,
+                           const struct sgp32_euicc_result_data *entry);
+/* The CI that the operation makes the card sign under, if the eIM has no key for it; else absent. */
+struct bytes eim_association_missing_ci(struct eim_exchange *exchange, const struct eim_operation *operation);
+
+/* Operations. Each function that changes one saves it. A record is a copy: read it again after anything that
+ * may have changed the operation through another. */
+
+/* These give NULL if there is none, and for a damaged row, which fails the transaction. */
+struct eim_operation *eim_operation_read(struct eim_exchange *exchange, const struct store_row *row);
+struct eim_operation *eim_operation_select(struct eim_exchange *exchange, const char *sql,
+                                           struct store_values values);
+/* Of the exchange's device: the one in flight or next to go. */
+struct eim_operation *eim_operation_first(struct eim_exchange *exchange);
+/* That one, if it has been delivered and awaits its answer. */
+struct eim_operation *eim_operation_in_flight(struct eim_exchange *exchange);
+/* The device's last to go out with this identifier, in any state; for an absent one, that in flight. */
+struct eim_operation *eim_operation_sent_as(struct eim_exchange *exchange, struct bytes transaction_id);
+
 bool eim_operation_is_over(const struct eim_operation *operation);
-/* NULL unless an operation has been delivered and awaits its answer. */
-struct eim_operation *eim_operation_in_flight(const struct eim_device *device);
+/* In flight, or given up without an answer. */
+bool eim_operation_awaits_answer(const struct eim_operation *operation);
 /* Whether its answer is signed by the card. */
 bool eim_operation_needs_key(const struct eim_operation *operation);
-void eim_operation_deliver(const struct eim *eim, struct eim_operation *operation, struct bytes response);
-void eim_operation_deliver_again(const struct eim *eim, struct eim_operation *operation);
-void eim_operation_note_trouble(struct eim_operation *operation, const char *trouble);
-void eim_operation_note_stored_results(struct eim_operation *operation, bool result_missing);
-void eim_operation_note_executed(struct eim_operation *operation);
-/* Ends it: as failed if `failure` gives a reason, as succeeded if that is NULL. `answer` may be absent. */
-void eim_operation_finish(const struct eim *eim, struct eim_operation *operation, struct bytes answer,
+/* NULL unless there is an operation and it went out as a package. */
+const struct sgp32_euicc_package_signed *eim_operation_package(const struct eim_operation *operation);
+/* Whether more than the copy that has just been answered may have reached the card. */
+bool eim_operation_may_have_run(const struct eim_operation *operation);
+
+void eim_operation_save(struct eim_exchange *exchange, struct eim_operation *operation);
+void eim_trace_operation(struct eim_exchange *exchange, const char *name,
+                         const struct eim_operation *operation, const char *detail);
+/* An answer that claims to be its own was discarded. */
+void eim_operation_doubt(struct eim_exchange *exchange, struct eim_operation *operation, const char *trouble);
+void eim_operation_end_query(struct eim_operation *operation);
+/* Ends it at `time`, keeping any answer that it has. */
+void eim_operation_end(struct eim_exchange *exchange, struct eim_operation *operation,
+                       enum eim_operation_state state, const char *reason, millis time);
+/* Ends it now: as failed if `failure` gives a reason, as succeeded if that is NULL. `answer` may be absent.
+ */
+void eim_operation_finish(struct eim_exchange *exchange, struct eim_operation *operation, struct bytes answer,
                           const char *failure);
+/* The card or the IPA would not run it. One that was given up unanswered stays over and gets the reason. */
+void eim_operation_refuse(struct eim_exchange *exchange, struct eim_operation *operation, struct bytes answer,
+                          const char *reason);
 /* The certificates cannot be had: fails whatever in the queue needs them. */
-void eim_operations_fail_without_key(const struct eim *eim, struct eim_device *device, const char *cause);
+void eim_operations_fail_without_key(struct eim_exchange *exchange, const char *cause);
+/* The association has ended: fails all that is in the queue. */
+void eim_operations_fail_unassociated(struct eim_exchange *exchange);
+
+/* Queues a listProfileInfo of the eIM's own, unless one is queued already or the setting forbids it. */
+void eim_queue_refresh(struct eim_exchange *exchange);
+/* False if its time is not up. */
+bool eim_operation_expire(struct eim_exchange *exchange, struct eim_operation *operation);
+/* All whose time is up, in transactions of their own. What cannot be stored is left for the next call. */
+void eim_expire_due(struct eim *eim);

@@ -1,28 +1,30 @@
-/* Devices and operations as JSON, for scenarios and operators. */
-#include "eim/exchange.h"
+/* Devices, operations and notifications as JSON, for scenarios and operators. */
+#include "eim/views.h"
+
+#include <inttypes.h>
 
 /* jansson fails only for want of memory here: keys are ours and texts are UTF-8. */
-static void put(json_t *object, const char *key, json_t *value)
+void eim_json_put(json_t *object, const char *key, json_t *value)
 {
     if (json_object_set_new(object, key, value) != 0)
         mem_exhausted();
 }
 
-static void append(json_t *array, json_t *value)
+void eim_json_append(json_t *array, json_t *value)
 {
     if (json_array_append_new(array, value) != 0)
         mem_exhausted();
 }
 
 #define PUT_DER(object, key, name, value)                                                                    \
-    put((object), (key), der_to_json(&name##_type, (value), DER_JSON_PRINTED))
+    eim_json_put((object), (key), der_to_json(&name##_type, (value), DER_JSON_PRINTED))
 
 /* A reason may quote a peer, or have been cut inside a character. */
 static void put_text(json_t *object, const char *key, const char *text)
 {
     struct buf escaped = {0};
     text_escape(&escaped, bytes_of_text(text));
-    put(object, key, json_string(buf_text(&escaped)));
+    eim_json_put(object, key, json_string(buf_text(&escaped)));
     buf_free(&escaped);
 }
 
@@ -37,64 +39,120 @@ static void put_time(json_t *object, const char *key, millis time)
 static void put_optional(json_t *object, const char *key, struct der_int number)
 {
     if (number.present)
-        put(object, key, json_integer(number.value));
+        eim_json_put(object, key, json_integer(number.value));
 }
 
 static json_t *profiles_json(const struct eim_device *device)
 {
     json_t *array = mem_required(json_array());
-    for (size_t i = 0; i < device->profile_count; i++) {
-        const struct sgp32_profile_info info = {.iccid = BYTES_OF(device->profiles[i].iccid),
-                                                .profile_state = device->profiles[i].state};
-        append(array, der_to_json(&sgp32_profile_info_type, &info, DER_JSON_PRINTED));
+    const struct eim_profile *profiles = (const struct eim_profile *)device->profiles.data;
+    for (size_t i = 0; i < device->profiles.len / sizeof(*profiles); i++) {
+        const uint8_t flags = profiles[i].flags;
+        struct sgp32_profile_info info = {.iccid = BYTES_OF(profiles[i].iccid)};
+        if (flags & (EIM_PROFILE_ENABLED | EIM_PROFILE_DISABLED))
+            info.profile_state = DER_INT(flags & EIM_PROFILE_ENABLED ? SGP22_PROFILE_STATE_ENABLED
+                                                                     : SGP22_PROFILE_STATE_DISABLED);
+        if (flags & EIM_PROFILE_FALLBACK)
+            info.fallback_attribute = DER_BOOL(true);
+        eim_json_append(array, der_to_json(&sgp32_profile_info_type, &info, DER_JSON_PRINTED));
     }
     return array;
 }
 
-static json_t *notifications_json(const struct eim_device *device)
+json_t *eim_notification_row_json(struct eim_exchange *exchange, const struct store_row *row)
 {
-    json_t *array = mem_required(json_array());
-    for (const struct eim_notification *item = device->first_notification; item; item = item->next) {
-        struct arena arena = {0};
-        const struct sgp22_notification_metadata *metadata =
-            eim_notification_metadata(EIM_DECODE(sgp32_pending_notification, &arena, item->pending, NULL));
-        append(array, der_to_json(&sgp22_notification_metadata_type, metadata, DER_JSON_PRINTED));
-        arena_free(&arena);
+    enum {
+        ID,
+        EID,
+        RECEIVED_AT,
+        SIGNED_DATA,
+        PENDING
+    };
+    const struct sgp32_pending_notification *notification =
+        EIM_DECODE(sgp32_pending_notification, exchange->arena, store_bytes(row, PENDING), NULL);
+    const struct sgp22_notification_metadata *metadata =
+        notification ? eim_notification_metadata(notification) : NULL;
+    if (!metadata) {
+        store_damaged(exchange->store, "notification %" PRId64, store_int(row, ID));
+        return NULL;
     }
-    return array;
+    json_t *json = der_to_json(&sgp22_notification_metadata_type, metadata, DER_JSON_PRINTED);
+    eim_json_put(json, "id", json_integer(store_int(row, ID)));
+    put_text(json, "eid", eid_text(store_bytes(row, EID)).text);
+    put_time(json, "receivedAt", store_int(row, RECEIVED_AT));
+    return json;
+}
+
+static void put_presence(json_t *json, struct arena *arena, const struct eim_presence *presence)
+{
+    eim_json_put(json, "polls", json_integer(presence->polls));
+    if (presence->polls)
+        put_time(json, "lastPoll", presence->last_poll);
+    if (presence->state_change_cause.present)
+        PUT_DER(json, "stateChangeCause", sgp32_state_change_cause, &presence->state_change_cause.value);
+    if (presence->r_plmn.present)
+        put_text(json, "rPLMN", arena_printf(arena, "%06" PRIX64, (uint64_t)presence->r_plmn.value));
+}
+
+static json_t *device_json(struct arena *arena, const struct eim_device *device)
+{
+    json_t *json = mem_required(json_object());
+    put_text(json, "eid", eid_text(device->eid).text);
+    put_time(json, "registeredAt", device->registered_at);
+    eim_json_put(json, "associated", json_boolean(!device->ended));
+    if (device->ended)
+        put_text(json, "reason", device->ended);
+    eim_json_put(json, "counter", json_integer(device->counter));
+    put_optional(json, "associationToken", device->token);
+    put_optional(json, "seqNumber", device->seq_number);
+    eim_json_put(json, "certificatesValidated", json_boolean(device->key.data));
+    if (device->ci_key_id.data)
+        put_text(json, "euiccCiPKId", text_hex(arena, device->ci_key_id));
+    eim_json_put(json, "profiles", profiles_json(device));
+    put_presence(json, arena, &device->presence);
+    const struct sgp32_ipa_capabilities *capabilities =
+        device->ipa_capabilities.data
+            ? EIM_DECODE(sgp32_ipa_capabilities, arena, device->ipa_capabilities, NULL)
+            : NULL;
+    if (capabilities)
+        PUT_DER(json, "ipaCapabilities", sgp32_ipa_capabilities, capabilities);
+    return json;
+}
+
+json_t *eim_device_row_json(struct eim_exchange *exchange, const struct store_row *row)
+{
+    const struct eim_device *device = eim_device_read(exchange, row);
+    return device ? device_json(exchange->arena, device) : NULL;
+}
+
+struct latest {
+    struct eim_exchange *exchange;
+    json_t *notifications;
+};
+
+static void put_first(void *context, const struct store_row *row)
+{
+    const struct latest *latest = context;
+    json_t *item = eim_notification_row_json(latest->exchange, row);
+    if (item && json_array_insert_new(latest->notifications, 0, item) != 0)
+        mem_exhausted();
 }
 
 json_t *eim_device_json(struct eim *eim, struct bytes eid, struct eim_failure *failure)
 {
-    if (failure)
-        *failure = (struct eim_failure){.kind = EIM_NOT_FOUND, .error = {"no such device"}};
-    const struct eim_device *device = map_get(&eim->devices, eid);
-    if (!device)
-        return NULL;
-    json_t *json = mem_required(json_object());
-    put_text(json, "eid", eid_text(eid).text);
-    put(json, "counter", json_integer(device->counter));
-    put_optional(json, "associationToken", device->token);
-    put_optional(json, "seqNumber", device->seq_number);
-    put(json, "certificatesValidated", json_boolean(device->has_key));
-    put(json, "profiles", profiles_json(device));
-    put(json, "notifications", notifications_json(device));
-    put(json, "polls", json_integer((json_int_t)device->polls));
-    if (device->polls)
-        put_time(json, "lastPoll", device->last_poll);
-    if (device->ipa_features.present) {
-        const struct sgp32_ipa_capabilities capabilities = {.ipa_features = device->ipa_features.value,
-                                                            .ipa_supported_protocols = device->ipa_protocols};
-        PUT_DER(json, "ipaCapabilities", sgp32_ipa_capabilities, &capabilities);
+    struct eim_exchange exchange;
+    json_t *json = NULL;
+    eim_begin(&exchange, eim);
+    if (eim_require_device(&exchange, eid)) {
+        struct latest latest = {&exchange, mem_required(json_array())};
+        store_read(eim->store,
+                   "SELECT * FROM notifications INDEXED BY notifications_by_device WHERE eid = ?1 ORDER BY "
+                   "id DESC LIMIT ?2",
+                   STORE_VALUES(STORE_BLOB(eid), STORE_INT(EIM_DEFAULT_PAGE)), put_first, &latest);
+        json = device_json(exchange.arena, exchange.device);
+        eim_json_put(json, "notifications", latest.notifications);
     }
-    if (device->state_change_cause.present)
-        PUT_DER(json, "stateChangeCause", sgp32_state_change_cause, &device->state_change_cause.value);
-    if (device->r_plmn.data) {
-        struct arena arena = {0};
-        put_text(json, "rPLMN", text_hex(&arena, device->r_plmn));
-        arena_free(&arena);
-    }
-    return json;
+    return eim_conclude_with(&exchange, json, failure);
 }
 
 static void put_package_result(json_t *json, const struct sgp32_euicc_package_result *result)
@@ -132,40 +190,69 @@ static json_t *result_json(const struct sgp32_eim_package_result *answer)
     return json;
 }
 
+/* NULL unless it is of a form that the eIM keeps. */
+static const struct sgp32_eim_package_result *decode_answer(struct arena *arena, struct bytes stored)
+{
+    const struct sgp32_eim_package_result *answer = EIM_DECODE(sgp32_eim_package_result, arena, stored, NULL);
+    if (!answer || answer->der.unknown.len || answer->epr_and_notifications ||
+        (answer->euicc_package_result && answer->euicc_package_result->der.unknown.len) ||
+        (answer->ipa_euicc_data_response && answer->ipa_euicc_data_response->der.unknown.len))
+        return NULL;
+    return answer;
+}
+
 static void put_delivery(json_t *json, struct arena *arena, const struct eim_operation *operation)
 {
-    const struct sgp32_get_eim_package_response *sent = eim_sent(arena, operation);
-    const struct bytes transaction_id = eim_transaction_id_of(sent);
-    put(json, "deliveries", json_integer(operation->deliveries));
-    if (transaction_id.data)
-        put_text(json, "eimTransactionId", text_hex(arena, transaction_id));
-    if (sent->euicc_package_request)
-        put(json, "counterValue",
-            json_integer(sent->euicc_package_request->euicc_package_signed->counter_value));
+    const struct sgp32_euicc_package_signed *package = eim_operation_package(operation);
+    eim_json_put(json, "deliveries", json_integer(operation->deliveries));
+    if (operation->transaction_id.data)
+        put_text(json, "eimTransactionId", text_hex(arena, operation->transaction_id));
+    if (package) {
+        eim_json_put(json, "counterValue", json_integer(package->counter_value));
+        eim_json_put(json, "attempts", json_integer(operation->attempts));
+    }
+}
+
+static json_t *operation_json(struct eim_exchange *exchange, const struct eim_operation *operation)
+{
+    if (!operation)
+        return NULL;
+    const struct sgp32_eim_package_result *answer =
+        operation->answer.data ? decode_answer(exchange->arena, operation->answer) : NULL;
+    json_t *order = answer || !operation->answer.data ? eim_order_json(&operation->order) : NULL;
+    if (!order) {
+        store_damaged(exchange->store, "operation %" PRId64, operation->row.id);
+        return NULL;
+    }
+    json_t *json = mem_required(json_object());
+    eim_json_put(json, "id", json_integer(operation->row.id));
+    put_text(json, "eid", eid_text(operation->eid).text);
+    put_text(json, "state", text_name_of(eim_operation_state_names, operation->state));
+    put_text(json, "origin", operation->own ? "eim" : "operator");
+    eim_json_put(json, "order", order);
+    put_time(json, "queuedAt", operation->queued_at);
+    if (operation->expires_at.present)
+        put_time(json, "expiresAt", operation->expires_at.value);
+    if (operation->request)
+        put_delivery(json, exchange->arena, operation);
+    if (eim_operation_is_over(operation))
+        put_time(json, "finishedAt", operation->finished_at);
+    if (operation->reason)
+        put_text(json, "reason", operation->reason);
+    if (answer)
+        eim_json_put(json, "result", result_json(answer));
+    return json;
+}
+
+json_t *eim_operation_row_json(struct eim_exchange *exchange, const struct store_row *row)
+{
+    return operation_json(exchange, eim_operation_read(exchange, row));
 }
 
 json_t *eim_operation_json(struct eim *eim, uint64_t id, struct eim_failure *failure)
 {
-    if (failure)
-        *failure = (struct eim_failure){.kind = EIM_NOT_FOUND, .error = {"no such operation"}};
-    if (id == 0 || id > eim->operation_count)
-        return NULL;
-    const struct eim_operation *operation = eim->operations[id - 1];
-    struct arena arena = {0};
-    json_t *json = mem_required(json_object());
-    put(json, "id", json_integer((json_int_t)id));
-    put_text(json, "eid", eid_text(eim_device_eid(operation->device)).text);
-    put_text(json, "state", text_name_of(eim_operation_state_names, operation->state));
-    put_time(json, "queuedAt", operation->queued_at);
-    if (operation->sent.data)
-        put_delivery(json, &arena, operation);
-    if (eim_operation_is_over(operation))
-        put_time(json, "finishedAt", operation->finished_at);
-    if (operation->state == EIM_FAILED)
-        put_text(json, "reason", operation->reason);
-    if (operation->answer.data)
-        put(json, "result",
-            result_json(EIM_DECODE(sgp32_eim_package_result, &arena, operation->answer, NULL)));
-    arena_free(&arena);
-    return json;
+    struct eim_exchange exchange;
+    eim_begin(&exchange, eim);
+    return eim_conclude_with(&exchange, operation_json(&exchange, eim_require_operation(&exchange, id)),
+                             failure);
 }

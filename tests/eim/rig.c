@@ -261,6 +261,17 @@ const char *ipa_data(const char *request, const char *members, const char *later
     return wrap(0xBF52, wrap(0xA0, TEXT("%s%s%s", members, id, later_members)));
 }
 
+const char *certificates_of(const struct certs_euicc *card)
+{
+    return TEXT("%s%s", wrap(0xA5, inside(hex_of(card->eum_certificate), 0x30)),
+                wrap(0xA6, inside(hex_of(card->certificate), 0x30)));
+}
+
+const char *bundle(const char *result, const char *notifications)
+{
+    return wrap(0x30, TEXT("%s%s", result, wrap(0xA0, notifications)));
+}
+
 const char *rig_give_stored_results(struct rig *rig, const char *results)
 {
     const char *request = rig_poll(rig);

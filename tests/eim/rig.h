@@ -117,6 +117,9 @@ const char *rig_result_request(const struct rig *rig, const char *result);
 const char *rig_provide(struct rig *rig, const char *result);
 /* IpaEuiccData that echoes the request's identifier after `members`, and ends with `later_members`. */
 const char *ipa_data(const char *request, const char *members, const char *later_members);
+/* The members A5 and A6, and ePRAndNotifications. */
+const char *certificates_of(const struct certs_euicc *card);
+const char *bundle(const char *result, const char *notifications);
 /* Polls, which must bring a request for the stored results, and answers it. Returns the eIM's response. */
 const char *rig_give_stored_results(struct rig *rig, const char *results);
 /* Makes the eIM see profile A enabled and B disabled; it takes counter 1 and seqNumber 1. */

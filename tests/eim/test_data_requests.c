@@ -5,12 +5,6 @@
 #define ASK_ADDRESS "{'ipaEuiccDataRequest': {'tagList': '81'}}"
 #define DOWNLOAD "{'profileDownloadTriggerRequest': {'profileDownloadData': {'activationCode': '1$d$M'}}}"
 
-static const char *certificates_of(const struct certs_euicc *card)
-{
-    return TEXT("%s%s", wrap(0xA5, inside(hex_of(card->eum_certificate), 0x30)),
-                wrap(0xA6, inside(hex_of(card->certificate), 0x30)));
-}
-
 static const char *poll_for_certificate_request(struct rig *rig)
 {
     const char *request = rig_poll(rig);
@@ -59,18 +53,8 @@ RIG_TEST(a_false_token_does_not_outlast_the_next_word_that_there_is_none)
     rig_queue(rig, GET_RAT);
     give_certificates(rig, certificates_of(&rig->card.identity));
     assert_device("associationToken", NULL);
-
-    rig_poll(rig);
-    rig_provide(rig, wrap(0xBF51, wrap(0xA2, EIM_ID_TLV "840109")));
-    rig_queue(rig, ASK_ADDRESS);
-    rig_provide(rig, ipa_data(rig_poll(rig), "81026470", ""));
-    assert_device("associationToken", "9");
-    rig_queue(rig, GET_RAT);
-    rig_poll(rig);
-    rig_provide(rig, wrap(0xBF51, wrap(0xA2, EIM_ID_TLV)));
-    const uint64_t id = rig_queue(rig, GET_RAT);
     rig_cycle(rig, "A600");
-    assert_state(id, "succeeded");
+    assert_state(2, "succeeded");
 }
 
 RIG_TEST(bad_certificates_fail_what_waits_and_a_later_order_tries_again)
@@ -203,9 +187,10 @@ static uint64_t download(struct rig *rig, const char *outcome)
 RIG_TEST(e047_a_trigger_result_closes_the_order)
 {
     const char *success = installation_result(rig, "A0094F05A0000005590400");
-    uint64_t id = download(rig, "3003800168");
-    assert_failed(id, "profileDownloadError ecallActive(104)");
-    assert_operation(id, "result", "{'profileDownloadError': {'profileDownloadErrorReason': 'ecallActive'}}");
+    uint64_t id = download(rig, "300380017F");
+    assert_failed(id, "profileDownloadError undefinedError(127)");
+    assert_operation(id, "result",
+                     "{'profileDownloadError': {'profileDownloadErrorReason': 'undefinedError'}}");
     id = download(rig, installation_result(rig, "A10680010581010A"));
     assert_failed(id, "installFailedDueToInsufficientMemoryForProfile(10)");
     id = download(rig, spoilt(success));

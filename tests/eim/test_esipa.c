@@ -19,8 +19,11 @@ RIG_TEST(e020_a_poll_has_four_error_codes)
     assert_device("lastPoll", "'2026-01-02T00:00:00Z'");
 }
 
-RIG_TEST(e019_f3_a_state_change_is_recorded)
+RIG_TEST(e019_f03_a_state_change_is_recorded)
 {
+    rig->config.ignore_state_changes = true;
+    rig_restart(rig);
+    rig_register(rig, rig_registration(rig, true));
     assert_string_equal(rig_call(rig, "BF4F1C5A10" EID "8000810106820300F110"), NO_PACKAGE);
     assert_device("stateChangeCause", "'deviceChange'");
     assert_device("rPLMN", "'00F110'");
@@ -88,7 +91,11 @@ RIG_TEST(a_damaged_result_never_succeeds)
     const char *result = rig_load(rig, rig_poll(rig), "830100");
     const struct bytes whole = hex(rig_result_request(rig, result));
     static const uint8_t masks[] = {0x01, 0x02, 0x20, 0x80};
+    const size_t eid_tag_at = 4; /* without its tag the EID is an unknown member, and the result is routed */
+    assert_int_equal(whole.data[eid_tag_at], 0x5A);
     for (size_t i = 0; i < whole.len * ARRAY_LEN(masks); i++) {
+        if (i / ARRAY_LEN(masks) == eid_tag_at)
+            continue;
         rig_restart(rig);
         rig_register(rig, rig_registration(rig, true));
         rig_queue(rig, ENABLE_B);
@@ -127,7 +134,7 @@ RIG_TEST(an_eim_works_without_trace_or_hook)
     rig_learn_profiles(rig);
 }
 
-RUN_TESTS(WITH_DEVICE(e020_a_poll_has_four_error_codes), WITH_DEVICE(e019_f3_a_state_change_is_recorded),
+RUN_TESTS(WITH_DEVICE(e020_a_poll_has_four_error_codes), WITH_DEVICE(e019_f03_a_state_change_is_recorded),
           WITH_DEVICE(e053_bad_bytes_get_their_offset_and_change_nothing),
           WITH_DEVICE(a_function_of_the_download_relay_is_named_as_not_served),
           WITH_DEVICE(a_damaged_result_never_succeeds), WITH_DEVICE(messages_are_traced_only_on_request),

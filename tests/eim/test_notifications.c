@@ -2,13 +2,18 @@
 
 #define ENABLED "81020640"
 #define DISABLED "81020520"
-#define NOTIFICATION(seq_number, event, iccid)                                                               \
-    "{'seqNumber': " #seq_number ", 'profileManagementOperation': ['" event "'], "                           \
-    "'notificationAddress': 'smdp.test', 'iccid': '" iccid "'}"
+#define NOTIFICATION(id, seq_number, event, iccid)                                                           \
+    "{'id': " #id ", 'eid': '" EID "', 'receivedAt': '2026-01-01T00:00:00Z', 'seqNumber': " #seq_number      \
+    ", 'profileManagementOperation': ['" event "'], 'notificationAddress': 'smdp.test', 'iccid': '" iccid    \
+    "'}"
 
-static const char *bundle(const char *result, const char *notifications)
+static void assert_left_with_the_ipa(struct rig *rig, const char *notification)
 {
-    return wrap(0x30, TEXT("%s%s", result, wrap(0xA0, notifications)));
+    struct buf response = {0};
+    struct error error;
+    assert_int_equal(eim_esipa(rig->eim, hex(wrap(0xBF3D, wrap(0xA0, notification))), &response, &error),
+                     EIM_NOT_TAKEN);
+    assert_contains(error.text, "no trusted key of a registered card");
 }
 
 static void hand_over(struct rig *rig, const char *notification)
@@ -16,7 +21,7 @@ static void hand_over(struct rig *rig, const char *notification)
     assert_string_equal(rig_call(rig, wrap(0xBF3D, wrap(0xA0, notification))), "");
 }
 
-RIG_TEST(e026_bundled_notifications_are_acknowledged_and_stored_once)
+RIG_TEST(e026_f17_bundled_notifications_are_acknowledged_and_stored_once)
 {
     rig_queue(rig, ENABLE_B);
     const char *result = rig_load(rig, rig_poll(rig), "830100");
@@ -25,23 +30,24 @@ RIG_TEST(e026_bundled_notifications_are_acknowledged_and_stored_once)
     for (int i = 0; i < 2; i++) {
         assert_string_equal(rig_provide(rig, bundle(result, TEXT("%s%s", first, second))),
                             "BF500CBF5309800101800102800103");
-        assert_device("notifications", "[" NOTIFICATION(2, "notificationDisable", ICCID_A) ", " NOTIFICATION(
-                                           3, "notificationEnable", ICCID_B) "]");
+        assert_device("notifications",
+                      "[" NOTIFICATION(1, 2, "notificationDisable",
+                                       ICCID_A) ", " NOTIFICATION(2, 3, "notificationEnable", ICCID_B) "]");
     }
     assert_traced("notification-received: notificationEnable of " ICCID_B " for smdp.test, seqNumber 3\n");
     assert_traced("duplicate-notification: notificationDisable");
     assert_int_equal(rig->findings, 0);
 }
 
-RIG_TEST(e051_a_lone_notification_finds_its_device_by_its_certificate)
+RIG_TEST(e051_f17_a_lone_notification_finds_its_device_by_its_certificate)
 {
     const char *notification = card_notification(&rig->card, ENABLED, ICCID_B_TLV);
-    hand_over(rig, notification);
+    assert_left_with_the_ipa(rig, notification);
     assert_traced("unknown-device: EID " EID);
     rig_register(rig, rig_registration(rig, false));
     hand_over(rig, notification);
     hand_over(rig, notification);
-    assert_device("notifications", "[" NOTIFICATION(1, "notificationEnable", ICCID_B) "]");
+    assert_device("notifications", "[" NOTIFICATION(1, 1, "notificationEnable", ICCID_B) "]");
 }
 
 RIG_TEST(only_this_cards_genuine_notifications_are_taken)
@@ -59,7 +65,7 @@ RIG_TEST(only_this_cards_genuine_notifications_are_taken)
                             card_notification(&forger, ENABLED, ICCID_A_TLV),
                             card_notification(&rig->card, ENABLED, ICCID_B_TLV));
     assert_string_equal(rig_provide(rig, bundle(result, list)), "BF5009BF5306800101800102");
-    assert_device("notifications", "[" NOTIFICATION(2, "notificationEnable", ICCID_B) "]");
+    assert_device("notifications", "[" NOTIFICATION(1, 2, "notificationEnable", ICCID_B) "]");
     assert_traced("bad-certificate: notification 11 was discarded: ciPKUnknown");
     assert_traced("bad-certificate: notification 21 was discarded: eidMismatch");
     assert_traced("bad-signature: notification 31 was discarded");
@@ -70,11 +76,11 @@ RIG_TEST(a_compact_notification_is_verified_with_the_key_that_was_kept)
 {
     const char *metadata = card_metadata(&rig->card, ENABLED, ICCID_B_TLV);
     const char *content = TEXT("%s%s", metadata, card_signature(&rig->card, metadata));
-    hand_over(rig, wrap(0xA1, content));
+    assert_left_with_the_ipa(rig, wrap(0xA1, content));
     hand_over(rig, wrap(0xA1, TEXT("5A10" EID "%s", spoilt(content))));
     assert_device("notifications", "[]");
     hand_over(rig, wrap(0xA1, TEXT("5A10" EID "%s", content)));
-    assert_device("notifications", "[" NOTIFICATION(1, "notificationEnable", ICCID_B) "]");
+    assert_device("notifications", "[" NOTIFICATION(1, 1, "notificationEnable", ICCID_B) "]");
 }
 
 RIG_TEST(notifications_in_a_data_response_are_acknowledged)
@@ -88,8 +94,8 @@ RIG_TEST(notifications_in_a_data_response_are_acknowledged)
     assert_int_equal(json_array_size(json_object_get(rig_device(rig), "notifications")), 6);
 }
 
-RUN_TESTS(WITH_DEVICE(e026_bundled_notifications_are_acknowledged_and_stored_once),
-          WITHOUT_DEVICE(e051_a_lone_notification_finds_its_device_by_its_certificate),
+RUN_TESTS(WITH_DEVICE(e026_f17_bundled_notifications_are_acknowledged_and_stored_once),
+          WITHOUT_DEVICE(e051_f17_a_lone_notification_finds_its_device_by_its_certificate),
           WITH_DEVICE(only_this_cards_genuine_notifications_are_taken),
           WITH_DEVICE(a_compact_notification_is_verified_with_the_key_that_was_kept),
           WITH_DEVICE(notifications_in_a_data_response_are_acknowledged))

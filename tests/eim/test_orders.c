@@ -138,7 +138,7 @@ RIG_TEST(a_bad_order_names_its_place)
     }
 }
 
-RIG_TEST(e023_e045_f4_what_the_standard_forbids_is_sent_only_by_force)
+RIG_TEST(e023_e045_f04_what_the_standard_forbids_is_sent_only_by_force)
 {
     static const struct refusal refusals[] = {
         {PSMOS(ENABLE(ICCID_A) "," ENABLE(ICCID_B)), "psmoList[1]: a package may hold only one enable"},
@@ -197,6 +197,6 @@ RUN_TESTS(WITHOUT_DEVICE(an_id_that_is_the_host_name_needs_no_fqdn),
           WITHOUT_DEVICE(the_configuration_holds_the_fqdn_certificate_and_anchor),
           WITHOUT_DEVICE(a_bad_configuration_is_refused), WITHOUT_DEVICE(a_bad_registration_leaves_no_device),
           WITH_DEVICE(a_second_registration_changes_nothing), WITH_DEVICE(a_bad_order_names_its_place),
-          WITH_DEVICE(e023_e045_f4_what_the_standard_forbids_is_sent_only_by_force),
+          WITH_DEVICE(e023_e045_f04_what_the_standard_forbids_is_sent_only_by_force),
           WITH_DEVICE(e023_what_the_standard_allows_is_queued),
           WITH_DEVICE(unknown_devices_operations_and_bytes_are_refused))

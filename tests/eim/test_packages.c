@@ -75,7 +75,7 @@ RIG_TEST(e003_to_e016_e022_e035_every_command_is_sent_and_its_result_understood)
     assert_int_equal(rig->findings, 0);
 }
 
-RIG_TEST(e021_e024_f2_f12_tokens_counters_and_sequence_numbers_are_der_integers)
+RIG_TEST(e021_e024_f02_f12_tokens_counters_and_sequence_numbers_are_der_integers)
 {
     struct eim_registration registration = rig_registration(rig, true);
     registration.counter = 127;
@@ -106,7 +106,7 @@ RIG_TEST(e025_e051_a_result_may_come_in_handle_notification)
     assert_state(id, "succeeded");
 }
 
-RIG_TEST(e027_f5_f6_a_bad_signature_is_neither_applied_nor_acknowledged)
+RIG_TEST(e027_f05_f06_a_bad_signature_is_neither_applied_nor_acknowledged)
 {
     rig_learn_profiles(rig);
     const uint64_t id = rig_queue(rig, ENABLE_B);
@@ -138,7 +138,7 @@ RIG_TEST(e027_f5_f6_a_bad_signature_is_neither_applied_nor_acknowledged)
     assert_operation(id, "reason", NULL);
 }
 
-RIG_TEST(f7_the_signature_covers_the_bytes_received)
+RIG_TEST(f07_the_signature_covers_the_bytes_received)
 {
     const uint64_t id = rig_queue(rig, ENABLE_B);
     const char *fields = TEXT("%s8302000130038301009F7F01AA", echo_of(rig_poll(rig)));
@@ -210,13 +210,12 @@ RIG_TEST(e029_id_counter_and_transaction_id_must_all_match)
     assert_state(id, "succeeded");
 }
 
-RIG_TEST(e030_e031_a_result_needs_a_registered_eid)
+RIG_TEST(e031_an_eid_in_a_result_must_be_registered)
 {
     const uint64_t id = rig_queue(rig, ENABLE_B);
     const char *result = rig_load(rig, rig_poll(rig), "830100");
     assert_string_equal(rig_call(rig, wrap(0xBF50, TEXT("5A10" OTHER_EID "%s", result))), "BF5003020102");
     assert_string_equal(rig_call(rig, wrap(0xBF50, TEXT("5A028904%s", result))), "BF5003020103");
-    assert_string_equal(rig_call(rig, wrap(0xBF50, result)), "BF5003020104");
     assert_state(id, "delivered");
 }
 
@@ -305,10 +304,9 @@ RIG_TEST(e036_f16_an_error_ends_its_operation_and_the_next_one_follows)
     const uint64_t first = rig_queue(rig, ENABLE_B);
     for (int i = 0; i < 4; i++)
         rig_queue(rig, ENABLE_B);
-    assert_string_equal(rig_provide(rig, card_error(&rig->card, echo_of(rig_poll(rig)), 104)),
-                        EMPTY_RESPONSE);
-    assert_failed(first, "ecallActive(104)");
-    assert_operation(first, "result", "{'euiccPackageErrorCode': 'ecallActive'}");
+    assert_string_equal(rig_provide(rig, card_error(&rig->card, echo_of(rig_poll(rig)), 15)), EMPTY_RESPONSE);
+    assert_failed(first, "sizeOverflow(15)");
+    assert_operation(first, "result", "{'euiccPackageErrorCode': 'sizeOverflow'}");
 
     const char *id = inside(echo_of(rig_poll(rig)), 0x82);
     assert_string_equal(rig_provide(rig, wrap(0xBF51, wrap(0xA2, TEXT(EIM_ID_TLV "8210%s", id)))),
@@ -330,30 +328,6 @@ RIG_TEST(e036_f16_an_error_ends_its_operation_and_the_next_one_follows)
     assert_int_equal(rig->findings, 0);
 }
 
-RIG_TEST(a_token_from_an_unsigned_error_is_tried_only_until_one_is_confirmed)
-{
-    rig->card.token = "840107";
-    const uint64_t first = rig_queue(rig, GET_RAT);
-    const uint64_t second = rig_queue(rig, GET_RAT);
-    rig_poll(rig);
-    rig_provide(rig, wrap(0xBF51, wrap(0xA2, EIM_ID_TLV "840107")));
-    assert_failed(first, "it has association token 7, the eIM 0");
-    assert_traced("transaction-id-missing: ");
-    rig_cycle(rig, "A600");
-    assert_state(second, "succeeded");
-    rig_queue(rig, GET_RAT);
-    rig_poll(rig);
-    rig_provide(rig, wrap(0xBF51, wrap(0xA2, EIM_ID_TLV "840108")));
-    assert_device("associationToken", "7");
-}
-
-RIG_TEST(an_update_of_the_eims_own_counter_is_followed)
-{
-    rig_queue(rig, "{'ecoList': [{'updateEim': {'eimId': '" EIM_ID "', 'counterValue': 900}}]}");
-    rig_cycle(rig, "8A0100");
-    assert_device("counter", "900");
-}
-
 RIG_TEST(a_counter_that_cannot_rise_fails_the_operation)
 {
     struct eim_registration registration = rig_registration(rig, true);
@@ -365,20 +339,18 @@ RIG_TEST(a_counter_that_cannot_rise_fails_the_operation)
 }
 
 RUN_TESTS(WITH_DEVICE(e003_to_e016_e022_e035_every_command_is_sent_and_its_result_understood),
-          WITHOUT_DEVICE(e021_e024_f2_f12_tokens_counters_and_sequence_numbers_are_der_integers),
+          WITHOUT_DEVICE(e021_e024_f02_f12_tokens_counters_and_sequence_numbers_are_der_integers),
           WITH_DEVICE(e025_e051_a_result_may_come_in_handle_notification),
-          WITH_DEVICE(e027_f5_f6_a_bad_signature_is_neither_applied_nor_acknowledged),
-          WITH_DEVICE(f7_the_signature_covers_the_bytes_received),
+          WITH_DEVICE(e027_f05_f06_a_bad_signature_is_neither_applied_nor_acknowledged),
+          WITH_DEVICE(f07_the_signature_covers_the_bytes_received),
           WITH_DEVICE(e028_a_duplicate_is_acknowledged_and_not_applied),
           WITH_DEVICE(e028_an_old_sequence_number_completes_nothing),
           WITH_DEVICE(a_card_that_runs_a_package_twice_is_reported),
           WITH_DEVICE(e029_id_counter_and_transaction_id_must_all_match),
-          WITH_DEVICE(e030_e031_a_result_needs_a_registered_eid),
+          WITH_DEVICE(e031_an_eid_in_a_result_must_be_registered),
           WITH_DEVICE(e032_e033_entries_before_a_failure_are_applied),
           WITH_DEVICE(a_forced_damaged_command_is_sent_and_can_only_fail),
           WITH_DEVICE(a_profile_list_replaces_only_what_it_covers),
           WITH_DEVICE(e034_a_rollback_restores_the_former_profile),
           WITH_DEVICE(e036_f16_an_error_ends_its_operation_and_the_next_one_follows),
-          WITH_DEVICE(a_token_from_an_unsigned_error_is_tried_only_until_one_is_confirmed),
-          WITH_DEVICE(an_update_of_the_eims_own_counter_is_followed),
           WITHOUT_DEVICE(a_counter_that_cannot_rise_fails_the_operation))

@@ -131,7 +131,7 @@ static const struct recorded {
     {"request-token128", GET_RAT, 1, "unsigned error: the signature does not verify", EMPTY_RESPONSE},
 };
 
-RIG_TEST(f1_f9_recorded_answers_end_their_operations)
+RIG_TEST(f01_f09_recorded_answers_end_their_operations)
 {
     const json_t *vectors = reference("vectors");
     const json_t *unsigned_errors = reference("unsignedErrors");
@@ -194,6 +194,6 @@ RIG_TEST(e047_f10_recorded_installation_results_verify_under_either_ci)
 }
 
 RUN_TESTS(cmocka_unit_test(every_signature_gives_its_verdict),
-          WITHOUT_DEVICE(f1_f9_recorded_answers_end_their_operations),
+          WITHOUT_DEVICE(f01_f09_recorded_answers_end_their_operations),
           WITHOUT_DEVICE(e027_recorded_results_that_do_not_verify_are_discarded),
           WITHOUT_DEVICE(e047_f10_recorded_installation_results_verify_under_either_ci))

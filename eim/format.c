@@ -1,0 +1,107 @@
+/* eim.sqlite: its tables, and whose it is. The columns are in the order of the tables in device.c and
+ * operation.c. States 0 and 1 are those of an operation that is not over. */
+#include "eim/records.h"
+
+static const char *const migrations[] = {
+    "CREATE TABLE identity (eim_id TEXT NOT NULL, public_key BLOB NOT NULL, probe BLOB);"
+
+    "CREATE TABLE devices ("
+    " id INTEGER PRIMARY KEY, eid BLOB NOT NULL UNIQUE, registered_at INTEGER, ended TEXT, counter INTEGER,"
+    " token INTEGER, token_confirmed INTEGER, seq_number INTEGER, ci_key_id BLOB, key BLOB,"
+    " next_ci_key_id BLOB, next_key BLOB, ipa_capabilities BLOB, profiles BLOB,"
+    " polls INTEGER, last_poll INTEGER, state_change_cause INTEGER, r_plmn INTEGER);"
+
+    "CREATE TABLE operations ("
+    " id INTEGER PRIMARY KEY AUTOINCREMENT, eid BLOB NOT NULL, order_kind INTEGER, order_der BLOB,"
+    " forced INTEGER, own INTEGER, queued_at INTEGER, expires_at INTEGER,"
+    " state INTEGER NOT NULL, sent BLOB, transaction_id BLOB, token INTEGER, attempts INTEGER,"
+    " deliveries INTEGER, altered INTEGER, may_have_run INTEGER, executed INTEGER,"
+    " query INTEGER, query_id BLOB, query_deliveries INTEGER, stored_results INTEGER,"
+    " token_tried INTEGER, recounting INTEGER, replays INTEGER, held_until INTEGER,"
+    " answer BLOB, reason TEXT, finished_at INTEGER);"
+    "CREATE INDEX operations_by_device ON operations (eid);"
+    "CREATE INDEX operations_by_state ON operations (state);"
+    "CREATE INDEX queues ON operations (eid) WHERE state <= 1;"
+    "CREATE INDEX expiries ON operations (expires_at) WHERE state <= 1 AND expires_at IS NOT NULL;"
+    "CREATE INDEX requests ON operations (transaction_id) WHERE transaction_id IS NOT NULL;"
+    "CREATE INDEX queries ON operations (query_id) WHERE query_id IS NOT NULL;"
+
+    "CREATE TABLE notifications ("
+    " id INTEGER PRIMARY KEY AUTOINCREMENT, eid BLOB NOT NULL, received_at INTEGER,"
+    " signed_data BLOB NOT NULL, pending BLOB NOT NULL, UNIQUE (eid, signed_data));"
+    "CREATE INDEX notifications_by_device ON notifications (eid);"
+
+    /* Counting rows would take as long as the history. Items 0 to 4 are the operations in that state. */
+    "CREATE TABLE totals (item PRIMARY KEY, n INTEGER NOT NULL DEFAULT 0) WITHOUT ROWID;"
+    "INSERT INTO totals (item) VALUES (0), (1), (2), (3), (4), ('devices'), ('notifications');"
+    "CREATE TRIGGER device_added AFTER INSERT ON devices BEGIN"
+    " UPDATE totals SET n = n + 1 WHERE item = 'devices'; END;"
+    "CREATE TRIGGER device_removed AFTER DELETE ON devices BEGIN"
+    " UPDATE totals SET n = n - 1 WHERE item = 'devices'; END;"
+    "CREATE TRIGGER notification_added AFTER INSERT ON notifications BEGIN"
+    " UPDATE totals SET n = n + 1 WHERE item = 'notifications'; END;"
+    "CREATE TRIGGER notification_removed AFTER DELETE ON notifications BEGIN"
+    " UPDATE totals SET n = n - 1 WHERE item = 'notifications'; END;"
+    "CREATE TRIGGER operation_added AFTER INSERT ON operations BEGIN"
+    " UPDATE totals SET n = n + 1 WHERE item = +new.state; END;"
+    "CREATE TRIGGER operation_removed AFTER DELETE ON operations BEGIN"
+    " UPDATE totals SET n = n - 1 WHERE item = +old.state; END;"
+    "CREATE TRIGGER operation_moved AFTER UPDATE OF state ON operations BEGIN"
+    " UPDATE totals SET n = n - 1 WHERE item = +old.state;"
+    " UPDATE totals SET n = n + 1 WHERE item = +new.state; END;",
+};
+
+static const struct store_format format = {
+    .file = "eim.sqlite",
+    .application_id = 0x65494D6C, /* "eIMl" */
+    .migrations = migrations,
+    .version = ARRAY_LEN(migrations),
+};
+
+struct owner {
+    struct arena arena;
+    struct bytes id;
+    struct bytes key;
+};
+
+static void read_owner(void *context, const struct store_row *row)
+{
+    struct owner *owner = context;
+    owner->id = arena_copy(&owner->arena, store_bytes(row, 0));
+    owner->key = arena_copy(&owner->arena, store_bytes(row, 1));
+}
+
+/* Cards know the eIM by both, so its counters and queues mean nothing under others. */
+static bool claim(struct store *store, struct owner *owner, struct bytes id, struct bytes key,
+                  struct error *error)
+{
+    const char *name = arena_text(&owner->arena, id);
+    if (!store_read(store, "SELECT eim_id, public_key FROM identity", STORE_NO_VALUES, read_owner, owner)) {
+        store_write(store, "INSERT INTO identity (eim_id, public_key) VALUES (?1, ?2)",
+                    STORE_VALUES(STORE_TEXT(name), STORE_BLOB(key)));
+        return store_commit(store, error);
+    }
+    if (!bytes_equal(owner->id, id))
+        return error_set(
+            error, "%s: it is the state of the eIM \"%s\", not of \"%s\"; use that id or another folder",
+            store_name(store), arena_text(&owner->arena, owner->id), name);
+    if (!bytes_equal(owner->key, key))
+        return error_set(error,
+                         "%s: it is the state of an eIM with another signing key, which its cards expect; "
+                         "use that key or another folder",
+                         store_name(store));
+    return store_commit(store, error);
+}
+
+struct store *eim_open_store(const struct store_folder *folder, struct bytes id,
+                             const struct certs_public_key *key, struct error *error)
+{
+    struct store *store = store_open(folder, &format, error);
+    struct owner owner = {0};
+    if (store && !claim(store, &owner, id, certs_public_key_spki(&owner.arena, key), error)) {
+        store_close(store);
+        store = NULL;
+    }
+    arena_free(&owner.arena);
+    return store;
+}
