@@ -3,6 +3,7 @@
 
 #include "certs/certificate.h"
 #include "certs/chain.h"
+#include "certs/crl.h"
 #include "certs/key.h"
 #include "certs/pki.h"
 #include "certs/seeded_random.h"

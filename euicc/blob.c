@@ -36,3 +36,10 @@ struct bytes euicc_blob_bytes(const struct euicc_blob *blob)
 {
     return blob ? (struct bytes){blob->data, blob->len} : BYTES_NONE;
 }
+
+void euicc_blob_assign(struct euicc_blob **blob, struct bytes bytes)
+{
+    struct euicc_blob *former = *blob;
+    *blob = bytes.len ? euicc_blob_new(bytes) : NULL;
+    euicc_blob_release(former);
+}

@@ -10,3 +10,5 @@ NEVER_NULL struct euicc_blob *euicc_blob_new(struct bytes bytes);
 struct euicc_blob *euicc_blob_share(struct euicc_blob *blob);
 void euicc_blob_release(struct euicc_blob *blob);
 struct bytes euicc_blob_bytes(const struct euicc_blob *blob);
+/* Lets go of one blob for a new one; for NULL if there are no bytes. */
+void euicc_blob_assign(struct euicc_blob **blob, struct bytes bytes);

@@ -1,23 +1,18 @@
 /* What a card consists of. */
 #pragma once
 
+#include "euicc/identity.h"
 #include "euicc/nvm.h"
 #include "euicc/toolkit/cat.h"
 #include "euicc/uicc/uicc.h"
 
-/* Set at manufacture. The card owns the bytes. */
-struct euicc_identity {
-    uint8_t eid[EID_LEN];
-    struct certs_euicc *credentials;
-    size_t credential_count;
-    struct bytes atr;
-    struct bytes isdr_aid;
-};
-
 /* All that a reset or the loss of power takes away. */
 struct euicc_ram {
     bool powered;
-    bool ipad_declared;
+    bool power_failed;  /* during this command, which is therefore never answered */
+    bool ipad_declared; /* and the IPAe has not been activated since */
+    bool ipae_active;   /* it runs, or will after TERMINAL PROFILE */
+    bool switched;      /* the enabled profile is not that of the last reset */
     struct uicc uicc;
     struct cat cat;
 };
@@ -29,13 +24,10 @@ struct euicc {
 
     struct applet ipae; /* zeroed if there is none */
     struct applet_host host;
+    struct euicc_storage storage;
     const struct trace *trace;
     struct certs_context *crypto;
 };
 
 /* For "%.*s". */
 #define EUICC_TEXT(bytes) (int)(bytes).len, (const char *)(bytes).data
-
-/* The index of the credential issued under that CI. */
-MUST_CHECK bool euicc_find_credential(const struct euicc_identity *identity, struct bytes ci_key_id,
-                                      size_t *index);

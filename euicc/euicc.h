@@ -82,7 +82,8 @@ struct card_link euicc_link(struct euicc *card);
 /* Appends the state. */
 void euicc_save(const struct euicc *card, struct buf *state);
 
-/* What a card is attached to, and its state does not hold. Each is as in struct euicc_config. */
+/* What a card is attached to, and its state does not hold. Each is as in struct euicc_config, but a
+ * consumer card passes over the IPAe. */
 struct euicc_fittings {
     const struct applet *ipae;
     const struct trace *trace;
@@ -119,8 +120,8 @@ struct euicc_notification_receiver {
 /* Everything is copied. What is NULL or zero takes the default. */
 struct euicc_profile {
     const char *iccid;            /* as printed; required */
-    const char *imsi;             /* default: 00101 and the last ten digits of the ICCID */
-    unsigned mnc_digits;          /* 2 or 3, for EF.AD; default 2 */
+    const char *imsi;             /* default: the owner's network or 00101, then the end of the ICCID */
+    unsigned mnc_digits;          /* 2 or 3, for EF.AD; default: as the owner's, or 2 */
     const char *name;             /* default: "Profile " and the last four digits of the ICCID */
     const char *provider;         /* default: "eimlab" */
     struct der_int profile_class; /* DER_INT(SGP22_PROFILE_CLASS_...); default operational */
@@ -134,7 +135,7 @@ struct euicc_profile {
     const char *login;
     const char *password;
     bool field_loaded;     /* a test profile counts as preloaded otherwise */
-    bool ecall_indication; /* it is the emergency profile; one at most, and not enabled */
+    bool ecall_indication; /* it is the emergency profile; one at most */
     bool fallback_allowed;
     bool fallback_attribute; /* it is the fallback profile; one at most, and it needs fallback_allowed */
     bool enabled;
@@ -191,6 +192,8 @@ struct euicc_profile_status euicc_profile_status(const struct euicc *card, size_
 struct euicc_eim_status euicc_eim_at(const struct euicc *card, size_t index);
 /* `index` is below credential_count. It lasts as long as the card. */
 NEVER_NULL const struct certs_euicc *euicc_credential(const struct euicc *card, size_t index);
+/* Whether a CRL of that CI has listed the serial number, given as the content of its INTEGER. */
+bool euicc_is_revoked(const struct euicc *card, struct bytes ci_key_id, struct bytes serial);
 /* False if no such eIM is associated. */
 MUST_CHECK bool euicc_eim_status(const struct euicc *card, const char *eim_id,
                                  struct euicc_eim_status *status);

@@ -3,11 +3,12 @@
 #include <string.h>
 
 #include "euicc/isdr/eim_association.h"
+#include "euicc/isdr/policy.h"
 #include "euicc/uicc/basic_usim.h"
 
 enum {
-    MAX_ADDRESS_LEN = 255,
-    MSIN_DIGITS = 10,
+    IMSI_DIGITS = 15,
+    MCC_DIGITS = 3,
     NAME_DIGITS = 4,
 };
 
@@ -22,9 +23,8 @@ static bool check_unpowered(const struct euicc *card, struct error *error)
 
 static bool finish(struct euicc_transaction *transaction, struct euicc *card, bool ok, struct error *error)
 {
-    if (ok)
-        euicc_commit(transaction, card);
-    else
+    ok = ok && euicc_commit(transaction, card);
+    if (!ok)
         error_format(error, "%s", transaction->error.text);
     euicc_end(transaction);
     return ok;
@@ -36,17 +36,43 @@ static const char *with_last_digits(struct arena *arena, const char *start, stru
     return arena_printf(arena, "%s%s", start, digits.text + strlen(digits.text) - count);
 }
 
-static bool check_room(const struct nvm *nvm, struct bytes iccid, bool enabled, struct error *error)
+static bool check_sole(const char *what, const struct nvm_profile *rival, struct error *error)
 {
-    const struct nvm_profile *rival = nvm_enabled_profile(nvm);
+    return !rival || error_set(error, "only one profile can be %s, and %s is", what,
+                               iccid_text(BYTES_OF(rival->iccid)).text);
+}
+
+static bool check_room(struct euicc_transaction *transaction, const struct euicc_profile *profile,
+                       struct bytes iccid)
+{
+    const struct nvm *nvm = &transaction->draft;
+    struct error *error = &transaction->error;
     if (nvm_find_profile(nvm, iccid))
         return error_set(error, "the card already has a profile with this ICCID");
-    if (nvm->profile_count == EUICC_MAX_PROFILES)
-        return error_set(error, "the card is full: it holds %d profiles", EUICC_MAX_PROFILES);
-    if (enabled && rival)
-        return error_set(error, "only one profile can be enabled, and %s is",
-                         iccid_text(BYTES_OF(rival->iccid)).text);
-    return true;
+    if (nvm->profile_count == transaction->card->identity.capacity.profiles)
+        return error_set(error, "the card is full: it holds %zu profiles", nvm->profile_count);
+    return !profile->enabled || check_sole("enabled", nvm_enabled_profile(nvm), error);
+}
+
+static bool check_roles(struct euicc_transaction *transaction, const struct euicc_profile *profile)
+{
+    const struct euicc_traits *traits = &transaction->card->identity.traits;
+    const struct nvm *nvm = &transaction->draft;
+    struct error *error = &transaction->error;
+    if (profile->ecall_indication) {
+        if (traits->consumer || traits->no_emergency)
+            return error_set(error, "ecallIndication: this card supports no emergency profile");
+        if (!check_sole("the emergency profile", nvm_emergency_profile(nvm), error))
+            return false;
+    }
+    if (!profile->fallback_attribute)
+        return true;
+    if (traits->consumer || traits->no_fallback)
+        return error_set(error, "fallbackAttribute: this card supports no fallback");
+    if (!profile->fallback_allowed || profile->ecall_indication)
+        return error_set(error,
+                         "fallbackAttribute needs fallbackAllowed, and is not for the emergency profile");
+    return check_sole("the fallback profile", nvm_marked_profile(nvm, NVM_FALLBACK_ATTRIBUTE), error);
 }
 
 static bool read_receivers(struct euicc_transaction *transaction, const struct euicc_profile *profile,
@@ -61,9 +87,9 @@ static bool read_receivers(struct euicc_transaction *transaction, const struct e
     for (size_t i = 0; i < profile->receiver_count; i++) {
         const struct euicc_notification_receiver *receiver = &profile->receivers[i];
         const struct bytes address = bytes_of_text(receiver->address);
-        if (address.len == 0 || address.len > MAX_ADDRESS_LEN)
+        if (address.len == 0 || address.len > EUICC_MAX_ADDRESS_LEN)
             return error_set(error, "notification receiver %zu: the address must have 1 to %d bytes", i + 1,
-                             MAX_ADDRESS_LEN);
+                             EUICC_MAX_ADDRESS_LEN);
         if (receiver->events == 0 || (receiver->events & ~ALL_EVENTS))
             return error_set(error,
                              "notification receiver %zu: the events must be some of install, enable, "
@@ -77,17 +103,18 @@ static bool read_receivers(struct euicc_transaction *transaction, const struct e
     return true;
 }
 
-/* What an SM-DP+ would have sent along with the profile. Absent on failure. */
-static struct bytes encode_metadata(struct euicc_transaction *transaction,
-                                    const struct euicc_profile *profile, struct bytes iccid)
+/* What an SM-DP+ would have sent along with the profile, as the card would have decoded it. NULL on failure.
+ */
+static const struct sgp32_store_metadata_request *
+make_metadata(struct euicc_transaction *transaction, const struct euicc_profile *profile, struct bytes iccid)
 {
     struct sgp32_store_metadata_request_notification_configuration_info receivers = {0};
     if (!read_receivers(transaction, profile, &receivers))
-        return BYTES_NONE;
+        return NULL;
     const struct der_int class = profile->profile_class;
     if (class.present && !text_name_of(sgp22_profile_class_type.names, class.value)) {
         error_format(&transaction->error, "there is no profile class %" PRId64, class.value);
-        return BYTES_NONE;
+        return NULL;
     }
     const char *name =
         profile->name ? profile->name : with_last_digits(&transaction->arena, "Profile ", iccid, NAME_DIGITS);
@@ -97,34 +124,80 @@ static struct bytes encode_metadata(struct euicc_transaction *transaction,
         .profile_name = bytes_of_text(name),
         .profile_class = class,
         .notification_configuration_info = receivers.count ? &receivers : NULL,
+        .profile_owner = profile->owner,
+        .profile_policy_rules = {profile->policy_rules, profile->policy_rules != 0},
+        .ecall_indication = {.value = true, .present = profile->ecall_indication},
         .fallback_allowed = {.value = true, .present = profile->fallback_allowed},
     };
-    return EUICC_ENCODE(transaction, sgp32_store_metadata_request, &metadata);
+    const struct bytes encoded = EUICC_ENCODE(transaction, sgp32_store_metadata_request, &metadata);
+    return encoded.data ? DER_DECODE(sgp32_store_metadata_request, &transaction->arena, encoded, NULL) : NULL;
+}
+
+/* SGP.22 5.5.5: the IMSI belongs to the owner's network. */
+static bool read_subscription(struct euicc_transaction *transaction, const struct euicc_profile *profile,
+                              struct uicc_subscription *subscription)
+{
+    struct error *error = &transaction->error;
+    const struct plmn_text network =
+        profile->owner ? plmn_text(profile->owner->mcc_mnc.data) : (struct plmn_text){"00101"};
+    const size_t digits = strlen(network.text);
+    if (strspn(network.text, "0123456789") != digits)
+        return error_set(error, "the owner's network %s is not decimal", network.text);
+    const char *imsi = profile->imsi ? profile->imsi
+                                     : with_last_digits(&transaction->arena, network.text,
+                                                        BYTES_OF(subscription->iccid), IMSI_DIGITS - digits);
+    if (!imsi_parse(imsi, subscription->imsi, error))
+        return false;
+    if (profile->mnc_digits == 1 || profile->mnc_digits > 3)
+        return error_set(error, "an MNC has 2 or 3 digits, not %u", profile->mnc_digits);
+    subscription->mnc_digits = (uint8_t)(profile->mnc_digits ? profile->mnc_digits : digits - MCC_DIGITS);
+    if (profile->owner && (strncmp(imsi_text(BYTES_OF(subscription->imsi)).text, network.text, digits) != 0 ||
+                           subscription->mnc_digits != digits - MCC_DIGITS))
+        return error_set(error, "IMSI %s, with an MNC of %u digits, is not of the owner's network %s", imsi,
+                         subscription->mnc_digits, network.text);
+    return true;
+}
+
+static bool read_extras(struct euicc_transaction *transaction, const struct euicc_profile *profile,
+                        struct nvm_profile *installed)
+{
+    /* The schema knows what a nickname may be. */
+    const struct sgp22_profile_info info = {.profile_nickname = bytes_of_text(profile->nickname)};
+    if (!EUICC_ENCODE(transaction, sgp22_profile_info, &info).data)
+        return false;
+    euicc_blob_assign(&installed->nickname, info.profile_nickname);
+    if (!profile->apn && !profile->login && !profile->password)
+        return true;
+    struct buf parameters = {0};
+    const bool ok =
+        connectivity_put(&parameters, profile->apn, profile->login, profile->password, &transaction->error);
+    euicc_blob_assign(&installed->http_params, buf_bytes(&parameters));
+    buf_free(&parameters);
+    return ok;
 }
 
 static bool install(struct euicc_transaction *transaction, const struct euicc_profile *profile,
                     struct uicc_subscription *subscription)
 {
+    struct nvm *nvm = &transaction->draft;
     const struct bytes iccid = BYTES_OF(subscription->iccid);
-    const char *imsi =
-        profile->imsi ? profile->imsi : with_last_digits(&transaction->arena, "00101", iccid, MSIN_DIGITS);
-    if (!check_room(&transaction->draft, iccid, profile->enabled, &transaction->error) ||
-        !imsi_parse(imsi, subscription->imsi, &transaction->error))
+    if (!check_room(transaction, profile, iccid) || !check_roles(transaction, profile))
         return false;
-    if (profile->mnc_digits == 1 || profile->mnc_digits > 3)
-        return error_set(&transaction->error, "an MNC has 2 or 3 digits, not %u", profile->mnc_digits);
-    subscription->mnc_digits = profile->mnc_digits == 3 ? 3 : 2;
+    const struct sgp32_store_metadata_request *metadata = make_metadata(transaction, profile, iccid);
+    const struct sgp22_rules_authorisation_table *rat = euicc_read_rat(transaction);
+    if (!metadata || !rat || !read_subscription(transaction, profile, subscription) ||
+        !isdr_check_policy_rules(rat, metadata, &transaction->error))
+        return false;
 
-    const struct bytes metadata = encode_metadata(transaction, profile, iccid);
-    if (!metadata.data)
-        return false;
-    struct nvm_profile installed = {.isdp_number = nvm_free_isdp_number(&transaction->draft),
-                                    .enabled = profile->enabled,
-                                    .metadata = euicc_blob_new(metadata),
-                                    .files = uicc_basic_usim(subscription)};
-    memcpy(installed.iccid, iccid.data, ICCID_LEN);
-    nvm_add_profile(&transaction->draft, installed);
-    return true;
+    nvm_add_profile(nvm,
+                    (struct nvm_profile){.isdp_number = nvm_free_isdp_number(nvm),
+                                         .enabled = profile->enabled,
+                                         .field_loaded = profile->field_loaded,
+                                         .marks = profile->fallback_attribute ? NVM_FALLBACK_ATTRIBUTE : 0,
+                                         .files = uicc_basic_usim(subscription)});
+    struct nvm_profile *installed = &nvm->profiles[nvm->profile_count - 1];
+    nvm_set_metadata(installed, metadata);
+    return read_extras(transaction, profile, installed);
 }
 
 bool euicc_add_profile(struct euicc *card, const struct euicc_profile *profile, struct error *error)

@@ -2,19 +2,27 @@
 #include <assert.h>
 
 #include "euicc/card.h"
+#include "euicc/isdr/revocations.h"
 
 struct euicc_status euicc_status(const struct euicc *card)
 {
     const struct nvm *nvm = &card->nvm;
     struct euicc_status status = {
         .eid = eid_text(BYTES_OF(card->identity.eid)),
+        .traits = card->identity.traits,
         .credential_count = card->identity.credential_count,
         .profile_count = nvm->profile_count,
         .eim_count = nvm->eim_count,
-        .change_pending = nvm_marked_profile(nvm, NVM_ANY_MARK) != NULL,
-        .rollback_granted = nvm->rollback.granted,
+        .change_pending = nvm_marked_profile(nvm, NVM_TO_CHANGE) != NULL,
+        .rollback_granted = nvm_marked_profile(nvm, NVM_BEFORE_ENABLE) != NULL,
+        .fallback_active = nvm_in_fallback(nvm),
+        .default_smdp_address = euicc_blob_bytes(nvm->default_smdp_address),
+        .immediate_enable = nvm->immediate_enable,
+        .immediate_enable_oid = euicc_blob_bytes(nvm->immediate_enable_oid),
+        .revoked_count = isdr_revoked_count(nvm),
     };
     const struct nvm_profile *enabled = nvm_enabled_profile(nvm);
+    status.emergency_active = enabled && enabled->ecall_indication;
     if (enabled)
         status.enabled_iccid = iccid_text(BYTES_OF(enabled->iccid));
     for (size_t i = 0; i < nvm->item_count; i++)
@@ -29,7 +37,10 @@ struct euicc_profile_status euicc_profile_status(const struct euicc *card, size_
     const struct nvm_profile *profile = &card->nvm.profiles[index];
     return (struct euicc_profile_status){.iccid = iccid_text(BYTES_OF(profile->iccid)),
                                          .enabled = profile->enabled,
-                                         .change_pending = profile->marks != 0};
+                                         .change_pending = profile->marks & NVM_TO_CHANGE,
+                                         .fallback_attribute = profile->marks & NVM_FALLBACK_ATTRIBUTE,
+                                         .ecall_indication = profile->ecall_indication,
+                                         .nickname = euicc_blob_bytes(profile->nickname)};
 }
 
 static struct euicc_eim_status describe_eim(const struct nvm_eim *eim)
@@ -48,6 +59,11 @@ const struct certs_euicc *euicc_credential(const struct euicc *card, size_t inde
 {
     assert(index < card->identity.credential_count);
     return &card->identity.credentials[index];
+}
+
+bool euicc_is_revoked(const struct euicc *card, struct bytes ci_key_id, struct bytes serial)
+{
+    return isdr_is_revoked(&card->nvm, ci_key_id, serial);
 }
 
 bool euicc_eim_status(const struct euicc *card, const char *eim_id, struct euicc_eim_status *status)

@@ -20,6 +20,8 @@ struct nvm nvm_copy(const struct nvm *nvm)
     copy.items = copy_array(nvm->items, nvm->item_count, sizeof(*nvm->items));
     for (size_t i = 0; i < nvm->profile_count; i++) {
         euicc_blob_share(nvm->profiles[i].metadata);
+        euicc_blob_share(nvm->profiles[i].nickname);
+        euicc_blob_share(nvm->profiles[i].http_params);
         euicc_blob_share(nvm->profiles[i].files.written);
     }
     for (size_t i = 0; i < nvm->eim_count; i++) {
@@ -28,29 +30,55 @@ struct nvm nvm_copy(const struct nvm *nvm)
     }
     for (size_t i = 0; i < nvm->item_count; i++)
         euicc_blob_share(nvm->items[i].message);
+    euicc_blob_share(nvm->rollback_result);
+    euicc_blob_share(nvm->superseded.message);
+    euicc_blob_share(nvm->default_smdp_address);
+    euicc_blob_share(nvm->immediate_enable_oid);
+    euicc_blob_share(nvm->revocations);
     return copy;
 }
 
 static void release_profile(const struct nvm_profile *profile)
 {
     euicc_blob_release(profile->metadata);
+    euicc_blob_release(profile->nickname);
+    euicc_blob_release(profile->http_params);
     euicc_blob_release(profile->files.written);
+}
+
+static void release_eim(const struct nvm_eim *eim)
+{
+    euicc_blob_release(eim->id);
+    euicc_blob_release(eim->configuration);
 }
 
 void nvm_free(struct nvm *nvm)
 {
     for (size_t i = 0; i < nvm->profile_count; i++)
         release_profile(&nvm->profiles[i]);
-    for (size_t i = 0; i < nvm->eim_count; i++) {
-        euicc_blob_release(nvm->eims[i].id);
-        euicc_blob_release(nvm->eims[i].configuration);
-    }
+    for (size_t i = 0; i < nvm->eim_count; i++)
+        release_eim(&nvm->eims[i]);
     for (size_t i = 0; i < nvm->item_count; i++)
         euicc_blob_release(nvm->items[i].message);
+    euicc_blob_release(nvm->rollback_result);
+    euicc_blob_release(nvm->superseded.message);
+    euicc_blob_release(nvm->default_smdp_address);
+    euicc_blob_release(nvm->immediate_enable_oid);
+    euicc_blob_release(nvm->revocations);
     free(nvm->profiles);
     free(nvm->eims);
     free(nvm->items);
     *nvm = (struct nvm){0};
+}
+
+void nvm_set_metadata(struct nvm_profile *profile, const struct sgp32_store_metadata_request *metadata)
+{
+    euicc_blob_assign(&profile->metadata, metadata->der.tlv);
+    memcpy(profile->iccid, metadata->iccid.data, ICCID_LEN);
+    profile->profile_class = (uint8_t)metadata->profile_class.value;
+    profile->policy_rules = (uint8_t)metadata->profile_policy_rules.value;
+    profile->ecall_indication = metadata->ecall_indication.value;
+    profile->fallback_allowed = metadata->fallback_allowed.value;
 }
 
 void nvm_add_profile(struct nvm *nvm, struct nvm_profile profile)
@@ -68,7 +96,10 @@ void nvm_add_eim(struct nvm *nvm, struct nvm_eim eim)
 void nvm_add_item(struct nvm *nvm, struct nvm_item item)
 {
     nvm->items = mem_resize(nvm->items, nvm->item_count + 1, sizeof(item));
-    nvm->items[nvm->item_count++] = item;
+    size_t at = nvm->item_count++;
+    for (; at && nvm->items[at - 1].seq_number > item.seq_number; at--)
+        nvm->items[at] = nvm->items[at - 1];
+    nvm->items[at] = item;
 }
 
 void nvm_remove_profile(struct nvm *nvm, struct nvm_profile *profile)
@@ -76,6 +107,13 @@ void nvm_remove_profile(struct nvm *nvm, struct nvm_profile *profile)
     release_profile(profile);
     const size_t following = --nvm->profile_count - (size_t)(profile - nvm->profiles);
     memmove(profile, profile + 1, following * sizeof(*profile));
+}
+
+void nvm_remove_eim(struct nvm *nvm, struct nvm_eim *eim)
+{
+    release_eim(eim);
+    const size_t following = --nvm->eim_count - (size_t)(eim - nvm->eims);
+    memmove(eim, eim + 1, following * sizeof(*eim));
 }
 
 void nvm_remove_item(struct nvm *nvm, struct nvm_item *item)
@@ -97,6 +135,14 @@ struct nvm_profile *nvm_enabled_profile(const struct nvm *nvm)
 {
     for (size_t i = 0; i < nvm->profile_count; i++)
         if (nvm->profiles[i].enabled)
+            return &nvm->profiles[i];
+    return NULL;
+}
+
+struct nvm_profile *nvm_emergency_profile(const struct nvm *nvm)
+{
+    for (size_t i = 0; i < nvm->profile_count; i++)
+        if (nvm->profiles[i].ecall_indication)
             return &nvm->profiles[i];
     return NULL;
 }
@@ -123,6 +169,24 @@ struct nvm_item *nvm_find_item(const struct nvm *nvm, int64_t seq_number)
         if (nvm->items[i].seq_number == seq_number)
             return &nvm->items[i];
     return NULL;
+}
+
+void nvm_unmark(struct nvm *nvm, enum nvm_mark marks)
+{
+    for (size_t i = 0; i < nvm->profile_count; i++)
+        nvm->profiles[i].marks &= ~(unsigned)marks;
+}
+
+bool nvm_in_emergency(const struct nvm *nvm)
+{
+    const struct nvm_profile *profile = nvm_emergency_profile(nvm);
+    return profile && (profile->enabled || (profile->marks & NVM_TO_ENABLE));
+}
+
+bool nvm_in_fallback(const struct nvm *nvm)
+{
+    const struct nvm_profile *profile = nvm_marked_profile(nvm, NVM_FALLBACK_ATTRIBUTE);
+    return profile && profile->enabled && nvm_marked_profile(nvm, NVM_BEFORE_FALLBACK);
 }
 
 static bool isdp_number_taken(const struct nvm *nvm, uint16_t number)

@@ -1,5 +1,7 @@
 #include "euicc/transaction.h"
 
+#include "euicc/state.h"
+
 struct euicc_event {
     const char *name;
     const char *text;
@@ -12,13 +14,37 @@ void euicc_begin(struct euicc_transaction *transaction, const struct euicc *card
         .card = card, .draft = nvm_copy(&card->nvm), .last_event = &transaction->events};
 }
 
-void euicc_commit(struct euicc_transaction *transaction, struct euicc *card)
+static bool write_draft(struct euicc_transaction *transaction, struct euicc *card)
 {
+    struct error *error = &transaction->error;
+    if (card->ram.power_failed)
+        return error_set(error, "the power is gone");
+    struct buf state = {0};
+    euicc_put_state(&state, &card->identity, &transaction->draft);
+    error_format(error, "the storage gave no reason");
+    const enum euicc_write outcome = card->storage.write(card->storage.context, buf_bytes(&state), error);
+    buf_free(&state);
+    if (outcome == EUICC_WRITTEN)
+        return true;
+    if (outcome == EUICC_POWER_LOST) {
+        card->ram.power_failed = card->ram.powered;
+        error_format(error, "the power was lost");
+    }
+    error_prefix(error, "the change could not be stored");
+    trace_state(card->trace, PARTY_EUICC, "write-failed", "%s", error->text);
+    return false;
+}
+
+bool euicc_commit(struct euicc_transaction *transaction, struct euicc *card)
+{
+    if (card->storage.write && !write_draft(transaction, card))
+        return false;
     const struct nvm former = card->nvm;
     card->nvm = transaction->draft;
     transaction->draft = former;
     for (const struct euicc_event *event = transaction->events; event; event = event->next)
         trace_state(card->trace, PARTY_EUICC, event->name, "%s", event->text);
+    return true;
 }
 
 void euicc_end(struct euicc_transaction *transaction)
@@ -43,14 +69,25 @@ void euicc_report(struct euicc_transaction *transaction, const char *name, const
     transaction->last_event = &event->next;
 }
 
-const void *euicc_read(struct euicc_transaction *transaction, const struct der_type *type,
-                       const struct euicc_blob *blob)
+static const void *read_bytes(struct euicc_transaction *transaction, const struct der_type *type,
+                              struct bytes bytes)
 {
     struct der_report report = {0};
-    const void *value = der_decode(type, &transaction->arena, euicc_blob_bytes(blob), &report);
+    const void *value = der_decode(type, &transaction->arena, bytes, &report);
     if (!value)
         error_format(&transaction->error, "the card's memory is damaged: %s", report.error.text);
     return value;
+}
+
+const void *euicc_read(struct euicc_transaction *transaction, const struct der_type *type,
+                       const struct euicc_blob *blob)
+{
+    return read_bytes(transaction, type, euicc_blob_bytes(blob));
+}
+
+const struct sgp22_rules_authorisation_table *euicc_read_rat(struct euicc_transaction *transaction)
+{
+    return read_bytes(transaction, &sgp22_rules_authorisation_table_type, transaction->card->identity.rat);
 }
 
 struct bytes euicc_sign(struct euicc_transaction *transaction, size_t credential, struct bytes data)

@@ -14,8 +14,9 @@ struct euicc_transaction {
 };
 
 void euicc_begin(struct euicc_transaction *transaction, const struct euicc *card);
-/* Afterwards the draft holds the former memory, so that what points into it stays valid until the end. */
-void euicc_commit(struct euicc_transaction *transaction, struct euicc *card);
+/* Afterwards the draft holds the former memory, so that what points into it stays valid until the end.
+ * False, with nothing changed, if the storage does not take the new state. */
+MUST_CHECK bool euicc_commit(struct euicc_transaction *transaction, struct euicc *card);
 /* Follows every begin, committed or not. */
 void euicc_end(struct euicc_transaction *transaction);
 
@@ -31,6 +32,10 @@ void euicc_report(struct euicc_transaction *transaction, const char *name, const
 MUST_CHECK const void *euicc_read(struct euicc_transaction *transaction, const struct der_type *type,
                                   const struct euicc_blob *blob);
 #define EUICC_READ(transaction, name, blob) ((const struct name *)euicc_read(transaction, &name##_type, blob))
+
+/* NULL if the memory is damaged. */
+MUST_CHECK const struct sgp22_rules_authorisation_table *
+euicc_read_rat(struct euicc_transaction *transaction);
 
 /* r || s in the arena; absent on failure, and if `data` is absent. */
 MUST_CHECK struct bytes euicc_sign(struct euicc_transaction *transaction, size_t credential,

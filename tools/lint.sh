@@ -12,7 +12,7 @@ files '*.py' ':!tests/' | xargs -0 mypy --strict --cache-dir "$1/mypy"
 files '*.sh' .ci/run | xargs -0 shellcheck
 
 # clang-tidy needs the generated headers.
-meson compile -C "$1" der_types >/dev/null
+meson compile -C "$1" der_types stored_types >/dev/null
 log="$1/clang-tidy.log"
 if ! files '*.c' | xargs -0 -n 4 -P "$(nproc)" clang-tidy -p "$1" --quiet >"$log" 2>&1; then
     grep -v 'warnings\? generated' "$log"

@@ -1,6 +1,4 @@
 /* AddInitialEim (SGP.32 5.9.4). Its error codes are those of addEim. */
-#include <inttypes.h>
-
 #include "euicc/isdr/eim_association.h"
 #include "euicc/isdr/es10.h"
 
@@ -42,8 +40,6 @@ uint16_t isdr_add_initial_eim(struct isdr_call *call, const void *request)
             return refuse(call, code);
         items[i].association_token = (struct der_int){token, token != 0};
         items[i].add_ok = token == 0;
-        euicc_report(transaction, "eim-added", "\"%.*s\", counter %" PRId64 ", token %" PRId64,
-                     EUICC_TEXT(eim->eim_id), eim->counter_value.value, token);
     }
     const struct sgp32_add_initial_eim_response_add_initial_eim_ok list = {.count = count, .items = items};
     const struct sgp32_add_initial_eim_response response = {.add_initial_eim_ok = &list};

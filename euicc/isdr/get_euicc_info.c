@@ -1,5 +1,6 @@
 /* GetEUICCInfo (SGP.22 5.7.8, SGP.32 5.9.2). */
 #include "euicc/isdr/es10.h"
+#include "euicc/isdr/policy.h"
 
 enum {
     /* TS 102 226 8.2.1.7.2 */
@@ -10,27 +11,41 @@ enum {
     NOMINAL_PROFILE_SIZE = 0x10000,
 };
 
-static const struct bytes *ci_key_ids(struct euicc_transaction *transaction)
+struct key_ids {
+    size_t count;
+    const struct bytes *items;
+};
+
+static struct key_ids signing_cis(struct euicc_transaction *transaction)
 {
     const struct euicc_identity *identity = &transaction->card->identity;
     struct bytes *ids = ARENA_ARRAY(&transaction->arena, struct bytes, identity->credential_count);
     for (size_t i = 0; i < identity->credential_count; i++)
         ids[i] = identity->credentials[i].ci_key_id;
-    return ids;
+    return (struct key_ids){identity->credential_count, ids};
 }
+
+static struct key_ids verifying_cis(struct euicc_transaction *transaction)
+{
+    const struct euicc_identity *identity = &transaction->card->identity;
+    return identity->trusted_ci_count
+               ? (struct key_ids){identity->trusted_ci_count, identity->trusted_key_ids}
+               : signing_cis(transaction);
+}
+
+#define LIST_OF(type, ids) (&(const struct type){.count = (ids).count, .items = (ids).items})
 
 uint16_t isdr_get_euicc_info1(struct isdr_call *call, const void *request)
 {
     (void)request;
-    const size_t count = call->transaction.card->identity.credential_count;
-    const struct bytes *ids = ci_key_ids(&call->transaction);
-    const struct sgp22_euicc_info1_euicc_ci_pk_id_list_for_verification verification = {.count = count,
-                                                                                        .items = ids};
-    const struct sgp22_euicc_info1_euicc_ci_pk_id_list_for_signing signing = {.count = count, .items = ids};
+    const struct key_ids verifying = verifying_cis(&call->transaction);
+    const struct key_ids signing = signing_cis(&call->transaction);
     const struct sgp22_euicc_info1 info = {
         .svn = ISDR_SVN,
-        .euicc_ci_pk_id_list_for_verification = &verification,
-        .euicc_ci_pk_id_list_for_signing = &signing,
+        .euicc_ci_pk_id_list_for_verification =
+            LIST_OF(sgp22_euicc_info1_euicc_ci_pk_id_list_for_verification, verifying),
+        .euicc_ci_pk_id_list_for_signing =
+            LIST_OF(sgp22_euicc_info1_euicc_ci_pk_id_list_for_signing, signing),
     };
     return ISDR_ANSWER(call, sgp22_euicc_info1, &info);
 }
@@ -45,41 +60,70 @@ static void put_u32(struct buf *out, uint32_t tag, size_t value)
 
 static struct bytes card_resources(struct euicc_transaction *transaction)
 {
+    const struct euicc_capacity *capacity = &transaction->card->identity.capacity;
     struct buf out = {0};
     tlv_put(&out, TAG_APPLICATIONS, BYTES(0));
     put_u32(&out, TAG_FREE_NVM,
-            (EUICC_MAX_PROFILES - transaction->draft.profile_count) * NOMINAL_PROFILE_SIZE);
-    put_u32(&out, TAG_FREE_RAM, EUICC_MAX_REQUEST_LEN);
+            (capacity->profiles - transaction->draft.profile_count) * NOMINAL_PROFILE_SIZE);
+    put_u32(&out, TAG_FREE_RAM, capacity->request_len);
     const struct bytes resources = arena_copy(&transaction->arena, buf_bytes(&out));
     buf_free(&out);
     return resources;
 }
 
+/* Of a profile that is yet to be installed. PPR1 would keep an operational one from being enabled again. */
+static struct der_bits forbidden_rules(const struct nvm *nvm,
+                                       const struct sgp22_rules_authorisation_table *rat)
+{
+    uint64_t rules = isdr_unauthorised_rules(rat);
+    for (size_t i = 0; i < nvm->profile_count; i++)
+        if (nvm->profiles[i].profile_class == SGP22_PROFILE_CLASS_OPERATIONAL)
+            rules |= SGP22_PPR_IDS_PPR1;
+    return (struct der_bits){rules, rules != 0};
+}
+
+/* The card takes no download, so it has no additionalProfile. */
+static uint64_t rsp_capability(const struct euicc_identity *identity)
+{
+    return SGP22_RSP_CAPABILITY_TEST_PROFILE_SUPPORT |
+           (identity->traits.consumer && identity->trusted_ci_count ? SGP22_RSP_CAPABILITY_CRL_SUPPORT : 0);
+}
+
+/* Without ipaMode and iotSpecificInfo, the EUICCInfo2 of SGP.32 is that of SGP.22. */
 uint16_t isdr_get_euicc_info2(struct isdr_call *call, const void *request)
 {
     (void)request;
     const struct euicc *card = call->transaction.card;
-    const size_t count = card->identity.credential_count;
-    const struct bytes *ids = ci_key_ids(&call->transaction);
-    const struct sgp32_euicc_info2_euicc_ci_pk_id_list_for_verification verification = {.count = count,
-                                                                                        .items = ids};
-    const struct sgp32_euicc_info2_euicc_ci_pk_id_list_for_signing signing = {.count = count, .items = ids};
+    const struct euicc_traits *traits = &card->identity.traits;
+    const struct sgp22_rules_authorisation_table *rat = euicc_read_rat(&call->transaction);
+    if (!rat)
+        return SW_TECHNICAL_PROBLEM;
+    const struct key_ids verifying = verifying_cis(&call->transaction);
+    const struct key_ids signing = signing_cis(&call->transaction);
     const struct bytes sgp32_version = BYTES(1, 2, 0);
     const struct sgp32_io_t_specific_info_iot_version versions = {.count = 1, .items = &sgp32_version};
-    const struct sgp32_io_t_specific_info iot = {.iot_version = &versions};
+    const struct sgp32_io_t_specific_info iot = {.iot_version = &versions,
+                                                 .ecall_supported = !traits->no_emergency,
+                                                 .fallback_supported = !traits->no_fallback};
     const struct sgp32_euicc_info2 info = {
         .profile_version = BYTES(2, 3, 1),
         .svn = ISDR_SVN,
         .euicc_firmware_ver = BYTES(0, 1, 0),
         .ext_card_resource = card_resources(&call->transaction),
         .uicc_capability = SAIP_UICC_CAPABILITY_USIM_SUPPORT,
-        .rsp_capability = 0, /* every bit is about downloads */
-        .euicc_ci_pk_id_list_for_verification = &verification,
-        .euicc_ci_pk_id_list_for_signing = &signing,
+        .rsp_capability = rsp_capability(&card->identity),
+        .euicc_ci_pk_id_list_for_verification =
+            LIST_OF(sgp32_euicc_info2_euicc_ci_pk_id_list_for_verification, verifying),
+        .euicc_ci_pk_id_list_for_signing =
+            LIST_OF(sgp32_euicc_info2_euicc_ci_pk_id_list_for_signing, signing),
+        .forbidden_profile_policy_rules = forbidden_rules(&call->transaction.draft, rat),
         .pp_version = BYTES(0xFF, 0xFF, 0xFF), /* a card for tests, certified to no protection profile */
         .sas_acreditation_number = BYTES_EMPTY,
-        .ipa_mode = DER_INT(card->ram.cat.applet_running ? SGP32_IPA_MODE_IPAE : SGP32_IPA_MODE_IPAD),
-        .iot_specific_info = &iot,
+        .ipa_mode = {card->ram.ipae_active ? SGP32_IPA_MODE_IPAE : SGP32_IPA_MODE_IPAD, !traits->consumer},
+        .iot_specific_info = traits->consumer ? NULL : &iot,
     };
-    return ISDR_ANSWER(call, sgp32_euicc_info2, &info);
+    const uint16_t sw = ISDR_ANSWER(call, sgp32_euicc_info2, &info);
+    if (traits->consumer)
+        call->response_type = &sgp22_euicc_info2_type;
+    return sw;
 }

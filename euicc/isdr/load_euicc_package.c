@@ -26,6 +26,21 @@ static struct bytes sign_for(struct euicc_transaction *transaction, const struct
                       sgp32_signed_data(&transaction->arena, object, eim->token));
 }
 
+const struct sgp32_euicc_package_result *
+isdr_sign_result(struct euicc_transaction *transaction, const struct nvm_eim *eim,
+                 const struct sgp32_euicc_package_result_data_signed *data)
+{
+    const struct bytes signature =
+        sign_for(transaction, eim, EUICC_ENCODE(transaction, sgp32_euicc_package_result_data_signed, data));
+    if (!signature.data)
+        return NULL;
+    const struct sgp32_euicc_package_result_signed *result =
+        ARENA_VALUE(&transaction->arena, struct sgp32_euicc_package_result_signed,
+                    .euicc_package_result_data_signed = data, .euicc_sign_epr = signature);
+    return ARENA_VALUE(&transaction->arena, struct sgp32_euicc_package_result,
+                       .euicc_package_result_signed = result);
+}
+
 static bool is_authentic(struct euicc_transaction *transaction, const struct nvm_eim *eim,
                          const struct sgp32_euicc_package_request *request)
 {
@@ -53,25 +68,36 @@ static uint16_t refuse_unsigned(struct isdr_call *call, const struct nvm_eim *ei
 }
 
 /* ACCEPTED, or an EuiccPackageErrorCode. */
-static int64_t check_package(struct euicc_transaction *transaction, const struct nvm_eim *eim,
+static int64_t check_package(struct isdr_call *call, const struct nvm_eim *eim,
                              const struct sgp32_euicc_package_signed *package)
 {
+    struct euicc_transaction *transaction = &call->transaction;
+    const struct euicc_capacity *capacity = &transaction->card->identity.capacity;
     struct error *error = &transaction->error;
     const struct bytes eid = BYTES_OF(transaction->card->identity.eid);
+    if (call->request_len > capacity->request_len) {
+        error_format(error, "sizeOverflow: it has %zu bytes, but the card has room for %zu",
+                     call->request_len, capacity->request_len);
+        return SGP32_EUICC_PACKAGE_ERROR_CODE_SIZE_OVERFLOW;
+    }
     if (!bytes_equal(package->eid_value, eid)) {
         error_format(error, "invalidEid: it is for %s, but this is %s", eid_text(package->eid_value).text,
                      eid_text(eid).text);
         return SGP32_EUICC_PACKAGE_ERROR_CODE_INVALID_EID;
     }
-    if (package->counter_value < 0 || package->counter_value > EUICC_COUNTER_MAX) {
+    if (package->counter_value < 0 || package->counter_value > capacity->counter) {
         error_format(error, "counterValueOutOfRange: counter %" PRId64 " is not within 0 to %" PRId64,
-                     package->counter_value, EUICC_COUNTER_MAX);
+                     package->counter_value, capacity->counter);
         return SGP32_EUICC_PACKAGE_ERROR_CODE_COUNTER_VALUE_OUT_OF_RANGE;
     }
     if (package->counter_value <= eim->counter) {
         error_format(error, "replayError: counter %" PRId64 " is not above the stored %" PRId64,
                      package->counter_value, eim->counter);
         return SGP32_EUICC_PACKAGE_ERROR_CODE_REPLAY_ERROR;
+    }
+    if (nvm_in_emergency(&transaction->draft)) {
+        error_format(error, "ecallActive: the emergency profile is enabled");
+        return SGP32_EUICC_PACKAGE_ERROR_CODE_ECALL_ACTIVE;
     }
     return ACCEPTED;
 }
@@ -125,19 +151,16 @@ static uint16_t execute(struct isdr_call *call, struct nvm_eim sender,
         .seq_number = isdr_next_seq_number(transaction),
         .euicc_result = &results,
     };
-    const struct sgp32_euicc_package_result_signed result = {
-        .euicc_package_result_data_signed = &data,
-        .euicc_sign_epr = sign_for(transaction, &sender,
-                                   EUICC_ENCODE(transaction, sgp32_euicc_package_result_data_signed, &data)),
-    };
-    const struct sgp32_euicc_package_result response = {.euicc_package_result_signed = &result};
-    if (!result.euicc_sign_epr.data || ISDR_ANSWER(call, sgp32_euicc_package_result, &response) != SW_OK)
+    const struct sgp32_euicc_package_result *response = isdr_sign_result(transaction, &sender, &data);
+    if (!response || ISDR_ANSWER(call, sgp32_euicc_package_result, response) != SW_OK)
         return SW_TECHNICAL_PROBLEM;
     report_execution(transaction, &data);
     isdr_store(transaction, data.seq_number, NVM_PACKAGE_RESULT, call->response);
+    if (nvm_marked_profile(&transaction->draft, NVM_BEFORE_ENABLE) && !transaction->draft.rollback_result)
+        transaction->draft.rollback_result = euicc_blob_new(call->response);
 
     /* Deleting a disabled profile changes nothing that the terminal sees, so it need not wait. */
-    if (!nvm_marked_profile(&transaction->draft, NVM_TO_SWITCH) && !isdr_apply_marks(transaction))
+    if (!nvm_marked_profile(&transaction->draft, NVM_TO_SWITCH) && !isdr_apply_deletions(transaction))
         return SW_TECHNICAL_PROBLEM;
     call->commit = true;
     return SW_OK;
@@ -150,7 +173,7 @@ uint16_t isdr_load_euicc_package(struct isdr_call *call, const void *request)
     struct nvm_eim *eim = nvm_find_eim(&call->transaction.draft, package->eim_id);
     if (!is_authentic(&call->transaction, eim, received))
         return refuse_unsigned(call, eim, package);
-    const int64_t code = check_package(&call->transaction, eim, package);
+    const int64_t code = check_package(call, eim, package);
     if (code != ACCEPTED)
         return refuse_signed(call, eim, package, code);
     eim->counter = package->counter_value;

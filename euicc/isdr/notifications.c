@@ -97,7 +97,8 @@ uint16_t isdr_retrieve_notifications_list(struct isdr_call *call, const void *re
     struct sgp32_pending_notification_list notifications;
     struct sgp32_euicc_package_result_list results;
     struct sgp32_retrieve_notifications_list_response response = {0};
-    if (criteria->der.unknown.data) {
+    if (criteria->der.unknown.data ||
+        (criteria->euicc_package_results && call->transaction.card->identity.traits.consumer)) {
         response.notifications_list_result_error =
             DER_INT(SGP32_NOTIFICATIONS_LIST_RESULT_ERROR_UNDEFINED_ERROR);
     } else if (asks_for_results(&call->transaction.draft, criteria)) {

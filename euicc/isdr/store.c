@@ -20,7 +20,7 @@ void isdr_store(struct euicc_transaction *transaction, int64_t seq_number, enum 
                 struct bytes message)
 {
     struct nvm *nvm = &transaction->draft;
-    if (nvm->item_count == EUICC_MAX_STORED) {
+    if (nvm->item_count == transaction->card->identity.capacity.stored) {
         euicc_report(transaction, "store-overflow", "%s %" PRId64 " is dropped undelivered",
                      item_name(nvm->items), nvm->items->seq_number);
         nvm_remove_item(nvm, nvm->items);

@@ -4,7 +4,7 @@
 
 static uint16_t host_es10(void *card, struct bytes request, struct buf *response)
 {
-    return isdr_es10(card, request, response);
+    return isdr_es10(card, ISDR_APPLET, request, response);
 }
 
 static bool host_refresh_pending(const void *card)
@@ -24,13 +24,43 @@ static void forget_command(struct cat *cat)
     cat->own_command = false;
 }
 
+static void stop_applet(struct euicc *card)
+{
+    if (card->ram.cat.applet_running)
+        card->ipae.stop(card->ipae.self);
+    card->ram.cat.applet_running = false;
+}
+
 void cat_end_session(struct euicc *card)
 {
+    forget_command(&card->ram.cat);
+    stop_applet(card);
+}
+
+void cat_stop(struct euicc *card)
+{
+    cat_end_session(card);
+    bytes_free(&card->ram.cat.terminal_profile);
+}
+
+void cat_start_applet(struct euicc *card)
+{
     struct cat *cat = &card->ram.cat;
-    forget_command(cat);
-    if (cat->applet_running)
-        card->ipae.stop(card->ipae.self);
-    cat->applet_running = false;
+    if (!card->ram.ipae_active || !cat->terminal_known)
+        return;
+    stop_applet(card);
+    cat->applet_running = true;
+    card->ipae.start(card->ipae.self, &card->host, cat->terminal_profile);
+}
+
+void cat_activate_ipae(struct euicc *card)
+{
+    if (card->ram.ipae_active)
+        return;
+    card->ram.ipae_active = true;
+    card->ram.ipad_declared = false;
+    trace_state(card->trace, PARTY_EUICC, "ipae-activated", "ES10 is closed to the device until a reset");
+    cat_start_applet(card);
 }
 
 static bool next_applet_command(struct euicc *card)
@@ -78,10 +108,12 @@ uint16_t cat_terminal_profile(struct uicc_exchange *exchange)
     cat_end_session(card);
     cat->terminal_known = true;
     if (!cat->refresh.refused_before)
-        cat->refresh.profile_state_mode = toolkit_profile_has(profile, TOOLKIT_CAN_REFRESH_PROFILE_STATE);
-    if (card->ipae.start && !card->ram.ipad_declared) {
-        cat->applet_running = true;
-        card->ipae.start(card->ipae.self, &card->host, profile);
+        cat->refresh.profile_state_mode = toolkit_profile_has(profile, TOOLKIT_CAN_REFRESH_PROFILE_STATE) &&
+                                          !card->identity.traits.reset_after_switch;
+    if (card->ipae.start) {
+        bytes_assign(&cat->terminal_profile, profile);
+        card->ram.ipae_active = !card->ram.ipad_declared;
+        cat_start_applet(card);
     }
     return SW_OK;
 }
@@ -133,9 +165,8 @@ uint16_t cat_terminal_response(struct uicc_exchange *exchange)
     const bool own = cat->own_command;
     forget_command(cat);
     if (own)
-        cat_refresh_answered(card, &response);
-    else
-        card->ipae.terminal_response(card->ipae.self, exchange->apdu.data);
+        return cat_refresh_answered(card, &response);
+    card->ipae.terminal_response(card->ipae.self, exchange->apdu.data);
     return SW_OK;
 }
 

@@ -12,12 +12,14 @@ enum cat_state {
 
 struct cat_refresh {
     bool profile_state_mode; /* the terminal has mode 09 and has not failed at it */
+    bool owed;               /* the enabled profile has gone without a mark, by a memory reset */
     bool refused_before;
     bool awaits_status; /* it was refused, and is not sent again before a STATUS */
 };
 
 struct cat {
-    bool terminal_known; /* TERMINAL PROFILE has come since the reset */
+    bool terminal_known;           /* TERMINAL PROFILE has come since the reset */
+    struct bytes terminal_profile; /* owned; kept on a card with an applet, which may start later */
     bool applet_running;
     enum cat_state state;
     bool own_command; /* it is the card's REFRESH */
@@ -33,6 +35,12 @@ uint16_t cat_announce(struct euicc *card);
 void cat_status(struct euicc *card);
 /* Stops the applet and forgets the proactive command. */
 void cat_end_session(struct euicc *card);
+/* The same, before the RAM is lost. */
+void cat_stop(struct euicc *card);
+/* Starts the applet, or starts it afresh, if the IPAe is the active IPA and the terminal is known. */
+void cat_start_applet(struct euicc *card);
+/* Makes the IPAe the active IPA until the next reset. */
+void cat_activate_ipae(struct euicc *card);
 
 uint16_t cat_terminal_profile(struct uicc_exchange *exchange);
 uint16_t cat_fetch(struct uicc_exchange *exchange);

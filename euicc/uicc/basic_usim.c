@@ -84,7 +84,7 @@ static const struct uicc_file files[FILE_COUNT] = {
     [HPPLMN] = {&files[USIM], 0x6F31, UICC_TRANSPARENT, 0x12, 0, DF_ARR, READ_PIN1, BODY("\x00")},
 };
 
-static const struct uicc_image image = {files, FILE_COUNT};
+const struct uicc_image uicc_basic_usim_image = {files, FILE_COUNT};
 
 struct uicc_tree uicc_basic_usim(const struct uicc_subscription *subscription)
 {
@@ -92,7 +92,7 @@ struct uicc_tree uicc_basic_usim(const struct uicc_subscription *subscription)
     const struct identifier_text imsi = imsi_text(BYTES_OF(subscription->imsi));
     const unsigned access_class = 1U << (unsigned)(imsi.text[strlen(imsi.text) - 1] - '0');
 
-    struct uicc_tree tree = {&image, NULL};
+    struct uicc_tree tree = {&uicc_basic_usim_image, NULL};
     uicc_write(&tree, &files[ICCID], BYTES_OF(subscription->iccid));
     uicc_write(&tree, &files[IMSI], BYTES_OF(subscription->imsi));
     uicc_write(&tree, &files[AD], BYTES(0x00, 0x00, 0x00, subscription->mnc_digits));

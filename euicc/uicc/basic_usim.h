@@ -10,5 +10,7 @@ struct uicc_subscription {
     uint8_t mnc_digits;
 };
 
+extern const struct uicc_image uicc_basic_usim_image;
+
 /* The caller owns the tree. */
 struct uicc_tree uicc_basic_usim(const struct uicc_subscription *subscription);

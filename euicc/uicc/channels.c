@@ -48,6 +48,7 @@ void uicc_stop(struct uicc *uicc)
 
 void uicc_leave_profile(struct euicc *card)
 {
+    card->ram.switched = true;
     for (size_t i = 0; i < APDU_CHANNELS; i++) {
         struct uicc_channel *channel = &card->ram.uicc.channels[i];
         if (channel->selection.isdr)

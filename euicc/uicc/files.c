@@ -82,3 +82,15 @@ const struct uicc_file *uicc_reachable(const struct uicc_image *image, const str
     const struct uicc_file *sibling = uicc_child(image, df->parent, id);
     return sibling && uicc_is_directory(sibling) ? sibling : NULL;
 }
+
+struct bytes uicc_path(struct arena *arena, const struct uicc_file *file)
+{
+    struct buf path = {0};
+    for (; file->parent; file = file->parent) {
+        const uint16_t id = file->structure == UICC_ADF ? UICC_CURRENT_ADF : file->id;
+        buf_insert(&path, 0, BYTES((uint8_t)(id >> 8), (uint8_t)id));
+    }
+    const struct bytes copy = arena_copy(arena, buf_bytes(&path));
+    buf_free(&path);
+    return copy;
+}

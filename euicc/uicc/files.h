@@ -55,5 +55,8 @@ const struct uicc_file *uicc_child_by_sfi(const struct uicc_image *image, const 
 const struct uicc_file *uicc_reachable(const struct uicc_image *image, const struct uicc_file *df,
                                        uint16_t id);
 
+/* The identifiers from below the MF down to the file, with 7FFF for an ADF (8.4.2). */
+struct bytes uicc_path(struct arena *arena, const struct uicc_file *file);
+
 /* 11.1.1.3 */
 void uicc_put_fcp(struct buf *out, const struct uicc_file *file);

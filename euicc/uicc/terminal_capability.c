@@ -28,6 +28,14 @@ static bool sets_any(struct bytes objects, enum apdu_capability tag, uint8_t bit
     return value.len && (value.data[0] & bits);
 }
 
+static bool has_logical_channel(const struct uicc *uicc)
+{
+    for (size_t i = 1; i < APDU_CHANNELS; i++)
+        if (uicc->channels[i].open)
+            return true;
+    return false;
+}
+
 uint16_t uicc_terminal_capability(struct uicc_exchange *exchange)
 {
     struct euicc *card = exchange->card;
@@ -38,13 +46,21 @@ uint16_t uicc_terminal_capability(struct uicc_exchange *exchange)
                       error.text);
         return SW_WRONG_DATA;
     }
+    if (card->identity.traits.capability_needs_channel && !has_logical_channel(&card->ram.uicc)) {
+        trace_state(card->trace, PARTY_EUICC, "capability-too-early",
+                    "this card takes TERMINAL CAPABILITY only while a logical channel is open");
+        return SW_CONDITIONS_NOT_SATISFIED;
+    }
+    /* Its ES10 is always open. */
+    if (card->identity.traits.consumer)
+        return SW_OK;
     /* A device that knows tag 84 has said all there is to say about an IPAd. */
     const bool as_sgp22 =
         !tlv_find(objects, CAPABILITY_SGP32).data && sets_any(objects, CAPABILITY_SGP22, SGP22_LPAD_PARTS);
     /* The modem and the IPAd may each send the command, so a declaration holds until the next reset. */
     if (card->ram.ipad_declared || !(as_sgp22 || sets_any(objects, CAPABILITY_SGP32, CAPABILITY_SGP32_IPAD)))
         return SW_OK;
-    if (card->ram.cat.applet_running) {
+    if (card->ram.ipae_active) {
         trace_finding(card->trace, PARTY_EUICC, PARTY_IPA, "ipad-declared-late",
                       "the IPAe is already active; after a reset, declare the IPAd before TERMINAL PROFILE");
         return SW_OK;

@@ -49,7 +49,9 @@ TEST(a_request_may_reach_the_limit_but_not_pass_it)
     bench_ready();
     const char *before = snapshot();
     const size_t most = EUICC_MAX_REQUEST_LEN - (strlen(padded_package(1000)) / 2 - 1000);
-    assert_text(es10(padded_package(most + 1)), "6A84");
+    assert_text(signed_content(es10(padded_package(most + 1)), "A1"), EIM_ID_TLV "810101 02010F");
+    assert_logged("sizeOverflow: it has 16385 bytes, but the card has room for 16384");
+    assert_text(es10(wrap("BF2D", wrap("9F70", repeat("00", EUICC_MAX_REQUEST_LEN)))), "6A84");
     assert_logged("6A84: offset 16384");
     assert_text(es10("BF5184FFFFFFFF00"), "6A80");
     assert_string_equal(snapshot(), before);

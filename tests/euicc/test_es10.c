@@ -98,8 +98,9 @@ TEST(u099_euicc_info2_claims_only_what_the_card_does)
 {
     bench_ready();
     assert_text(es10("BF2200"),
-                text("BF226A 8103020301 8203020500 8303000100 840F 810100 8204003D0000 830400004000 85020640"
-                     "880100 A9160414%s AA160414%s 0403FFFFFF 0C00 900100 B407A0050403010200",
+                text("BF2273 8103020301 8203020500 8303000100 840F 810100 8204003D0000 830400004000 85020640"
+                     "88020410 A9160414%s AA160414%s 99020560 0403FFFFFF 0C00 900100"
+                     "B40B A0050403010200 8100 8200",
                      ci_key_id(0), ci_key_id(0)));
 }
 
@@ -118,18 +119,14 @@ TEST(u090_get_certs)
     assert_text(es10(wrap("BF56", wrap("80", repeat("11", 20)))), "BF5603810101");
 }
 
-TEST(profiles_info_has_the_default_tag_list_of_sgp22)
+TEST(profiles_info_has_the_default_tag_list)
 {
+    const char *a = "E32D 5A0A" RAW_A "4F10" ISDP("0010") "9F700101 91034C6162 920141 950102";
+    const char *b = "E331 5A0A" RAW_B "4F10" ISDP("0011") "9F700100 91034C6162 920142 950102 9F6701FF";
+    const char *c = "E33B 5A0A" RAW_C "4F10" ISDP("0012") "9F700100 910665696D6C6162";
     bench_ready();
     assert_text(es10("BF2D00"),
-                "BF2D819E A0819B"
-                "E32D 5A0A" RAW_A
-                "4F10" ISDP("0010") "9F700101 91034C6162 920141 950102"
-                                    "E32D 5A0A" RAW_B
-                                    "4F10" ISDP("0011") "9F700100 91034C6162 920142 950102"
-                                                        "E33B 5A0A" RAW_C "4F10" ISDP(
-                                                            "0012") "9F700100 910665696D6C6162"
-                                                                    "920C50726F66696C652030303330 950100");
+                text("BF2D81A2 A0819F %s %s %s 920C50726F66696C652030303330 950100", a, b, c));
 }
 
 TEST(profiles_info_takes_criteria_and_a_tag_list)
@@ -327,7 +324,7 @@ TEST(f2_sequence_numbers_are_signed_integers)
 RUN_TESTS(CARD_TEST(a_request_may_come_in_blocks_of_any_size), CARD_TEST(a_broken_chain_is_dropped),
           CARD_TEST(channels_chain_independently), CARD_TEST(unknown_and_malformed_requests_get_status_words),
           CARD_TEST(euicc_info1_lists_every_ci), CARD_TEST(u099_euicc_info2_claims_only_what_the_card_does),
-          CARD_TEST(u090_get_certs), CARD_TEST(profiles_info_has_the_default_tag_list_of_sgp22),
+          CARD_TEST(u090_get_certs), CARD_TEST(profiles_info_has_the_default_tag_list),
           CARD_TEST(profiles_info_takes_criteria_and_a_tag_list), CARD_TEST(u053_u054_u055_add_initial_eim),
           CARD_TEST(u056_u057_u058_one_bad_entry_refuses_them_all),
           CARD_TEST(u059_u069_the_configuration_shows_defaults_and_never_the_counter),

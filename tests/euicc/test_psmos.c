@@ -34,14 +34,14 @@ TEST(u022_the_first_failure_ends_the_package)
     assert_text(inside(signed_content(es10(psmo_package(1, GET_RAT)), "A1"), "02"), "04");
 }
 
-TEST(u023_u051_an_unknown_damaged_or_unsupported_command_terminates)
+TEST(u023_an_unknown_or_damaged_command_terminates)
 {
     EXPECT(DELETE(RAW_C) "BF7F00" DELETE(RAW_B), "850100 020102", "A* B");
     EXPECT(DELETE(RAW_C) "A3035A0198" DELETE(RAW_B), "850100 020102", "A* B");
     EXPECT("A3025A0A", "020102", "A* B C");
-    EXPECT("A80C5A0A" RAW_B, "020102", "A* B C");
+    EXPECT("A800", "020102", "A* B C");
     EXPECT("AB00", "020102", "A* B C");
-    assert_text(run_list("A107 AB00 A903800178"), "AB0EA00C300A" EIM_ID_TLV "020102");
+    assert_text(run_list("A107 AB00 AC03800178"), "AB0EA00C300A" EIM_ID_TLV "020102");
     assert_text(run_list("A10E" DELETE(RAW_B)), "020102");
 }
 
@@ -177,7 +177,7 @@ TEST(while_a_switch_is_pending_nothing_is_lost_or_done_twice)
 }
 
 RUN_TESTS(CARD_TEST(u022_the_first_failure_ends_the_package),
-          CARD_TEST(u023_u051_an_unknown_damaged_or_unsupported_command_terminates),
+          CARD_TEST(u023_an_unknown_or_damaged_command_terminates),
           CARD_TEST(a_package_has_psmos_or_ecos_but_not_both),
           CARD_TEST(u024_a_list_that_does_not_fit_terminates),
           CARD_TEST(a_command_whose_result_would_not_fit_is_not_run),
