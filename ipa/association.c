@@ -64,27 +64,71 @@ static bool parse_address(struct arena *arena, struct bytes address, struct ipa_
     return true;
 }
 
-const struct ipa_eim *ipa_read_eim(const struct ipa_card *card, struct arena *arena, struct error *error)
+/* A card fills in eimProprietary alone for an eIM that has stated nothing. */
+static bool excludes_https_retrieval(const struct sgp32_eim_configuration_data *configuration)
+{
+    const uint64_t stated =
+        configuration->eim_supported_protocol.value & ~SGP32_EIM_SUPPORTED_PROTOCOL_EIM_PROPRIETARY;
+    return stated && !(stated & SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_HTTPS);
+}
+
+static struct ipa_eim eim_of(struct arena *arena, const struct sgp32_eim_configuration_data *configuration,
+                             struct ipa_contact *contact)
+{
+    struct ipa_eim eim = {.configuration = configuration, .contact = contact};
+    const struct bytes address = address_of(configuration);
+    struct error error;
+    if (excludes_https_retrieval(configuration))
+        eim.obstacle = "the eIM's eimSupportedProtocol excludes eimRetrieveHttps";
+    else if (!address.data)
+        eim.obstacle = "the eIM has no address: eimFqdn, or an eimId of type FQDN";
+    else if (!parse_address(arena, address, &eim, &error))
+        eim.obstacle = arena_printf(arena, "%s", error.text);
+    return eim;
+}
+
+bool ipa_read_eims(const struct ipa_card *card, struct ipa_memory *memory, struct arena *arena,
+                   struct ipa_eims *eims, struct error *error)
 {
     const struct sgp32_get_eim_configuration_data_request request = {0};
     const struct sgp32_get_eim_configuration_data_response *response =
         IPA_ES10(card, arena, sgp32_get_eim_configuration_data_request, &request,
                  sgp32_get_eim_configuration_data_response, error);
     if (!response)
-        return NULL;
-    struct ipa_eim *eim = ARENA_NEW(arena, struct ipa_eim);
-    eim->associated = response->eim_configuration_data_list;
-    error_format(error, "%s",
-                 eim->associated->count
-                     ? "no associated eIM has an address: eimFqdn, or an eimId of type FQDN"
-                     : "no eIM is associated with the card");
-    for (size_t i = 0; i < eim->associated->count; i++) {
-        eim->configuration = &eim->associated->items[i];
-        const struct bytes address = address_of(eim->configuration);
-        if (address.data && parse_address(arena, address, eim, error))
-            return eim;
+        return false;
+    for (struct ipa_contact *contact = memory->contacts; contact; contact = contact->next)
+        contact->associated = false;
+    const size_t count = response->eim_configuration_data_list->count;
+    struct ipa_eim *items = ARENA_ARRAY(arena, struct ipa_eim, count);
+    for (size_t i = 0; i < count; i++) {
+        const struct sgp32_eim_configuration_data *data = &response->eim_configuration_data_list->items[i];
+        items[i] = eim_of(arena, data, ipa_meet_contact(memory, data->eim_id));
+        items[i].contact->associated = true;
     }
+    if (count)
+        memory->newcomer_causes = 0;
+    *eims = (struct ipa_eims){items, count};
+    return true;
+}
+
+const struct ipa_eim *ipa_find_eim(struct ipa_eims eims, const struct ipa_contact *contact)
+{
+    for (size_t i = 0; i < eims.count; i++)
+        if (eims.items[i].contact == contact)
+            return &eims.items[i];
     return NULL;
+}
+
+const struct ipa_eim *ipa_former_eim(struct arena *arena, struct ipa_contact *contact)
+{
+    const struct sgp32_eim_configuration_data *configuration =
+        contact->former.data
+            ? DER_DECODE(sgp32_eim_configuration_data, arena, arena_copy(arena, contact->former), NULL)
+            : NULL;
+    if (!configuration)
+        return NULL;
+    const struct ipa_eim eim = eim_of(arena, configuration, contact);
+    return eim.obstacle ? NULL : arena_dup(arena, &eim, sizeof(eim));
 }
 
 static struct bytes anchor_of(const struct ipa_eim *eim)
@@ -97,15 +141,4 @@ static struct bytes anchor_of(const struct ipa_eim *eim)
 bool ipa_same_server(const struct ipa_eim *a, const struct ipa_eim *b)
 {
     return strcmp(a->authority, b->authority) == 0 && bytes_equal(anchor_of(a), anchor_of(b));
-}
-
-bool ipa_result_is_for(const struct ipa_eim *eim, const struct sgp32_euicc_package_result *result)
-{
-    if (!result->euicc_package_result_signed)
-        return true;
-    const struct bytes id = result->euicc_package_result_signed->euicc_package_result_data_signed->eim_id;
-    for (size_t i = 0; i < eim->associated->count; i++)
-        if (bytes_equal(eim->associated->items[i].eim_id, id))
-            return &eim->associated->items[i] == eim->configuration;
-    return true;
 }

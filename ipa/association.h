@@ -1,24 +1,32 @@
-/* The eIM that the IPA talks to, from the card's configuration (SGP.32 5.9.18). */
+/* The eIMs that the IPA talks to, from the card's configuration (SGP.32 5.9.18). */
 #pragma once
 
 #include "core/net/net.h"
 #include "ipa/es10.h"
+#include "ipa/memory.h"
 
 struct ipa_eim {
     const struct sgp32_eim_configuration_data *configuration;
-    /* Every associated eIM, this one too. */
-    const struct sgp32_get_eim_configuration_data_response_eim_configuration_data_list *associated;
+    struct ipa_contact *contact;
+    const char *obstacle;       /* why it cannot be polled; if NULL, the rest is set */
     const char *host;           /* a name without a final dot, or an IP address without brackets */
     const char *authority;      /* as in a URL */
     struct net_address address; /* the port; and the IP address if `host` is one, else `ip_len` is 0 */
 };
 
-/* The first associated eIM that has an address; it lives in the arena. NULL if there is none. */
-MUST_CHECK const struct ipa_eim *ipa_read_eim(const struct ipa_card *card, struct arena *arena,
-                                              struct error *error);
+struct ipa_eims {
+    const struct ipa_eim *items;
+    size_t count;
+};
+
+/* Every associated eIM, in the arena. It brings the memory's contacts up to date, and frees none.
+ * On failure nothing has changed. */
+MUST_CHECK bool ipa_read_eims(const struct ipa_card *card, struct ipa_memory *memory, struct arena *arena,
+                              struct ipa_eims *eims, struct error *error);
+/* NULL if it is not associated. */
+const struct ipa_eim *ipa_find_eim(struct ipa_eims eims, const struct ipa_contact *contact);
+/* The eIM at its former address; NULL if it has none that can be used. */
+const struct ipa_eim *ipa_former_eim(struct arena *arena, struct ipa_contact *contact);
 
 /* Whether a connection to one serves for the other: the same host, port and trust anchor. */
 bool ipa_same_server(const struct ipa_eim *a, const struct ipa_eim *b);
-
-/* False for the result of another associated eIM's package, which is that eIM's to acknowledge. */
-bool ipa_result_is_for(const struct ipa_eim *eim, const struct sgp32_euicc_package_result *result);

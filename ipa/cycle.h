@@ -1,5 +1,6 @@
-/* One poll of the eIM (SGP.32 3.1.1.1): deliver what the card still holds, then fetch, run and report
- * packages until there are none. It calls the card at once, and leaves ESipa to its owner:
+/* One poll (SGP.32 3.1.1.1). It visits in turn each eIM that is owed one: it delivers what the card still
+ * holds, then fetches, runs and reports packages until there are none. It calls the card at once, and leaves
+ * ESipa to its owner:
  *
  *     while ((call = ipa_cycle_call(cycle)))
  *         ... ipa_cycle_sent(cycle), and some time later ipa_cycle_answer or ipa_cycle_fail ...
@@ -9,19 +10,18 @@
 #include "ipa/package.h"
 
 enum {
-    /* Then the rest waits for the next poll. The count runs on across profile switches. */
+    /* Of one eIM; the rest waits for the next poll. The count runs on across profile switches. */
     IPA_PACKAGES_PER_CYCLE = 64,
-    /* The eIM discards a result that a later one has overtaken, so a failed delivery ends the cycle. After
-     * this many such cycles the item may itself be the cause: each then goes alone, and polling goes on. */
+    /* The eIM discards a result that a later one has overtaken, so a failed delivery ends the visit. After
+     * this many such visits the item may itself be the cause: each then goes alone, and polling goes on. */
     IPA_PATIENCE = 3,
     IPA_ACKNOWLEDGEMENT_LIMIT = 1024,
+    /* Only eIMs that keep adding others come near it. */
+    IPA_VISITS_PER_CYCLE = 512,
 };
 
-/* What one cycle leaves to the next. It starts as {0}. */
-struct ipa_memory {
-    unsigned packages;
-    unsigned failed_deliveries;
-};
+/* How long the result of a deleted eIM is offered at its former address. */
+#define IPA_FAREWELL HOURS(24)
 
 /* What it points to must outlive the cycle. */
 struct ipa_setup {
@@ -29,6 +29,8 @@ struct ipa_setup {
     struct ipa_device device;
     const struct trace *trace;
     struct ipa_memory *memory;
+    millis now;
+    bool may_roll_back;
 };
 
 struct ipa_function {
@@ -39,7 +41,7 @@ struct ipa_function {
 
 /* An ESipa call in its ASN.1 form; another binding translates by the types. */
 struct ipa_call {
-    const struct ipa_eim *eim; /* lives as long as the cycle; a package may change it between calls */
+    const struct ipa_eim *eim; /* lives as long as the cycle; the next call may have another */
     const struct ipa_function *function;
     struct bytes request;
 };
@@ -53,7 +55,7 @@ enum ipa_outcome {
     IPA_RUNNING,
     IPA_FINISHED,
     IPA_SWITCHING, /* let the card REFRESH, then run another cycle, which delivers the result */
-    IPA_FAILED,
+    IPA_FAILED,    /* with one eIM at least */
 };
 
 /* Reads the card, and so may be over at once. */
@@ -69,6 +71,8 @@ void ipa_cycle_sent(struct ipa_cycle *cycle);
 void ipa_cycle_answer(struct ipa_cycle *cycle, struct bytes response);
 /* A further call may follow, even so. */
 void ipa_cycle_fail(struct ipa_cycle *cycle, enum ipa_failure failure, const char *cause);
+/* Fails it at any point, with no further call. It does nothing to one that is over. */
+void ipa_cycle_abort(struct ipa_cycle *cycle, const char *cause);
 
 enum ipa_outcome ipa_cycle_outcome(const struct ipa_cycle *cycle);
 /* Why it ended, for people. */

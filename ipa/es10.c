@@ -1,6 +1,11 @@
 /* ES10b from the IPA's side (SGP.32 5.9). */
 #include "ipa/es10.h"
 
+const char *ipa_card_fault(const struct ipa_card *card)
+{
+    return card->fault && card->fault->text[0] ? card->fault->text : NULL;
+}
+
 const void *ipa_es10(const struct ipa_card *card, struct arena *arena, const struct der_type *request_type,
                      const void *request, const struct der_type *response_type, struct error *error)
 {
@@ -11,6 +16,10 @@ const void *ipa_es10(const struct ipa_card *card, struct arena *arena, const str
     const uint16_t sw = card->es10(card->card, encoded, &received);
     const struct bytes response = arena_copy(arena, buf_bytes(&received));
     buf_free(&received);
+    if (!sw && ipa_card_fault(card)) {
+        error_format(error, "%s", ipa_card_fault(card));
+        return NULL;
+    }
     if (sw != SW_OK) {
         error_format(error, "the card answered %s with status %04X", request_type->name, sw);
         return NULL;
@@ -20,6 +29,19 @@ const void *ipa_es10(const struct ipa_card *card, struct arena *arena, const str
     if (!value)
         error_format(error, "the card's answer is unreadable: %s", report.error.text);
     return value;
+}
+
+int64_t ipa_result_code(const struct der_type *type, const void *response)
+{
+    return *(const int64_t *)der_member(&type->fields[0], response);
+}
+
+void ipa_describe_refusal(const struct der_type *type, const void *response, struct error *error)
+{
+    struct buf code = {0};
+    der_dump_scalar(&code, type->fields[0].type, der_member(&type->fields[0], response), 0);
+    error_format(error, "the card answered %s", buf_text(&code));
+    buf_free(&code);
 }
 
 struct bytes ipa_read_eid(const struct ipa_card *card, struct arena *arena, struct error *error)
@@ -49,21 +71,74 @@ ipa_retrieve(const struct ipa_card *card, struct arena *arena,
     return response;
 }
 
-bool ipa_in_emergency(const struct ipa_card *card, struct arena *arena)
+bool ipa_read_profiles(const struct ipa_card *card, struct arena *arena, struct ipa_profiles *profiles,
+                       struct error *error)
 {
     const der_members wanted =
-        DER_MEMBER(sgp32_profile_info, profile_state) | DER_MEMBER(sgp32_profile_info, ecall_indication);
+        DER_MEMBER(sgp32_profile_info, iccid) | DER_MEMBER(sgp32_profile_info, profile_state) |
+        DER_MEMBER(sgp32_profile_info, ecall_indication) | DER_MEMBER(sgp32_profile_info, fallback_attribute);
     const struct sgp22_profile_info_list_request request = {
         .tag_list = der_write_tag_list(&sgp32_profile_info_type, arena, wanted),
     };
     const struct sgp32_profile_info_list_response *response = IPA_ES10(
-        card, arena, sgp22_profile_info_list_request, &request, sgp32_profile_info_list_response, NULL);
-    if (!response || !response->profile_info_list_ok)
+        card, arena, sgp22_profile_info_list_request, &request, sgp32_profile_info_list_response, error);
+    if (!response)
         return false;
+    if (!response->profile_info_list_ok)
+        return error_set(error, "the card answered GetProfilesInfo with an error");
+    *profiles = (struct ipa_profiles){0};
     for (size_t i = 0; i < response->profile_info_list_ok->count; i++) {
         const struct sgp32_profile_info *profile = &response->profile_info_list_ok->items[i];
-        if (profile->ecall_indication.value && profile->profile_state.value == SGP22_PROFILE_STATE_ENABLED)
-            return true;
+        profiles->has_fallback = profiles->has_fallback || profile->fallback_attribute.value;
+        if (profile->profile_state.value != SGP22_PROFILE_STATE_ENABLED)
+            continue;
+        profiles->enabled = profile->iccid;
+        profiles->emergency_enabled = profile->ecall_indication.value;
+        profiles->fallback_enabled = profile->fallback_attribute.value;
     }
-    return false;
+    return true;
+}
+
+bool ipa_in_emergency(const struct ipa_card *card, struct arena *arena)
+{
+    struct ipa_profiles profiles;
+    return ipa_read_profiles(card, arena, &profiles, NULL) && profiles.emergency_enabled;
+}
+
+const struct sgp32_euicc_package_result_data_signed *
+ipa_signed_part(const struct sgp32_euicc_package_result *result)
+{
+    return result && result->euicc_package_result_signed
+               ? result->euicc_package_result_signed->euicc_package_result_data_signed
+               : NULL;
+}
+
+/* Every kind of result has 0 for ok. */
+static bool is_ok(struct der_int code)
+{
+    return code.present && code.value == 0;
+}
+
+static bool changes_settings(const struct sgp32_euicc_result_data *entry)
+{
+    const struct sgp32_add_eim_result *added = entry->add_eim_result;
+    const struct sgp32_set_default_dp_address_response *address = entry->set_default_dp_address_result;
+    return is_ok(entry->delete_result) || is_ok(entry->configure_immediate_enable_result) ||
+           is_ok(entry->set_fallback_attribute_result) || is_ok(entry->unset_fallback_attribute_result) ||
+           is_ok(entry->delete_eim_result) || is_ok(entry->update_eim_result) ||
+           (added && (added->association_token.present || is_ok(added->add_eim_result_code))) ||
+           (address && is_ok(DER_INT(address->set_default_dp_address_result)));
+}
+
+struct ipa_effects ipa_effects_of(const struct sgp32_euicc_package_result *result)
+{
+    const struct sgp32_euicc_package_result_data_signed *data = ipa_signed_part(result);
+    struct ipa_effects effects = {0};
+    for (size_t i = 0; data && i < data->euicc_result->count; i++) {
+        const struct sgp32_euicc_result_data *entry = &data->euicc_result->items[i];
+        effects.enabled = effects.enabled || is_ok(entry->enable_result);
+        effects.switched = effects.switched || effects.enabled || is_ok(entry->disable_result);
+        effects.changed = effects.changed || effects.switched || changes_settings(entry);
+    }
+    return effects;
 }

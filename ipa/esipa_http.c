@@ -3,7 +3,6 @@
 #include <string.h>
 #include <strings.h>
 
-#define ASN1_PATH "/gsma/rsp2/asn1"
 #define ASN1_CONTENT_TYPE "application/x-gsma-rsp-asn1"
 #define PROTOCOL_HEADER "X-Admin-Protocol"
 #define PROTOCOL "gsma/rsp/v2.1.0"
@@ -13,7 +12,7 @@ enum {
     STATUS_NO_CONTENT = 204,
 };
 
-struct http_call ipa_http_call(const struct ipa_call *call, enum ipa_kind kind)
+struct http_call ipa_http_call(const struct ipa_call *call, enum ipa_kind kind, const char *path)
 {
     static const struct http_header headers[][3] = {
         [IPA_IN_DEVICE] = {{"User-Agent", "gsma-rsp-ipad"},
@@ -26,7 +25,7 @@ struct http_call ipa_http_call(const struct ipa_call *call, enum ipa_kind kind)
     return (struct http_call){
         .method = "POST",
         .host = call->eim->authority,
-        .target = ASN1_PATH,
+        .target = path,
         .headers = {headers[kind], ARRAY_LEN(headers[kind])},
         .body = call->request,
     };

@@ -4,8 +4,10 @@
 #include "ipa/cycle.h"
 #include "ipa/ipa.h"
 
-/* Points into `call`. */
-struct http_call ipa_http_call(const struct ipa_call *call, enum ipa_kind kind);
+#define IPA_DEFAULT_PATH "/gsma/rsp2/asn1"
+
+/* Points into `call` and `path`. */
+struct http_call ipa_http_call(const struct ipa_call *call, enum ipa_kind kind, const char *path);
 
 /* Answers or fails the cycle's call with the server's reply. */
 void ipa_http_answer(struct ipa_cycle *cycle, const struct http_reply *reply, const struct trace *trace);

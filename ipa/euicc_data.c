@@ -68,9 +68,12 @@ static int64_t read_results(const struct ipa_job *job, const struct sgp32_ipa_eu
         ARENA_ARRAY(job->arena, struct sgp32_euicc_package_result, total);
     size_t count = 0;
     size_t size = 0;
-    for (size_t i = 0; i < total; i++)
-        if (ipa_result_is_for(job->eim, &all->items[i]) && fits(count, &size, &all->items[i].der))
+    for (size_t i = 0; i < total; i++) {
+        const struct sgp32_euicc_package_result_data_signed *stored = ipa_signed_part(&all->items[i]);
+        if (stored && bytes_equal(stored->eim_id, job->eim->configuration->eim_id) &&
+            fits(count, &size, &all->items[i].der))
             items[count++] = all->items[i];
+    }
     data->euicc_package_result_list =
         ARENA_VALUE(job->arena, struct sgp32_euicc_package_result_list, .count = count, .items = items);
     return NO_ERROR;

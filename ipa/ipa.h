@@ -4,7 +4,6 @@
 
 #include "core/net/net.h"
 #include "core/wire/wire.h"
-#include "ipa/ipae/ipae.h"
 
 struct ipa;
 

@@ -7,9 +7,11 @@ static void add(struct ipa_outbox *outbox, struct ipa_item item)
     struct ipa_item **link = &outbox->items;
     while (*link && (*link)->seq_number < item.seq_number)
         link = &(*link)->next;
-    if (*link && (*link)->seq_number == item.seq_number)
+    const bool known = *link && (*link)->seq_number == item.seq_number;
+    /* A rollback's result may bear the number of the one that it replaces. */
+    if (known && !(item.unlisted && (*link)->state == IPA_ITEM_DELIVERED))
         return;
-    item.next = *link;
+    item.next = known ? (*link)->next : *link;
     *link = arena_dup(outbox->arena, &item, sizeof(item));
 }
 
@@ -25,7 +27,17 @@ retrieve(const struct ipa_outbox *outbox,
     return response;
 }
 
-void ipa_outbox_read_results(struct ipa_outbox *outbox, const struct ipa_eim *eim)
+static void add_result(struct ipa_outbox *outbox, struct ipa_item item)
+{
+    const struct sgp32_euicc_package_result_data_signed *data = ipa_signed_part(item.result);
+    if (!data)
+        return;
+    item.seq_number = data->seq_number;
+    item.receiver = data->eim_id;
+    add(outbox, item);
+}
+
+bool ipa_outbox_read_results(struct ipa_outbox *outbox)
 {
     const struct sgp32_retrieve_notifications_list_request_search_criteria criteria = {
         .euicc_package_results = true,
@@ -33,14 +45,17 @@ void ipa_outbox_read_results(struct ipa_outbox *outbox, const struct ipa_eim *ei
     const struct sgp32_retrieve_notifications_list_response *response = retrieve(outbox, &criteria);
     const struct sgp32_euicc_package_result_list *list =
         response ? response->euicc_package_result_list : NULL;
-    for (size_t i = 0; list && i < list->count; i++) {
-        const struct sgp32_euicc_package_result *result = &list->items[i];
-        if (!result->euicc_package_result_signed || !ipa_result_is_for(eim, result))
-            continue;
-        const int64_t number =
-            result->euicc_package_result_signed->euicc_package_result_data_signed->seq_number;
-        add(outbox, (struct ipa_item){.seq_number = number, .result = result});
-    }
+    for (size_t i = 0; list && i < list->count; i++)
+        add_result(outbox, (struct ipa_item){.result = &list->items[i]});
+    return response != NULL;
+}
+
+void ipa_outbox_add_result(struct ipa_outbox *outbox, struct bytes result, enum ipa_item_state state)
+{
+    struct der_report report = {.keep_damaged_items = true};
+    const struct sgp32_euicc_package_result *copy =
+        DER_DECODE(sgp32_euicc_package_result, outbox->arena, arena_copy(outbox->arena, result), &report);
+    add_result(outbox, (struct ipa_item){.state = state, .result = copy, .unlisted = true});
 }
 
 /* The compact forms are the IPA's to make, never the card's. */
@@ -68,10 +83,33 @@ void ipa_outbox_read_notifications(struct ipa_outbox *outbox)
     }
 }
 
-struct ipa_item *ipa_outbox_take_result(struct ipa_outbox *outbox)
+void ipa_outbox_rewind(struct ipa_outbox *outbox)
 {
     for (struct ipa_item *item = outbox->items; item; item = item->next)
-        if (item->result && item->state == IPA_ITEM_WAITING) {
+        if (item->state != IPA_ITEM_DELIVERED)
+            item->state = IPA_ITEM_WAITING;
+}
+
+struct ipa_item *ipa_outbox_find_result(const struct ipa_outbox *outbox, struct bytes eim_id)
+{
+    for (struct ipa_item *item = outbox->items; item; item = item->next)
+        if (item->result && item->state != IPA_ITEM_DELIVERED && bytes_equal(item->receiver, eim_id))
+            return item;
+    return NULL;
+}
+
+struct ipa_item *ipa_outbox_find_number(const struct ipa_outbox *outbox, int64_t seq_number)
+{
+    struct ipa_item *item = outbox->items;
+    while (item && item->seq_number != seq_number)
+        item = item->next;
+    return item;
+}
+
+struct ipa_item *ipa_outbox_take_result(struct ipa_outbox *outbox, struct bytes eim_id)
+{
+    for (struct ipa_item *item = outbox->items; item; item = item->next)
+        if (item->result && item->state == IPA_ITEM_WAITING && bytes_equal(item->receiver, eim_id)) {
             item->state = IPA_ITEM_OFFERED;
             return item;
         }
@@ -130,9 +168,9 @@ const struct sgp32_pending_notification_list *ipa_outbox_take_bundle(struct ipa_
 
 bool ipa_outbox_remove(struct ipa_outbox *outbox, int64_t seq_number)
 {
-    for (struct ipa_item *item = outbox->items; item; item = item->next)
-        if (item->seq_number == seq_number)
-            item->state = IPA_ITEM_DELIVERED;
+    struct ipa_item *item = ipa_outbox_find_number(outbox, seq_number);
+    if (item)
+        item->state = IPA_ITEM_DELIVERED;
     struct arena arena = {0};
     struct error error = {"the card answered with an error"};
     const struct sgp22_notification_sent_request request = {.seq_number = seq_number};
@@ -143,7 +181,7 @@ bool ipa_outbox_remove(struct ipa_outbox *outbox, int64_t seq_number)
         response ? response->delete_notification_status : SGP22_DELETE_NOTIFICATION_STATUS_UNDEFINED_ERROR;
     arena_free(&arena);
     if (status == SGP22_DELETE_NOTIFICATION_STATUS_NOTHING_TO_DELETE)
-        return false;
+        return item && item->unlisted;
     if (status != SGP22_DELETE_NOTIFICATION_STATUS_OK)
         trace_state(outbox->trace, PARTY_IPA, "card-failed", "number %" PRId64 " was not removed: %s",
                     seq_number, error.text);

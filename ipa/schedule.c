@@ -19,8 +19,9 @@ static millis next_regular(struct ipa_schedule *schedule, millis now)
 
 static millis at_latest_regular(struct ipa_schedule *schedule, millis now, millis wait)
 {
-    const millis regular = next_regular(schedule, now);
-    return now + wait < regular ? now + wait : regular;
+    const millis latest =
+        schedule->regular == CLOCK_NEVER ? now + schedule->interval : next_regular(schedule, now);
+    return now + wait < latest ? now + wait : latest;
 }
 
 millis ipa_schedule_after_success(struct ipa_schedule *schedule, millis now)

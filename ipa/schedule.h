@@ -7,7 +7,7 @@
 struct ipa_schedule {
     millis interval;
     millis backoff;
-    millis regular; /* a time on the grid */
+    millis regular; /* a time on the grid; CLOCK_NEVER if something else starts the regular polls */
     unsigned failures;
 };
 
@@ -16,7 +16,8 @@ void ipa_schedule_begin(struct ipa_schedule *schedule, millis first_poll);
 
 /* Each returns the time of the next poll, which is after `now`. */
 millis ipa_schedule_after_success(struct ipa_schedule *schedule, millis now);
-/* The wait doubles with each failure, gains up to a quarter by chance, and ends by the next regular poll. */
+/* The wait doubles with each failure, gains up to a quarter by chance, and ends by the next regular poll
+ * or within the interval. */
 millis ipa_schedule_after_failure(struct ipa_schedule *schedule, millis now, struct rng *rng);
 /* Within a few seconds, spread by chance, since a whole cell regains service together. */
 millis ipa_schedule_after_outage(struct ipa_schedule *schedule, millis now, struct rng *rng);

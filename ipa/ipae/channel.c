@@ -32,14 +32,24 @@ static void break_off_blaming(struct ipae_channel *channel, const char *cause)
 
 /* Opening */
 
+static void put_if_present(struct buf *out, enum toolkit_tag tag, struct bytes value)
+{
+    if (value.data)
+        toolkit_put_object(out, (struct toolkit_object){.tag = tag, .value = value});
+}
+
 static bool put_open(struct ipae_channel *channel, struct buf *out)
 {
     const uint8_t qualifier = TOOLKIT_OPEN_IMMEDIATE | (channel->protocol ? 0 : TOOLKIT_OPEN_DNS_REQUEST);
     const size_t start =
         ipae_begin_command(channel->terminal, out, TOOLKIT_OPEN_CHANNEL, qualifier, TOOLKIT_DEVICE_TERMINAL);
-    toolkit_put_u8(out, TOOLKIT_TAG_BEARER_DESCRIPTION, TOOLKIT_BEARER_DEFAULT);
+    const struct connectivity *access = channel->access;
+    toolkit_put(out, TOOLKIT_TAG_BEARER_DESCRIPTION,
+                access->bearer.data ? access->bearer : BYTES(TOOLKIT_BEARER_DEFAULT));
     toolkit_put_u16(out, TOOLKIT_TAG_BUFFER_SIZE, IPAE_BUFFER_SIZE);
-    buf_add(out, channel->access_name);
+    put_if_present(out, TOOLKIT_TAG_NETWORK_ACCESS_NAME, access->access_name);
+    put_if_present(out, TOOLKIT_TAG_TEXT, access->login);
+    put_if_present(out, TOOLKIT_TAG_TEXT, access->password);
     if (channel->protocol) {
         toolkit_put_transport(out, (struct toolkit_transport){channel->protocol, channel->peer.port});
         toolkit_put_address(out, TOOLKIT_TAG_OTHER_ADDRESS, net_address_ip(&channel->peer));
@@ -260,7 +270,7 @@ void ipae_channel_release(struct ipae_channel *channel)
 {
     buf_free(&channel->out);
     buf_free(&channel->in);
-    *channel = (struct ipae_channel){.terminal = channel->terminal, .access_name = channel->access_name};
+    *channel = (struct ipae_channel){.terminal = channel->terminal, .access = channel->access};
 }
 
 void ipae_channel_ask_dns_servers(struct ipae_channel *channel)

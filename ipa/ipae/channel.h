@@ -29,7 +29,7 @@ struct ipae_dns_servers {
 /* Starts with the first two set. */
 struct ipae_channel {
     struct ipae_terminal *terminal;
-    struct bytes access_name; /* the whole object, or absent */
+    const struct connectivity *access;
 
     enum ipae_channel_state state;
     struct error error;

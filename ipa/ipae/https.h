@@ -2,22 +2,15 @@
  * as long as the server keeps it. */
 #pragma once
 
-#include "ipa/cycle.h"
-#include "ipa/ipae/ipae.h"
+#include "ipa/agent.h"
 #include "ipa/ipae/lookup.h"
-
-enum {
-    IPAE_BODY_LIMIT = 1024 * 1024
-};
 
 /* What it points to must outlive the client. */
 struct ipae_https_setup {
-    const struct ipae_config *config;
-    struct ipa_cycle *cycle;
+    struct ipa *ipa; /* with its cycle */
     struct ipae_terminal *terminal;
     struct ipae_timers *timers;
     struct ipae_resolver *resolver;
-    struct bytes access_name; /* as in struct ipae_channel */
 };
 
 NEVER_NULL struct ipae_https *ipae_https_new(const struct ipae_https_setup *setup);

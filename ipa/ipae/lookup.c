@@ -1,22 +1,53 @@
 #include "ipa/ipae/lookup.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+
+#include "ipa/connection.h"
+
+static struct ipae_dns_entry *find_entry(const struct ipae_resolver *resolver, const char *name)
+{
+    struct ipae_dns_entry *entry = resolver->entries;
+    while (entry && strcasecmp(entry->name, name) != 0)
+        entry = entry->next;
+    return entry;
+}
+
+/* Keeps at most `room` entries, and none for `name`. */
+static void make_room(struct ipae_resolver *resolver, size_t room, const char *name)
+{
+    for (struct ipae_dns_entry **link = &resolver->entries; *link;) {
+        struct ipae_dns_entry *entry = *link;
+        if (room && strcasecmp(entry->name, name) != 0) {
+            room--;
+            link = &entry->next;
+        } else {
+            *link = entry->next;
+            free(entry);
+        }
+    }
+}
+
+void ipae_resolver_release(struct ipae_resolver *resolver)
+{
+    make_room(resolver, 0, "");
+}
 
 const struct net_address *ipae_resolver_cached(const struct ipae_resolver *resolver, const char *name,
                                                millis now)
 {
-    const bool good =
-        resolver->answer.count && now < resolver->expires && strcasecmp(resolver->name, name) == 0;
-    return good ? &resolver->answer.addresses[0] : NULL;
+    const struct ipae_dns_entry *entry = find_entry(resolver, name);
+    return entry && entry->answer.count && now < entry->expires ? &entry->answer.addresses[0] : NULL;
 }
 
-void ipae_resolver_discard(struct ipae_resolver *resolver, const struct net_address *address)
+void ipae_resolver_discard(struct ipae_resolver *resolver, const char *name)
 {
-    struct dns_answer *answer = &resolver->answer;
-    if (!answer->count || !bytes_equal(net_address_ip(address), net_address_ip(&answer->addresses[0])))
+    struct ipae_dns_entry *entry = find_entry(resolver, name);
+    if (!entry || !entry->answer.count)
         return;
+    struct dns_answer *answer = &entry->answer;
     answer->count--;
     memmove(answer->addresses, answer->addresses + 1, answer->count * sizeof(answer->addresses[0]));
 }
@@ -55,7 +86,9 @@ static enum ipae_lookup_state choose_servers(struct ipae_lookup *lookup, const c
 static enum ipae_lookup_state start(struct ipae_lookup *lookup)
 {
     const struct ipae_terminal *terminal = lookup->channel->terminal;
-    lookup->question.type = DNS_TYPE_A;
+    const enum dns_preference preference = lookup->resolver->preference;
+    lookup->question.type =
+        preference == DNS_PREFER_IPV6 || preference == DNS_IPV6_ONLY ? DNS_TYPE_AAAA : DNS_TYPE_A;
     if (!ipae_terminal_can(terminal, TOOLKIT_CAN_UDP_CLIENT))
         return fail(lookup, "the terminal profile does not offer UDP in client mode");
     if (lookup->resolver->servers.count || !ipae_terminal_can(terminal, TOOLKIT_CAN_DNS_SERVER_REQUEST))
@@ -109,12 +142,7 @@ static enum ipae_lookup_state send_query(struct ipae_lookup *lookup)
                    lookup->question.type == DNS_TYPE_A ? "A" : "AAAA");
     ipae_channel_send(lookup->channel, buf_bytes(&query));
     if (lookup->channel->state == IPAE_CHANNEL_OPEN)
-        trace_emit(trace_of(lookup), (struct trace_event){.from = PARTY_IPA,
-                                                          .to = PARTY_DNS,
-                                                          .layer = TRACE_DNS,
-                                                          .name = "Query",
-                                                          .text = text,
-                                                          .bytes = buf_bytes(&query)});
+        ipa_trace_dns(trace_of(lookup), true, text, buf_bytes(&query));
     buf_free(&query);
     lookup->attempts++;
     ipae_timer_set(lookup->timers, IPAE_DNS_TIMER, ipae_now(lookup->timers) + IPAE_DNS_TIMEOUT);
@@ -142,9 +170,14 @@ static enum ipae_lookup_state resolved(struct ipae_lookup *lookup, const struct 
 {
     struct ipae_resolver *resolver = lookup->resolver;
     const millis ttl = SECONDS(answer->ttl);
-    (void)snprintf(resolver->name, sizeof(resolver->name), "%s", lookup->question.name);
-    resolver->answer = *answer;
-    resolver->expires = ipae_now(lookup->timers) + (ttl < IPAE_DNS_LONGEST_TTL ? ttl : IPAE_DNS_LONGEST_TTL);
+    const size_t size = strlen(lookup->question.name) + 1;
+    struct ipae_dns_entry *entry = mem_alloc(1, sizeof(*entry) + size);
+    memcpy(entry->name, lookup->question.name, size);
+    entry->answer = *answer;
+    entry->expires = ipae_now(lookup->timers) + (ttl < IPAE_DNS_LONGEST_TTL ? ttl : IPAE_DNS_LONGEST_TTL);
+    make_room(resolver, IPAE_DNS_NAMES - 1, entry->name);
+    entry->next = resolver->entries;
+    resolver->entries = entry;
     hang_up(lookup);
     return IPAE_LOOKUP_RESOLVED;
 }
@@ -156,20 +189,17 @@ static enum ipae_lookup_state read_answer(struct ipae_lookup *lookup, struct byt
     const enum dns_outcome outcome = dns_read_answer(datagram, &lookup->question, &answer, &text);
     if (outcome == DNS_RESOLVED)
         error_format(&text, "%s, TTL %u s", net_address_format(&answer.addresses[0]).text, answer.ttl);
-    trace_emit(trace_of(lookup), (struct trace_event){.from = PARTY_DNS,
-                                                      .to = PARTY_IPA,
-                                                      .layer = TRACE_DNS,
-                                                      .name = "Answer",
-                                                      .text = text.text,
-                                                      .bytes = datagram});
+    ipa_trace_dns(trace_of(lookup), false, text.text, datagram);
     if (outcome == DNS_RESOLVED)
         return resolved(lookup, &answer);
     if (outcome == DNS_MALFORMED)
         error_format(&lookup->error, "the answer is unreadable: %s", text.text);
     if (outcome != DNS_NO_ADDRESS)
         return IPAE_LOOKUP_WAITING;
-    if (answer.rcode == DNS_NOERROR && lookup->question.type == DNS_TYPE_A) {
-        lookup->question.type = DNS_TYPE_AAAA;
+    const bool asked_for_ipv4 = lookup->question.type == DNS_TYPE_A;
+    if (answer.rcode == DNS_NOERROR &&
+        lookup->resolver->preference == (asked_for_ipv4 ? DNS_PREFER_IPV4 : DNS_PREFER_IPV6)) {
+        lookup->question.type = asked_for_ipv4 ? DNS_TYPE_AAAA : DNS_TYPE_A;
         return ask_anew(lookup);
     }
     const bool is_final = answer.rcode == DNS_NOERROR || answer.rcode == DNS_NXDOMAIN;

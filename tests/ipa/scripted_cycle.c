@@ -1,19 +1,40 @@
 #include "tests/ipa/scripted_cycle.h"
 
+#include <stdlib.h>
+
+/* Their memories are freed when the program ends. */
+static struct script *scripts;
+
+__attribute__((destructor)) static void free_scripts(void)
+{
+    while (scripts) {
+        struct script *script = scripts;
+        scripts = script->next;
+        ipa_memory_free(&script->memory);
+        free(script);
+    }
+}
+
 struct script *script_new(void)
 {
-    return ARENA_VALUE(test_arena(), struct script, .card = card_new("30{" EIM_ID "820102}"),
-                       .record = record_new(NULL));
+    struct script *script = mem_alloc(1, sizeof(*script));
+    *script = (struct script){
+        .next = scripts, .card = card_new("30{" EIM_ID "820102}"), .record = record_new(NULL)};
+    scripts = script;
+    return script;
 }
 
 void script_start(struct script *script)
 {
     const struct applet_host host = card_host(script->card);
+    ipa_owe_all_contacts(&script->memory);
     script->cycle = ipa_cycle_start(&(struct ipa_setup){
-        .card = {host.card, host.es10, host.refresh_pending},
+        .card = {host.card, host.es10, host.refresh_pending, NULL},
         .device = {SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_HTTPS, script->imei},
         .trace = &script->record->trace,
         .memory = &script->memory,
+        .now = script->now,
+        .may_roll_back = true,
     });
 }
 

@@ -5,10 +5,12 @@
 #include "tests/ipa/scripted_card.h"
 
 struct script {
+    struct script *next;
     struct scripted_card *card;
     struct record *record;
     struct ipa_memory memory;
     const char *imei;
+    millis now;
     struct ipa_cycle *cycle;
 };
 

@@ -346,10 +346,10 @@ struct rig *rig_new(struct world *world)
     rig->record = record_new(&rig->clock);
     rig->card = card_new(world_eim(world, "eim.lab.test"));
     rig->host = card_host(rig->card);
-    rig->config = (struct ipae_config){.clock = &rig->clock,
-                                       .trace = &rig->record->trace,
-                                       .rng = rng_seeded(1, "ipae"),
-                                       .tls = world->client};
+    rig->config = (struct ipa_config){.clock = &rig->clock,
+                                      .trace = &rig->record->trace,
+                                      .rng = rng_seeded(1, "ipae"),
+                                      .tls = world->client};
     rig->profile = FULL_PROFILE;
     rig->dns_servers = "400521C0000235";
     rig->buffer_size = 1400;
@@ -362,10 +362,10 @@ struct rig *rig_new(struct world *world)
 
 void rig_start(struct rig *rig)
 {
-    if (!rig->ipae) {
-        rig->ipae = ipae_new(&rig->config, NULL);
-        REQUIRE(rig->ipae);
-        rig->applet = ipae_applet(rig->ipae);
+    if (!rig->ipa) {
+        rig->ipa = ipa_new(&rig->config, NULL);
+        REQUIRE(rig->ipa);
+        rig->applet = *ipa_applet(rig->ipa);
     }
     begin_session(rig);
     serve(rig);
@@ -376,7 +376,7 @@ void rig_free(struct rig *rig)
     forget_channel(rig);
     for (size_t i = 0; i < ARRAY_LEN(rig->timers); i++)
         timer_stop(&rig->timers[i].timer);
-    ipae_free(rig->ipae);
+    ipa_free(rig->ipa);
     clock_free(&rig->clock);
     if (rig->owns_world)
         world_free(rig->world);
@@ -415,7 +415,7 @@ int64_t rig_time_of(const struct rig *rig, const char *name, size_t nth)
 
 void assert_idle(const struct rig *rig)
 {
-    const struct ipae_status status = ipae_status(rig->ipae);
+    const struct ipa_status status = ipa_status(rig->ipa);
     assert_false(status.polling);
     assert_int_equal(status.polls_started, status.polls_finished + status.polls_failed);
     assert_false(rig->channel_open);

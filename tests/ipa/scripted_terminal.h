@@ -56,8 +56,8 @@ struct rig {
     struct clock clock;
     struct record *record;
     struct scripted_card *card;
-    struct ipae_config config;
-    struct ipae *ipae;
+    struct ipa_config config;
+    struct ipa *ipa;
     struct applet applet;
     struct applet_host host;
 

@@ -25,7 +25,7 @@ TEST(i007_every_request_has_the_path_and_headers_of_the_binding)
 {
     struct script *script = script_new();
     script_start(script);
-    const struct http_call call = ipa_http_call(ipa_cycle_call(script->cycle), IPA_IN_CARD);
+    const struct http_call call = ipa_http_call(ipa_cycle_call(script->cycle), IPA_IN_CARD, IPA_DEFAULT_PATH);
     assert_string_equal(call.method, "POST");
     assert_string_equal(call.host, "eim.example.test");
     assert_string_equal(call.target, "/gsma/rsp2/asn1");
@@ -72,17 +72,6 @@ TEST(stored_results_go_first_in_rising_order)
     script_exchange(script, PROVIDE(RESULT("05")), "BF50{BF53{800105}}");
     script_finish(script);
     assert_string_equal(card_numbers(script->card), "");
-}
-
-TEST(the_result_of_another_associated_eim_is_left_for_it)
-{
-    struct script *script = script_new();
-    script->card->eims = "30{80{'first.test'}820102}30{" EIM_ID "820102}";
-    card_store(script->card, "01", RESULT("01"));
-    script_start(script);
-    script_finish(script);
-    script_run(script, "BF52{5C01A2}", "BF52{A0{A200}}");
-    assert_string_equal(card_numbers(script->card), "01");
 }
 
 TEST(i013_only_acknowledged_numbers_are_removed)
@@ -185,7 +174,7 @@ TEST(a_result_that_always_fails_stops_polling_for_three_cycles_only)
         script_start(script);
         script_exchange(script, PROVIDE(RESULT("01")), "BF50{BF53{800101}}");
         script_finish(script);
-        assert_int_equal(script->memory.failed_deliveries, 0);
+        assert_int_equal(script->memory.contacts->failed_deliveries, 0);
     }
 }
 
@@ -327,7 +316,6 @@ TEST(a_card_that_cannot_list_or_remove_does_not_stop_the_poll)
 RUN_TESTS(cmocka_unit_test(i007_every_request_has_the_path_and_headers_of_the_binding),
           cmocka_unit_test(wrong_reply_headers_are_tolerated_with_a_finding),
           cmocka_unit_test(stored_results_go_first_in_rising_order),
-          cmocka_unit_test(the_result_of_another_associated_eim_is_left_for_it),
           cmocka_unit_test(i013_only_acknowledged_numbers_are_removed),
           cmocka_unit_test(i014_i015_a_refused_result_stays_and_nothing_else_is_asked_of_the_card),
           cmocka_unit_test(an_endless_list_of_acknowledgements_is_refused_whole),

@@ -5,7 +5,7 @@
 
 #define CAPABILITIES "A8{80020640 81020780}"
 #define CERTS "BF56{A0{A5{020105}A6{020106}}}"
-#define PROFILES "BF2D{5C{9F709F7B}}"
+#define PROFILES "BF2D{5C{5A 9F70 9F7B 9F26}}"
 
 static const char *capture_of(const char *type)
 {

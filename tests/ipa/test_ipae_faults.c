@@ -56,7 +56,7 @@ static struct rig *start_with(struct world *world, struct fault *fault)
 static bool check_that_polls_end_closed(struct rig *rig, const struct toolkit_pdu *command,
                                         struct buf *response)
 {
-    assert_true(ipae_status(rig->ipae).polling || !rig->channel_open);
+    assert_true(ipa_status(rig->ipa).polling || !rig->channel_open);
     return strike(rig, command, response);
 }
 
@@ -72,7 +72,7 @@ static bool survive(struct world *world, struct fault fault)
         rig_advance(rig, SECONDS(10));
         rig_status(rig);
     }
-    const struct ipae_status status = ipae_status(rig->ipae);
+    const struct ipa_status status = ipa_status(rig->ipa);
     if (status.polling || status.polls_finished < 1 || status.polls_failed > 1 || rig->channel_open)
         FAIL("fault %d at command %zu: %s", fault.kind, fault.at, record_names(rig->record, TRACE_ALL));
     assert_string_equal(card_numbers(rig->card), "");
@@ -137,7 +137,7 @@ TEST(a_bad_response_is_named)
         assert_int_equal(record_count(rig->record, "bad-terminal-response"), cases[i].finding);
         fault.type = 0;
         rig_advance(rig, MINUTES(1));
-        assert_int_equal(ipae_status(rig->ipae).polls_finished, 1);
+        assert_int_equal(ipa_status(rig->ipa).polls_finished, 1);
         rig_free(rig);
     }
     world_free(world);
@@ -161,7 +161,7 @@ static struct rig *start_waiting(void)
     rig_reply(rig, (struct canned_reply){0});
     rig_start(rig);
     rig_advance(rig, SECONDS(30));
-    assert_true(ipae_status(rig->ipae).polling);
+    assert_true(ipa_status(rig->ipa).polling);
     return rig;
 }
 

@@ -17,7 +17,7 @@ static void first_poll(struct rig *rig)
 
 static void assert_finished(const struct rig *rig, size_t requests)
 {
-    if (ipae_status(rig->ipae).polls_failed)
+    if (ipa_status(rig->ipa).polls_failed)
         FAIL("%s", record_last(rig->record, "poll-failed")->text);
     assert_int_equal(rig->request_count, requests);
     assert_idle(rig);
@@ -221,7 +221,7 @@ TEST(a_failed_look_up_names_its_cause)
         assert_failed(rig, cases[i].cause);
         assert_int_equal(rig->query_count, cases[i].queries);
         rig_advance(rig, MINUTES(1));
-        assert_int_equal(ipae_status(rig->ipae).polls_finished, 1);
+        assert_int_equal(ipa_status(rig->ipa).polls_finished, 1);
         rig_free(rig);
     }
 }
@@ -273,7 +273,7 @@ TEST(an_unreachable_address_gives_way_to_the_next_and_then_to_a_new_look_up)
     rig_advance(rig, SECONDS(40));
     assert_failed(rig, "connecting to 192.0.2.8:443");
     rig_advance(rig, SECONDS(80));
-    assert_int_equal(ipae_status(rig->ipae).polls_finished, 1);
+    assert_int_equal(ipa_status(rig->ipa).polls_finished, 1);
     assert_int_equal(rig->query_count, 2);
     rig_free(rig);
 }
@@ -336,7 +336,7 @@ TEST(i019_a_bad_reply_fails_the_poll_and_the_next_works)
         rig_advance(rig, SECONDS(20));
         assert_failed(rig, cases[i].cause);
         rig_advance(rig, MINUTES(1));
-        assert_int_equal(ipae_status(rig->ipae).polls_finished, 1);
+        assert_int_equal(ipa_status(rig->ipa).polls_finished, 1);
         rig_free(rig);
     }
 }

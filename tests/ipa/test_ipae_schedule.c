@@ -5,7 +5,7 @@
 
 static uint64_t polls(const struct rig *rig)
 {
-    return ipae_status(rig->ipae).polls_started;
+    return ipa_status(rig->ipa).polls_started;
 }
 
 TEST(start_up_subscribes_reads_the_imei_and_arms_a_timer)
@@ -75,7 +75,7 @@ TEST(thirty_days_give_720_polls_however_long_each_takes)
     rig->hook = take_a_while;
     rig_start(rig);
     rig_advance(rig, DAYS(30));
-    assert_int_equal(ipae_status(rig->ipae).polls_finished, 720);
+    assert_int_equal(ipa_status(rig->ipa).polls_finished, 720);
     assert_int_equal(rig->request_count, 720);
     assert_int_equal(rig_time_of(rig, "poll-started", 719), 30 + 719 * 3600);
     assert_idle(rig);
@@ -139,7 +139,7 @@ TEST(status_stands_in_for_timers_that_are_missing_refused_or_lost)
         }
         assert_int_equal(rig_time_of(rig, "poll-started", 0), cases[i].first_poll);
         assert_int_equal(record_count(rig->record, "watchdog"), 1);
-        assert_int_equal(ipae_status(rig->ipae).polls_finished, 1);
+        assert_int_equal(ipa_status(rig->ipa).polls_finished, 1);
         assert_int_equal(rig_count(rig, "2700 82028182") > 0, cases[i].answer != NULL);
         rig_free(rig);
     }
@@ -184,7 +184,7 @@ TEST(service_coming_back_brings_a_poll_only_after_a_failure)
     assert_int_equal(polls(rig), 11);
     rig_set_service(rig, true);
     rig_advance(rig, SECONDS(5));
-    assert_int_equal(ipae_status(rig->ipae).polls_finished, 1);
+    assert_int_equal(ipa_status(rig->ipa).polls_finished, 1);
 
     rig_set_service(rig, false);
     rig_set_service(rig, true);
@@ -204,7 +204,7 @@ TEST(a_poll_on_request_leaves_the_schedule_alone)
     struct rig *rig = rig_new(NULL);
     rig_start(rig);
     rig_advance(rig, MINUTES(10));
-    ipae_request_poll(rig->ipae);
+    ipa_request_poll(rig->ipa);
     rig_status(rig);
     rig_advance(rig, HOURS(1));
     assert_int_equal(polls(rig), 3);
@@ -250,7 +250,7 @@ TEST(i016_after_a_switch_the_result_goes_as_soon_as_there_is_service)
     rig_set_service(rig, false);
     rig_advance(rig, SECONDS(4));
     rig_set_service(rig, true);
-    assert_int_equal(ipae_status(rig->ipae).polls_failed, 0);
+    assert_int_equal(ipa_status(rig->ipa).polls_failed, 0);
     assert_delivered(rig, 34);
 
     rig = run_until_refresh(profile_without(5, 0x10));
@@ -271,7 +271,7 @@ TEST(a_bad_configuration_is_refused_by_name)
 {
     struct rig *rig = rig_new(NULL);
     const struct {
-        struct ipae_config config;
+        struct ipa_config config;
         const char *cause;
     } cases[] = {
         {{.poll_interval = 999}, "poll interval"},
@@ -282,13 +282,13 @@ TEST(a_bad_configuration_is_refused_by_name)
     };
     struct error error;
     for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
-        struct ipae_config config = cases[i].config;
+        struct ipa_config config = cases[i].config;
         config.clock = &rig->clock;
         config.tls = rig->world->client;
-        assert_null(ipae_new(&config, &error));
+        assert_null(ipa_new(&config, &error));
         assert_contains(error.text, cases[i].cause);
     }
-    assert_null(ipae_new(&(struct ipae_config){.clock = &rig->clock}, &error));
+    assert_null(ipa_new(&(struct ipa_config){.clock = &rig->clock}, &error));
     assert_contains(error.text, "TLS client");
     rig_free(rig);
 }

@@ -42,7 +42,7 @@ TEST(i039_the_anchor_is_a_key_a_leaf_or_a_ca)
         rig->card->eims = anchored_in(rig->world->pki, form);
         rig_start(rig);
         rig_advance(rig, SECONDS(30));
-        assert_int_equal(ipae_status(rig->ipae).polls_finished, 1);
+        assert_int_equal(ipa_status(rig->ipa).polls_finished, 1);
         rig_free(rig);
     }
 }
@@ -108,7 +108,7 @@ TEST(i041_an_alert_earns_one_attempt_without_sni_unless_it_is_112)
     rig_start(rig);
     rig_advance(rig, SECONDS(30));
     assert_int_equal(record_count(rig->record, "ClientHello"), 5);
-    assert_int_equal(ipae_status(rig->ipae).polls_finished, 1);
+    assert_int_equal(ipa_status(rig->ipa).polls_finished, 1);
     rig_free(rig);
 }
 

@@ -256,7 +256,7 @@ TEST(i024_i026_i027_a_download_trigger_gets_an_error_result)
     script_run(script, "BF540BA00980074142432D313233", INVALID_FORMAT);
     script_run(script, "BF54{A0{80{'1$$ABC'}}8201DD}", "A0{8001DD 020101}");
     script_run(script, "BF54{A0{80{'1$dp.test'}}}", INVALID_FORMAT);
-    card_answer(script->card, "BF2D{5C{9F709F7B}}", "BF2D{A0{E3{9F700101 9F7B01FF}}}", 0x9000);
+    card_answer(script->card, "BF2D{5C{5A 9F70 9F7B 9F26}}", "BF2D{A0{E3{9F700101 9F7B01FF}}}", 0x9000);
     script_run(script, "BF54{A0{8100}8201DD}", "BF54{8201DD 30{800168}}");
 }
 
@@ -338,7 +338,7 @@ TEST(without_an_eim_to_reach_no_call_is_made)
 {
     const char *const cases[][2] = {
         {"", "no eIM is associated"},
-        {"30{80{'a.test'}820103}", "no associated eIM has an address"},
+        {"30{80{'a.test'}820103}", "the eIM has no address"},
         {"30{80{'x'}81{'https://a.test/'}}", "\"https://a.test/\" is not a host name"},
         {"30{80{'x'}81{'a.test'0D0A'X: y'}}", "\"a.test\\x0D\\x0AX: y\""},
         {"30{80{'x'}81{'a.test'00'b'}}", "\"a.test\\x00b\""},

@@ -1,0 +1,121 @@
+/* Making and freeing an IPA of either kind. */
+#include <string.h>
+
+#include "ipa/agent.h"
+#include "ipa/esipa_http.h"
+#include "ipa/rollback.h"
+
+#define LONGEST_DURATION DAYS(36600)
+
+enum {
+    DEFAULT_STATUS_COUNT = 120,
+    LONGEST_PATH = 1024,
+};
+
+static bool settle_durations(struct ipa_config *config, struct error *error)
+{
+    const struct {
+        millis *duration;
+        millis standard;
+        bool may_be_never;
+        const char *name;
+    } durations[] = {
+        {&config->poll_interval, HOURS(1), false, "poll interval"},
+        {&config->first_poll, SECONDS(30), false, "wait for the first poll"},
+        {&config->watchdog, SECONDS(60), false, "watchdog"},
+        {&config->backoff, SECONDS(30), false, "back-off"},
+        {&config->rollback_after, MINUTES(3), true, "wait before a rollback"},
+        {&config->fallback_after, MINUTES(10), true, "wait before a fallback"},
+        {&config->return_after, HOURS(24), true, "time on the fallback profile"},
+        {&config->device.refresh_wait, SECONDS(10), false, "wait for REFRESH"},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(durations); i++) {
+        millis *duration = durations[i].duration;
+        if (*duration == 0)
+            *duration = durations[i].standard;
+        if ((*duration < SECONDS(1) || *duration > LONGEST_DURATION) &&
+            !(*duration == CLOCK_NEVER && durations[i].may_be_never))
+            return error_set(error, "the IPA's %s must be from 1 second to 100 years", durations[i].name);
+    }
+    return true;
+}
+
+static bool settle_path(struct ipa *ipa, struct error *error)
+{
+    const char *path = ipa->config.path ? ipa->config.path : IPA_DEFAULT_PATH;
+    if (path[0] != '/' || strlen(path) > LONGEST_PATH)
+        return error_set(error, "the IPA's URL path must start with / and have at most %d characters",
+                         LONGEST_PATH);
+    for (size_t i = 0; path[i]; i++)
+        if (path[i] <= ' ' || path[i] > '~' || path[i] == '#')
+            return error_set(error,
+                             "the IPA's URL path: offset %zu: this character has to be percent-encoded", i);
+    ipa->config.path = ipa->config.path ? arena_text(&ipa->copies, bytes_of_text(path)) : path;
+    return true;
+}
+
+static bool settle_access_name(struct ipa *ipa, struct error *error)
+{
+    const char *name = ipa->config.access_name;
+    if (!name)
+        return true;
+    struct buf parameters = {0};
+    const bool ok = connectivity_put(&parameters, name, NULL, NULL, error);
+    ipa->default_access = arena_copy(&ipa->copies, buf_bytes(&parameters));
+    buf_free(&parameters);
+    return ok;
+}
+
+static bool check_network(const struct ipa_config *config, struct error *error)
+{
+    const uint16_t fragment = config->tls_max_fragment;
+    if (fragment && fragment != 512 && fragment != 1024 && fragment != 2048 && fragment != 4096)
+        return error_set(error, "the IPA's max_fragment_length must be 512, 1024, 2048 or 4096, not %u",
+                         fragment);
+    const uint8_t len = config->dns_server.ip_len;
+    return len == 0 || len == 4 || len == 16 ||
+           error_set(error, "the IPA's DNS server is neither IPv4 nor IPv6");
+}
+
+bool ipa_init(struct ipa *ipa, const struct ipa_config *config, struct error *error)
+{
+    ipa->config = *config;
+    if (!config->clock || !config->tls)
+        return error_set(error, "an IPA needs a clock and a TLS client");
+    if (!settle_durations(&ipa->config, error) || !settle_path(ipa, error) ||
+        !settle_access_name(ipa, error) || !check_network(config, error))
+        return false;
+    if (!config->dns_server.port)
+        ipa->config.dns_server.port = DNS_PORT;
+    if (!config->card.status_count)
+        ipa->config.card.status_count = DEFAULT_STATUS_COUNT;
+    ipa->config.access_name = NULL;
+    ipa->config.saved = BYTES_NONE;
+    ipa->schedule =
+        (struct ipa_schedule){.interval = ipa->config.poll_interval, .backoff = ipa->config.backoff};
+    ipa->memory = (struct ipa_memory){.save = config->save, .save_context = config->save_context};
+    if (config->saved.len && !ipa_memory_restore(&ipa->memory, config->saved, error))
+        return error_wrap(error, "the IPA's saved memory");
+    if (ipa->config.rollback_after == CLOCK_NEVER)
+        ipa_rollback_disarm(&ipa->memory);
+    return true;
+}
+
+void ipa_release(struct ipa *ipa)
+{
+    ipa_cycle_free(ipa->cycle);
+    ipa_drop_local_calls(ipa);
+    ipa_memory_free(&ipa->memory);
+    arena_free(&ipa->copies);
+}
+
+struct ipa *ipa_new(const struct ipa_config *config, struct error *error)
+{
+    return config->kind == IPA_IN_DEVICE ? ipad_new(config, error) : ipae_new(config, error);
+}
+
+void ipa_free(struct ipa *ipa)
+{
+    if (ipa)
+        ipa->destroy(ipa);
+}

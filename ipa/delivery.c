@@ -1,0 +1,166 @@
+/* Results and notifications on their way to the eIM: ProvideEimPackageResult (SGP.32 5.14.6) and
+ * HandleNotification (5.14.7). */
+#include <inttypes.h>
+
+#include "ipa/cycle_private.h"
+#include "ipa/rollback.h"
+
+static const struct ipa_function provide_eim_package_result = {
+    "ProvideEimPackageResult",
+    &sgp32_provide_eim_package_result_type,
+    &sgp32_provide_eim_package_result_response_type,
+};
+static const struct ipa_function handle_notification = {
+    "HandleNotification",
+    &sgp32_handle_notification_esipa_type,
+    NULL,
+};
+
+/* Results */
+
+static const struct sgp32_euicc_package_result_data_signed *stored_part(const struct ipa_cycle *cycle)
+{
+    return ipa_signed_part(cycle->result->euicc_package_result);
+}
+
+enum cycle_state cycle_send_result(struct ipa_cycle *cycle)
+{
+    const struct sgp32_eim_package_result_epr_and_notifications both = {
+        .euicc_package_result = cycle->result->euicc_package_result,
+        .notification_list = stored_part(cycle) && cycle->visit.patient && !cycle->visit.at_former_address
+                                 ? ipa_outbox_take_bundle(&cycle->outbox, &cycle->message)
+                                 : NULL,
+    };
+    const struct sgp32_eim_package_result bundled = {.epr_and_notifications = &both};
+    const struct sgp32_provide_eim_package_result request = {
+        .eid_value = cycle->eid,
+        .eim_package_result = both.notification_list ? &bundled : cycle->result,
+    };
+    return cycle_make_call(cycle, &provide_eim_package_result, &request);
+}
+
+enum cycle_state cycle_send_stored_result(struct ipa_cycle *cycle)
+{
+    cycle->item = ipa_outbox_take_result(&cycle->outbox, cycle->call.eim->contact->id);
+    if (!cycle->item && cycle->visit.at_former_address)
+        return cycle_end_visit(cycle, IPA_FINISHED, "the eIM's results have gone to its former address");
+    if (!cycle->item)
+        return CYCLE_SENDING_NOTIFICATION;
+    arena_free(&cycle->message);
+    cycle->result = ARENA_VALUE(&cycle->message, struct sgp32_eim_package_result,
+                                .euicc_package_result = cycle->item->result);
+    return cycle_send_result(cycle);
+}
+
+/* NULL if the item is removed; else what is wrong with its number. */
+static const char *remove_item(struct ipa_cycle *cycle, int64_t number)
+{
+    const struct sgp32_euicc_package_result_data_signed *sent = stored_part(cycle);
+    const struct ipa_item *item = ipa_outbox_find_number(&cycle->outbox, number);
+    const bool is_own_result =
+        (sent && sent->seq_number == number) ||
+        (item && item->result && bytes_equal(item->receiver, cycle->call.eim->contact->id));
+    if (!is_own_result && item && item->result)
+        return "is another eIM's result";
+    if (!is_own_result && cycle->visit.at_former_address)
+        return "its former address was not sent";
+    return ipa_outbox_remove(&cycle->outbox, number) ? NULL : "the card does not hold";
+}
+
+static void remove_acknowledged(struct ipa_cycle *cycle, const struct sgp32_eim_acknowledgements *numbers)
+{
+    const struct sgp32_euicc_package_result_data_signed *stored = stored_part(cycle);
+    bool kept = stored != NULL;
+    for (size_t i = 0; numbers && i < numbers->count; i++) {
+        kept = kept && numbers->items[i] != stored->seq_number;
+        const char *objection = remove_item(cycle, numbers->items[i]);
+        if (objection)
+            trace_finding(cycle->setup.trace, PARTY_IPA, PARTY_EIM, "unknown-acknowledgement",
+                          "the eIM acknowledges number %" PRId64 ", which %s", numbers->items[i], objection);
+    }
+    if (kept)
+        trace_state(cycle->setup.trace, PARTY_IPA, "item-kept",
+                    "result %" PRId64 " stays on the card: the eIM did not acknowledge it",
+                    stored->seq_number);
+    if (stored)
+        ipa_rollback_delivered(cycle->setup.memory, stored);
+}
+
+/* NULL if the eIM took the result; else the cause. */
+static const char *read_acknowledgements(struct ipa_cycle *cycle, struct bytes response)
+{
+    const struct der_type *type = provide_eim_package_result.response;
+    struct tlv_reader reader = tlv_reader_of(response);
+    struct tlv outer;
+    if (tlv_read(&reader, &outer, NULL) && outer.tag == type->tag && !outer.value.len && !reader.rest.len) {
+        trace_finding(
+            cycle->setup.trace, PARTY_IPA, PARTY_EIM, "v1.0-response",
+            "an empty ProvideEimPackageResultResponse is the form of SGP.32 v1.0; v1.2 has emptyResponse");
+        remove_acknowledged(cycle, NULL);
+        return NULL;
+    }
+    struct error error;
+    const struct sgp32_provide_eim_package_result_response *answer =
+        cycle_decode(cycle, type, response, &error);
+    if (!answer)
+        return arena_printf(&cycle->message, "the eIM's answer is unreadable: %s", error.text);
+    if (!answer->eim_acknowledgements && !answer->empty_response)
+        return cycle_describe_code(cycle, type, answer);
+    if (answer->eim_acknowledgements && answer->eim_acknowledgements->count > IPA_ACKNOWLEDGEMENT_LIMIT)
+        return "the eIM acknowledges more numbers than it can have been sent";
+    remove_acknowledged(cycle, answer->eim_acknowledgements);
+    return NULL;
+}
+
+enum cycle_state cycle_stored_item_failed(struct ipa_cycle *cycle, enum ipa_failure failure,
+                                          const char *cause)
+{
+    const bool overtaking_is_harmless = cycle->item->notification && failure == IPA_REFUSED;
+    if (cycle->sent && !overtaking_is_harmless)
+        cycle->visit.delivery_failed = true;
+    if (!cycle->sent || (cycle->visit.patient && !overtaking_is_harmless))
+        return cycle_end_visit(cycle, IPA_FAILED, cause);
+    trace_state(cycle->setup.trace, PARTY_IPA, "item-kept", "%s %" PRId64 " stays on the card: %s",
+                cycle->item->result ? "result" : "notification", cycle->item->seq_number, cause);
+    return cycle->state;
+}
+
+enum cycle_state cycle_stored_result_answered(struct ipa_cycle *cycle, struct bytes response)
+{
+    const char *cause = read_acknowledgements(cycle, response);
+    return cause ? cycle_stored_item_failed(cycle, IPA_REFUSED, cause) : CYCLE_SENDING_STORED_RESULT;
+}
+
+enum cycle_state cycle_new_result_failed(struct ipa_cycle *cycle, enum ipa_failure failure, const char *cause)
+{
+    (void)failure;
+    if (cycle->sent && stored_part(cycle))
+        cycle->visit.delivery_failed = true;
+    return cycle_end_visit(cycle, IPA_FAILED, cause);
+}
+
+enum cycle_state cycle_new_result_answered(struct ipa_cycle *cycle, struct bytes response)
+{
+    const char *cause = read_acknowledgements(cycle, response);
+    return cause ? cycle_new_result_failed(cycle, IPA_REFUSED, cause) : cycle_continue_visit(cycle);
+}
+
+/* Notifications */
+
+enum cycle_state cycle_send_notification(struct ipa_cycle *cycle)
+{
+    cycle->item = ipa_outbox_take_notification(&cycle->outbox);
+    if (!cycle->item)
+        return CYCLE_FETCHING_PACKAGE;
+    arena_free(&cycle->message);
+    const struct sgp32_handle_notification_esipa request = {.pending_notification =
+                                                                cycle->item->notification};
+    return cycle_make_call(cycle, &handle_notification, &request);
+}
+
+enum cycle_state cycle_notification_answered(struct ipa_cycle *cycle, struct bytes response)
+{
+    (void)response;
+    ipa_outbox_remove(&cycle->outbox, cycle->item->seq_number);
+    return CYCLE_SENDING_NOTIFICATION;
+}
