@@ -142,19 +142,22 @@ void ipa_call_answered(struct ipa *ipa, const struct http_reply *reply, struct b
 static const struct {
     const char *before, *after; /* around what the stage is about; a resolver's errors say that already */
     const char *awaited;
+    const char *repetition; /* how a cause may begin that says the same again */
 } stages[] = {
-    [IPA_STAGE_LOOK_UP] = {NULL, NULL, "the DNS look-up"},
-    [IPA_STAGE_CONNECTING] = {"connecting to ", "", "the connection"},
-    [IPA_STAGE_HANDSHAKE] = {"TLS handshake with ", "", "the TLS handshake"},
-    [IPA_STAGE_AWAITING] = {"no reply to ", "", "the eIM's reply"},
-    [IPA_STAGE_READING] = {"the HTTP reply to ", " is unreadable", "the eIM's reply"},
+    [IPA_STAGE_LOOK_UP] = {NULL, NULL, "the DNS look-up", ""},
+    [IPA_STAGE_CONNECTING] = {"connecting to ", "", "the connection", ""},
+    [IPA_STAGE_HANDSHAKE] = {"TLS handshake with ", "", "the TLS handshake", "TLS handshake failed: "},
+    [IPA_STAGE_AWAITING] = {"no reply to ", "", "the eIM's reply", "no reply: "},
+    [IPA_STAGE_READING] = {"the HTTP reply to ", " is unreadable", "the eIM's reply", ""},
 };
 
 void ipa_call_failed(struct ipa *ipa, enum ipa_stage stage, const char *peer, const char *cause)
 {
     const char *subject = stage >= IPA_STAGE_AWAITING ? ipa_cycle_call(ipa->cycle)->function->name : peer;
     struct error error;
-    error_format(&error, "%s", cause);
+    const struct bytes repetition = bytes_of_text(stages[stage].repetition);
+    error_format(&error, "%s",
+                 cause + (bytes_starts_with(bytes_of_text(cause), repetition) ? repetition.len : 0));
     if (stages[stage].before)
         error_prefix(&error, "%s%s%s", stages[stage].before, subject, stages[stage].after);
     ipa_cycle_fail(ipa->cycle, IPA_NO_ANSWER, error.text);

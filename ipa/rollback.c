@@ -112,13 +112,17 @@ void ipa_rollback_ordered(struct ipa_memory *memory, const struct sgp32_profile_
     rollback->counter = data->counter_value;
     bytes_assign(&rollback->result, response->euicc_package_result->der.tlv);
     ipa_note_other_eim(memory, data->eim_id);
+    /* What failed was another result, on another profile. */
+    struct ipa_contact *contact = ipa_find_contact(memory, data->eim_id);
+    if (contact)
+        contact->failed_deliveries = 0;
 }
 
 static enum ipa_order order(struct ipa_memory *memory, struct ipa_outbox *outbox, struct error *error)
 {
     if (!ipa_outbox_read_results(outbox)) {
         error_format(error, "the card does not list its results");
-        return IPA_ORDER_LATER;
+        return ipa_card_fault(outbox->card) ? IPA_ORDER_LATER : IPA_ORDER_DROPPED;
     }
     /* If power went before the package ran, the card may still hold the grant of an earlier one. */
     if (!find_first_result(memory, outbox)) {

@@ -1,5 +1,6 @@
 ipa_scripts_dep = declare_dependency(
-  link_with: static_library('ipa_scripts', 'scripted_card.c', 'scripted_cycle.c', 'scripted_terminal.c',
+  link_with: static_library('ipa_scripts',
+    'rig.c', 'scripted_card.c', 'scripted_cycle.c', 'scripted_device.c', 'scripted_terminal.c',
     dependencies: [support_dep, ipa_dep],
     build_by_default: false,
   ),
@@ -8,6 +9,9 @@ ipa_scripts_dep = declare_dependency(
 
 unit_tests += {
   'suite': 'ipa',
-  'names': ['delivery', 'euicc_data', 'ipae_faults', 'ipae_network', 'ipae_schedule', 'ipae_trust', 'retrieval'],
+  'names': [
+    'delivery', 'eims', 'euicc_data', 'ipad', 'ipae_faults', 'ipae_network', 'ipae_schedule', 'memory', 'network',
+    'retrieval', 'switching', 'tls',
+  ],
   'dependencies': [ipa_scripts_dep],
 }

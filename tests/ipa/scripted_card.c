@@ -116,6 +116,8 @@ static uint16_t es10(void *self, struct bytes request, struct buf *out)
     struct scripted_card *card = self;
     if (card->request_count < ARRAY_LEN(card->requests))
         card->requests[card->request_count++] = arena_copy(test_arena(), request);
+    if (card->on_request)
+        card->on_request(card, request);
     if (card->on_package && bytes_starts_with(request, BYTES(0xBF, 0x51)))
         card->on_package(card);
     if (card->eims_after_package && bytes_starts_with(request, BYTES(0xBF, 0x51)))

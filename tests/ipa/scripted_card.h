@@ -8,6 +8,9 @@
 #define EIM_ID "80{'eim.example.test'}"
 #define SIGNATURE "5F37{0102030405060708}"
 #define POLL "BF4F{5A{" EID "}}"
+#define POLL_WITH(rest) "BF4F{5A{" EID "}" rest "}"
+#define RPLMN "820300F110"
+#define GET_PROFILES "BF2D{5C{5A 9F70 9F7B 9F26}}"
 #define NO_PACKAGE "BF4F03020101"
 #define EMPTY_RESPONSE "BF50023000"
 #define PROVIDE(result) "BF50{5A{" EID "}" result "}"
@@ -40,6 +43,8 @@ struct scripted_card {
     size_t answer_count;
     /* Optional: runs for each LoadEuiccPackage. */
     void (*on_package)(struct scripted_card *card);
+    /* Optional: runs before any request is answered. */
+    void (*on_request)(struct scripted_card *card, struct bytes request);
     const char *eims_after_package;
     bool refresh_pending;
 

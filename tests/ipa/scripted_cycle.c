@@ -26,8 +26,13 @@ struct script *script_new(void)
 
 void script_start(struct script *script)
 {
-    const struct applet_host host = card_host(script->card);
     ipa_owe_all_contacts(&script->memory);
+    script_retry(script);
+}
+
+void script_retry(struct script *script)
+{
+    const struct applet_host host = card_host(script->card);
     script->cycle = ipa_cycle_start(&(struct ipa_setup){
         .card = {host.card, host.es10, host.refresh_pending, NULL},
         .device = {SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_HTTPS, script->imei},

@@ -17,6 +17,8 @@ struct script {
 /* With one eIM, eim.example.test, whose id is its name. */
 struct script *script_new(void);
 void script_start(struct script *script);
+/* A cycle for the eIMs that failed in the last. */
+void script_retry(struct script *script);
 /* Checks the next request, and sends it. */
 void script_expect(struct script *script, const char *request);
 /* The same, and answers it. */

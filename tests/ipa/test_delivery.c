@@ -36,7 +36,7 @@ TEST(i007_every_request_has_the_path_and_headers_of_the_binding)
     script_finish(script);
 }
 
-TEST(wrong_reply_headers_are_tolerated_with_a_finding)
+TEST(f19_wrong_reply_headers_are_tolerated_with_a_finding)
 {
     const struct {
         struct http_headers headers;
@@ -72,6 +72,20 @@ TEST(stored_results_go_first_in_rising_order)
     script_exchange(script, PROVIDE(RESULT("05")), "BF50{BF53{800105}}");
     script_finish(script);
     assert_string_equal(card_numbers(script->card), "");
+}
+
+TEST(f02_numbers_are_removed_in_their_shortest_twos_complement_form)
+{
+    const char *const numbers[] = {"7F", "0080", "00FF", "0100", "008000"};
+    struct script *script = script_new();
+    for (size_t i = 0; i < ARRAY_LEN(numbers); i++) {
+        const char *notification = arena_printf(test_arena(), NOTIFICATION("%s"), numbers[i]);
+        card_store(script->card, numbers[i], notification);
+        script_start(script);
+        script_exchange(script, arena_printf(test_arena(), NOTIFY("%s"), notification), "");
+        script_finish(script);
+        assert_int_equal(card_count(script->card, arena_printf(test_arena(), "BF30{80{%s}}", numbers[i])), 1);
+    }
 }
 
 TEST(i013_only_acknowledged_numbers_are_removed)
@@ -236,7 +250,7 @@ TEST(i044_a_notification_is_delivered_by_204_or_an_empty_200)
     }
 }
 
-TEST(a_real_installation_result_passes_unchanged)
+TEST(f17_a_real_installation_result_passes_unchanged)
 {
     const char *pir = NULL;
     size_t i = 0;
@@ -314,8 +328,9 @@ TEST(a_card_that_cannot_list_or_remove_does_not_stop_the_poll)
 }
 
 RUN_TESTS(cmocka_unit_test(i007_every_request_has_the_path_and_headers_of_the_binding),
-          cmocka_unit_test(wrong_reply_headers_are_tolerated_with_a_finding),
+          cmocka_unit_test(f19_wrong_reply_headers_are_tolerated_with_a_finding),
           cmocka_unit_test(stored_results_go_first_in_rising_order),
+          cmocka_unit_test(f02_numbers_are_removed_in_their_shortest_twos_complement_form),
           cmocka_unit_test(i013_only_acknowledged_numbers_are_removed),
           cmocka_unit_test(i014_i015_a_refused_result_stays_and_nothing_else_is_asked_of_the_card),
           cmocka_unit_test(an_endless_list_of_acknowledgements_is_refused_whole),
@@ -324,7 +339,7 @@ RUN_TESTS(cmocka_unit_test(i007_every_request_has_the_path_and_headers_of_the_bi
           cmocka_unit_test(an_unreachable_eim_is_not_held_against_the_result),
           cmocka_unit_test(i034_a_refused_notification_holds_back_those_to_the_same_receiver),
           cmocka_unit_test(i044_a_notification_is_delivered_by_204_or_an_empty_200),
-          cmocka_unit_test(a_real_installation_result_passes_unchanged),
+          cmocka_unit_test(f17_a_real_installation_result_passes_unchanged),
           cmocka_unit_test(a_result_takes_along_what_fits_and_the_rest_goes_singly),
           cmocka_unit_test(a_data_response_lists_what_fits_and_its_acknowledgements_count),
           cmocka_unit_test(a_card_that_cannot_list_or_remove_does_not_stop_the_poll))

@@ -5,7 +5,6 @@
 
 #define CAPABILITIES "A8{80020640 81020780}"
 #define CERTS "BF56{A0{A5{020105}A6{020106}}}"
-#define PROFILES "BF2D{5C{5A 9F70 9F7B 9F26}}"
 
 static const char *capture_of(const char *type)
 {
@@ -76,7 +75,7 @@ TEST(i020_token_and_capabilities)
     script_run(script, "BF52{5C0284A8}", "BF52{A0{840107" CAPABILITIES "}}");
 }
 
-TEST(i021_unknown_tags_are_ignored_unless_nothing_else_is_asked)
+TEST(i021_f04_unknown_tags_are_ignored_unless_nothing_else_is_asked)
 {
     struct script *script = script_new();
     script_run(script, "BF52{5C{5A A8 BF2D}}", "BF52{A0{" CAPABILITIES "}}");
@@ -105,7 +104,7 @@ TEST(i022_criteria_go_to_the_card)
     script_run(script, "BF52{5C01A2 A2{8200}}", "BF52{A1{02017F}}");
 }
 
-TEST(i023_the_ci_key_selects_the_certificates)
+TEST(i023_f14_the_ci_key_selects_the_certificates)
 {
     struct script *script = script_new();
     card_answer(script->card, "BF56{8002F54F}", CERTS, 0x9000);
@@ -117,9 +116,9 @@ TEST(i023_the_ci_key_selects_the_certificates)
 TEST(i024_nothing_is_given_while_the_emergency_profile_is_enabled)
 {
     struct script *script = script_new();
-    card_answer(script->card, PROFILES, "BF2D{A0{E3{9F700101}E3{9F700100 9F7B01FF}}}", 0x9000);
+    card_answer(script->card, GET_PROFILES, "BF2D{A0{E3{9F700101}E3{9F700100 9F7B01FF}}}", 0x9000);
     script_run(script, "BF52{5C01A8}", "BF52{A0{" CAPABILITIES "}}");
-    card_answer(script->card, PROFILES, "BF2D{A0{E3{9F700100}E3{9F700101 9F7B01FF}}}", 0x9000);
+    card_answer(script->card, GET_PROFILES, "BF2D{A0{E3{9F700100}E3{9F700101 9F7B01FF}}}", 0x9000);
     script_run(script, "BF52{5C01A8 8301CC}", "BF52{A1{8001CC 020168}}");
 }
 
@@ -127,7 +126,7 @@ RUN_TESTS(cmocka_unit_test(i005_all_eleven_items_in_the_order_of_the_type),
           cmocka_unit_test(only_what_is_asked_for_is_read_and_given),
           cmocka_unit_test(what_the_card_cannot_give_is_left_out),
           cmocka_unit_test(i020_token_and_capabilities),
-          cmocka_unit_test(i021_unknown_tags_are_ignored_unless_nothing_else_is_asked),
+          cmocka_unit_test(i021_f04_unknown_tags_are_ignored_unless_nothing_else_is_asked),
           cmocka_unit_test(i022_criteria_go_to_the_card),
-          cmocka_unit_test(i023_the_ci_key_selects_the_certificates),
+          cmocka_unit_test(i023_f14_the_ci_key_selects_the_certificates),
           cmocka_unit_test(i024_nothing_is_given_while_the_emergency_profile_is_enabled))

@@ -1,5 +1,5 @@
 /* A terminal that fails at every step in turn, or says what it should not. */
-#include "tests/ipa/scripted_terminal.h"
+#include "tests/ipa/rig.h"
 
 struct fault {
     const char *answer;
@@ -103,7 +103,7 @@ TEST(every_fault_at_every_command_is_survived)
     world_free(world);
 }
 
-TEST(a_bad_response_is_named)
+TEST(f25_a_bad_response_is_named)
 {
     const struct {
         struct fault fault;
@@ -231,7 +231,7 @@ TEST(a_reset_ends_the_poll_and_another_follows_start_up)
 }
 
 RUN_TESTS(cmocka_unit_test(every_fault_at_every_command_is_survived),
-          cmocka_unit_test(a_bad_response_is_named),
+          cmocka_unit_test(f25_a_bad_response_is_named),
           cmocka_unit_test(a_terminal_that_never_confirms_a_close_is_asked_three_times),
           cmocka_unit_test(malformed_envelopes_are_reported_and_change_nothing),
           cmocka_unit_test(what_is_meant_for_others_is_ignored),

@@ -1,34 +1,11 @@
-/* The IPAe's DNS, TLS and HTTP. */
+/* How the IPAe's DNS, TLS and HTTP use BIP. */
 #include <string.h>
 
-#include "tests/ipa/scripted_terminal.h"
+#include "tests/ipa/rig.h"
 
 #define TCP_TO(port, ip) "3C0302" port " 3E{21" ip "}"
 #define UDP_TO(ip) "3C03010035 3E{21" ip "}"
 #define ASK_FOR_SERVERS "4009 82028182"
-#define DATA_REQUEST "BF4F{BF52{5C01A9}}"
-#define SILENCE ((struct canned_answer){0})
-
-static void first_poll(struct rig *rig)
-{
-    rig_start(rig);
-    rig_advance(rig, SECONDS(30));
-}
-
-static void assert_finished(const struct rig *rig, size_t requests)
-{
-    if (ipa_status(rig->ipa).polls_failed)
-        FAIL("%s", record_last(rig->record, "poll-failed")->text);
-    assert_int_equal(rig->request_count, requests);
-    assert_idle(rig);
-}
-
-static struct bytes body_of(struct bytes request)
-{
-    const uint8_t *end = memmem(request.data, request.len, "\r\n\r\n", 4);
-    REQUIRE(end);
-    return bytes_from(request, (size_t)(end - request.data) + 4);
-}
 
 TEST(i007_a_poll_command_by_command)
 {
@@ -61,7 +38,7 @@ TEST(i007_a_poll_command_by_command)
     assert_contains(request, "\r\nUser-Agent: gsma-rsp-ipae\r\n");
     assert_contains(request, "\r\nX-Admin-Protocol: gsma/rsp/v2.1.0\r\n");
     assert_contains(request, "\r\nContent-Type: application/x-gsma-rsp-asn1\r\n");
-    assert_ber(body_of(rig->requests[0]), POLL);
+    assert_ber(rig_body(rig, 0), POLL);
     assert_string_equal(record_names(rig->record, TRACE_ALL),
                         "ipa-started poll-started Query Answer ClientHello Handshake GetEimPackage POST POST "
                         "GetEimPackage poll-finished");
@@ -87,7 +64,7 @@ TEST(calls_share_one_connection_and_the_device_info_is_the_terminals)
     assert_finished(rig, 3);
     assert_int_equal(rig_count(rig, "39020578 47{03'iot'03'lab'}" TCP_TO("01BB", "C0000201")), 1);
     assert_contains(record_last(rig->record, "Handshake")->text, "TLSv1.2, TLS_ECDHE_ECDSA_WITH_AES_");
-    assert_ber(body_of(rig->requests[1]), PROVIDE("BF52{A0{A9{8004 94104502 A100 8208 941045022373158F}}}"));
+    assert_ber(rig_body(rig, 1), PROVIDE("BF52{A0{A9{8004 94104502 A100 8208 941045022373158F}}}"));
     rig_free(rig);
 }
 
@@ -199,33 +176,6 @@ TEST(queries_are_sent_again_and_then_to_the_next_server)
     rig_free(rig);
 }
 
-TEST(a_failed_look_up_names_its_cause)
-{
-    const struct {
-        struct canned_answer answer;
-        size_t queries;
-        const char *cause;
-    } cases[] = {
-        {SILENCE, 3, "DNS look-up of eim.lab.test: no answer to 3 queries"},
-        {{"8183 0000", "", false}, 1, "NXDOMAIN"},
-        {{"8182 0000", "", false}, 1, "SERVFAIL"},
-        {{"8180 0000", "", false}, 2, "DNS look-up of eim.lab.test"},
-        {{"8180 0001", "C0", false}, 3, "offset"},
-    };
-    for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
-        struct rig *rig = rig_new(NULL);
-        for (size_t query = 0; query < cases[i].queries; query++)
-            rig_answer(rig, cases[i].answer);
-        first_poll(rig);
-        rig_advance(rig, SECONDS(15));
-        assert_failed(rig, cases[i].cause);
-        assert_int_equal(rig->query_count, cases[i].queries);
-        rig_advance(rig, MINUTES(1));
-        assert_int_equal(ipa_status(rig->ipa).polls_finished, 1);
-        rig_free(rig);
-    }
-}
-
 TEST(no_query_is_sent_without_udp_or_for_a_name_that_dns_cannot_carry)
 {
     struct rig *rig = rig_new(NULL);
@@ -237,18 +187,6 @@ TEST(no_query_is_sent_without_udp_or_for_a_name_that_dns_cannot_carry)
     first_poll(rig);
     assert_failed(rig, "DNS look-up of eim..test");
     assert_int_equal(rig->query_count, 0);
-    rig_free(rig);
-}
-
-TEST(a_name_with_only_an_ipv6_address_is_reached)
-{
-    struct rig *rig = rig_new(NULL);
-    rig_answer(rig, (struct canned_answer){"8180 0000", "", false});
-    rig_answer(rig, (struct canned_answer){
-                        "8180 0001", "C00C 001C 0001 0000012C 0010 20010DB8000000000000000000000001", false});
-    first_poll(rig);
-    assert_finished(rig, 1);
-    assert_int_equal(rig_count(rig, "3E{57 20010DB8000000000000000000000001}"), 1);
     rig_free(rig);
 }
 
@@ -278,84 +216,6 @@ TEST(an_unreachable_address_gives_way_to_the_next_and_then_to_a_new_look_up)
     rig_free(rig);
 }
 
-TEST(a_connection_that_the_server_closes_is_made_again)
-{
-    const struct canned_reply closings[] = {
-        {.raw = REPLY_HEAD("200 OK") "'Connection: close\r\nContent-Length: 9\r\n\r\n'" DATA_REQUEST},
-        {.raw = REPLY_HEAD("200 OK") "'\r\n'" DATA_REQUEST, .then = THEN_CLOSE},
-        {.raw = REPLY_HEAD("200 OK") "'Content-Length: 9\r\n\r\n'" DATA_REQUEST "'more'"},
-        {.body = DATA_REQUEST, .then = THEN_CLOSE},
-        {.body = DATA_REQUEST, .then = THEN_DROP},
-    };
-    for (size_t i = 0; i < ARRAY_LEN(closings); i++) {
-        struct rig *rig = rig_new(NULL);
-        rig_reply(rig, closings[i]);
-        rig_reply(rig, (struct canned_reply){.body = EMPTY_RESPONSE});
-        first_poll(rig);
-        assert_finished(rig, 3);
-        assert_int_equal(record_count(rig->record, "Handshake"), 2);
-        rig_free(rig);
-    }
-}
-
-TEST(a_request_that_crosses_the_close_is_repeated_once)
-{
-    struct rig *rig = rig_new(NULL);
-    rig_reply(rig, (struct canned_reply){.body = DATA_REQUEST});
-    rig_reply(rig, (struct canned_reply){.then = THEN_DROP});
-    rig_reply(rig, (struct canned_reply){.then = THEN_DROP});
-    first_poll(rig);
-    assert_failed(rig, "no reply to ProvideEimPackageResult");
-    assert_int_equal(rig->request_count, 3);
-    assert_bytes(rig->requests[2], rig->requests[1]);
-    rig_free(rig);
-}
-
-TEST(i019_a_bad_reply_fails_the_poll_and_the_next_works)
-{
-    const struct {
-        struct canned_reply reply;
-        const char *cause;
-    } cases[] = {
-        {{.raw = "'HTTP/1.1 503 Busy\r\nContent-Length: 0\r\n\r\n'"}, "GetEimPackage with HTTP status 503"},
-        {{.raw = "'SSH-2.0\r\n\r\n'"}, "offset"},
-        {{.raw = REPLY_HEAD("200 OK") "'Content-Length: 7\r\n\r\n'" NO_PACKAGE, .then = THEN_CLOSE},
-         "offset"},
-        {{.raw = REPLY_HEAD("200 OK") "'Content-Length: 1048577\r\n\r\n'"}, "1048576"},
-        {{.body = "BF4F030201"}, "offset"},
-        {{.body = NO_PACKAGE, .then = THEN_CORRUPT}, "no reply to GetEimPackage"},
-        {{.then = THEN_CLOSE}, "the server closed the connection"},
-        {{.then = THEN_DROP}, "the connection was closed"},
-        {{.raw = REPLY_HEAD("200 OK")}, "the eIM's reply timed out: GetEimPackage did not end within 20s"},
-    };
-    for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
-        struct rig *rig = rig_new(NULL);
-        rig->config.watchdog = SECONDS(20);
-        rig_reply(rig, cases[i].reply);
-        first_poll(rig);
-        rig_advance(rig, SECONDS(20));
-        assert_failed(rig, cases[i].cause);
-        rig_advance(rig, MINUTES(1));
-        assert_int_equal(ipa_status(rig->ipa).polls_finished, 1);
-        rig_free(rig);
-    }
-}
-
-TEST(the_watchdog_ends_a_stalled_look_up_or_handshake)
-{
-    struct rig *rig = rig_new(NULL);
-    rig->config.watchdog = SECONDS(3);
-    rig_answer(rig, SILENCE);
-    rig->handshake_reply = "1603030050 02";
-    first_poll(rig);
-    rig_advance(rig, SECONDS(3));
-    assert_failed(rig, "the DNS look-up timed out");
-    rig_advance(rig, SECONDS(45));
-    assert_failed(rig, "the TLS handshake timed out");
-    assert_int_equal(rig_time_of(rig, "watchdog", 1), rig_time_of(rig, "ClientHello", 0) + 3);
-    rig_free(rig);
-}
-
 RUN_TESTS(cmocka_unit_test(i007_a_poll_command_by_command),
           cmocka_unit_test(calls_share_one_connection_and_the_device_info_is_the_terminals),
           cmocka_unit_test(the_buffer_size_of_result_07_is_adopted),
@@ -363,11 +223,5 @@ RUN_TESTS(cmocka_unit_test(i007_a_poll_command_by_command),
           cmocka_unit_test(an_answer_is_kept_for_its_ttl_and_for_its_name_only),
           cmocka_unit_test(the_configured_dns_server_is_used_only_if_the_terminal_names_none),
           cmocka_unit_test(queries_are_sent_again_and_then_to_the_next_server),
-          cmocka_unit_test(a_failed_look_up_names_its_cause),
           cmocka_unit_test(no_query_is_sent_without_udp_or_for_a_name_that_dns_cannot_carry),
-          cmocka_unit_test(a_name_with_only_an_ipv6_address_is_reached),
-          cmocka_unit_test(an_unreachable_address_gives_way_to_the_next_and_then_to_a_new_look_up),
-          cmocka_unit_test(a_connection_that_the_server_closes_is_made_again),
-          cmocka_unit_test(a_request_that_crosses_the_close_is_repeated_once),
-          cmocka_unit_test(i019_a_bad_reply_fails_the_poll_and_the_next_works),
-          cmocka_unit_test(the_watchdog_ends_a_stalled_look_up_or_handshake))
+          cmocka_unit_test(an_unreachable_address_gives_way_to_the_next_and_then_to_a_new_look_up))

@@ -1,5 +1,5 @@
 /* When the IPAe polls. */
-#include "tests/ipa/scripted_terminal.h"
+#include "tests/ipa/rig.h"
 
 #define STATES TRACE_BIT(TRACE_STATE)
 
@@ -27,7 +27,7 @@ TEST(start_up_subscribes_reads_the_imei_and_arms_a_timer)
     rig_free(rig);
 }
 
-TEST(a_terminal_that_lacks_something_gets_no_command)
+TEST(f25_a_terminal_that_lacks_something_gets_no_command)
 {
     const struct {
         size_t byte;
@@ -267,6 +267,72 @@ TEST(the_result_still_goes_without_a_location_event_or_without_the_restart)
     assert_delivered(run_until_refresh(FULL_PROFILE), 60);
 }
 
+TEST(status_commands_can_wake_it_in_place_of_a_timer)
+{
+    struct rig *rig = rig_new(NULL);
+    rig->config.card = (struct ipa_in_card){IPA_WAKE_BY_STATUS, 3};
+    rig_start(rig);
+    rig_set_service(rig, true);
+    for (uint64_t count = 1; count <= 7; count++) {
+        rig_advance(rig, HOURS(2));
+        rig_status(rig);
+        assert_int_equal(polls(rig), count / 3);
+    }
+    assert_int_equal(rig_count(rig, "A40101"), 0);
+    assert_contains(record_last(rig->record, "poll-finished")->text, "every 3 STATUS commands");
+    rig_free(rig);
+}
+
+TEST(so_can_location_events_and_a_retry_still_goes_by_time)
+{
+    struct rig *rig = rig_new(NULL);
+    rig->config.card.wake = IPA_WAKE_BY_LOCATION;
+    rig_start(rig);
+    rig_set_service(rig, false);
+    rig_advance(rig, DAYS(1));
+    assert_int_equal(polls(rig), 0);
+    rig_set_service(rig, true);
+    rig_advance(rig, DAYS(1));
+    rig_envelope(rig, hex("D615 990103 82028281 9B0100 930962F22000020000202F"));
+    assert_int_equal(polls(rig), 2);
+    assert_ber(rig_body(rig, 0), POLL_WITH(RPLMN));
+    assert_ber(rig_body(rig, 1), POLL_WITH("820362F220"));
+
+    rig->standing_reply = &(struct canned_reply){.body = "BF4F0302017F"};
+    rig_set_service(rig, true);
+    rig_advance(rig, HOURS(4));
+    assert_int_equal(rig_time_of(rig, "poll-started", polls(rig) - 1) -
+                         rig_time_of(rig, "poll-started", polls(rig) - 2),
+                     3600);
+    rig->standing_reply = NULL;
+    rig_advance(rig, DAYS(1));
+    assert_int_equal(ipa_status(rig->ipa).polls_finished, 3);
+
+    rig->profile = profile_without(5, 0x10);
+    rig_start(rig);
+    assert_contains(record_last(rig->record, "terminal-unfit")->text, "location status event");
+    rig_free(rig);
+}
+
+TEST(i035_another_imei_is_reported_once_as_a_device_change)
+{
+    const char *const cases[][2] = {
+        {"4A09512430325701", POLL},
+        {"4A09512430325781", POLL}, /* only the spare digit differs */
+        {"4A09512430326701", POLL_WITH("8000 810106")},
+        {"4A09512430326701", POLL},
+    };
+    struct rig *rig = rig_new(NULL);
+    rig_keep_memory(rig);
+    for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
+        rig->imei = cases[i][0];
+        first_poll(rig);
+        assert_ber(rig_body(rig, i), cases[i][1]);
+        rig_kill(rig);
+    }
+    rig_free(rig);
+}
+
 TEST(a_bad_configuration_is_refused_by_name)
 {
     struct rig *rig = rig_new(NULL);
@@ -278,6 +344,14 @@ TEST(a_bad_configuration_is_refused_by_name)
         {{.first_poll = -1}, "first poll"},
         {{.watchdog = CLOCK_NEVER}, "watchdog"},
         {{.backoff = 1}, "back-off"},
+        {{.rollback_after = -1}, "rollback"},
+        {{.fallback_after = 999}, "before a fallback"},
+        {{.return_after = CLOCK_NEVER - 1}, "time on the fallback profile"},
+        {{.path = "gsma"}, "must start with /"},
+        {{.path = "/a HTTP/1.1\r\n"}, "offset 2"},
+        {{.tls_max_fragment = 256}, "not 256"},
+        {{.dns_server.ip_len = 5}, "DNS server"},
+        {{.saved = BYTES(0x70)}, "saved memory"},
         {{.access_name = "two words"}, "offset 3: an access point name"},
     };
     struct error error;
@@ -294,7 +368,7 @@ TEST(a_bad_configuration_is_refused_by_name)
 }
 
 RUN_TESTS(cmocka_unit_test(start_up_subscribes_reads_the_imei_and_arms_a_timer),
-          cmocka_unit_test(a_terminal_that_lacks_something_gets_no_command),
+          cmocka_unit_test(f25_a_terminal_that_lacks_something_gets_no_command),
           cmocka_unit_test(only_events_that_the_terminal_offers_are_subscribed_to),
           cmocka_unit_test(thirty_days_give_720_polls_however_long_each_takes),
           cmocka_unit_test(an_interval_above_a_day_takes_several_timers),
@@ -305,4 +379,7 @@ RUN_TESTS(cmocka_unit_test(start_up_subscribes_reads_the_imei_and_arms_a_timer),
           cmocka_unit_test(a_poll_on_request_leaves_the_schedule_alone),
           cmocka_unit_test(i016_after_a_switch_the_result_goes_as_soon_as_there_is_service),
           cmocka_unit_test(the_result_still_goes_without_a_location_event_or_without_the_restart),
+          cmocka_unit_test(status_commands_can_wake_it_in_place_of_a_timer),
+          cmocka_unit_test(so_can_location_events_and_a_retry_still_goes_by_time),
+          cmocka_unit_test(i035_another_imei_is_reported_once_as_a_device_change),
           cmocka_unit_test(a_bad_configuration_is_refused_by_name))

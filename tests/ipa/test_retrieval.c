@@ -45,7 +45,7 @@ static void store_result_and_notifications(struct scripted_card *card)
     card_store(card, "0100", NOTIFICATION("0100"));
 }
 
-TEST(i003_result_and_notifications_go_together_and_are_removed)
+TEST(i003_f02_f17_result_and_notifications_go_together_and_are_removed)
 {
     struct script *script = script_new();
     card_answer(script->card, PACKAGE, RESULT("7F"), 0x9000);
@@ -182,7 +182,7 @@ TEST(a_refresh_that_never_came_does_not_swallow_later_results)
     script_run(script, PACKAGE, "BF51{A2{" EIM_ID "}}");
 }
 
-TEST(i017_i018_unusable_packages_are_reported_and_never_reach_the_card)
+TEST(i017_i018_f14_unusable_packages_are_reported_and_never_reach_the_card)
 {
     const char *const cases[][2] = {
         {"BF5100", INVALID_FORMAT},
@@ -247,16 +247,18 @@ TEST(i019_deep_nesting_is_an_unusable_package)
     assert_contains(record_last(script->record, "invalid-package")->text, "offset");
 }
 
-TEST(i024_i026_i027_a_download_trigger_gets_an_error_result)
+TEST(i024_i026_i027_f14_f15_f28_a_download_trigger_gets_an_error_result)
 {
     struct script *script = script_new();
     script_run(script, "BF54{A0{80{'1$dp.test$ABC'}}8201DD}", "BF54{8201DD 30{80017F}}");
     script_run(script, "BF54{A0{80{'1$dp.test$'}}}", "BF54{30{80017F}}");
+    script_run(script, "BF54{A0{80{'1$dp.example$ABC$$1'}}}", "BF54{30{80017F}}");
+    script_run(script, "BF54{A0{80{'1$dp.example$ABC$1.3.6.1.4.1.31746'}}}", "BF54{30{80017F}}");
     script_run(script, "BF54{A0{8100}}", "BF54{30{80017F}}");
     script_run(script, "BF540BA00980074142432D313233", INVALID_FORMAT);
     script_run(script, "BF54{A0{80{'1$$ABC'}}8201DD}", "A0{8001DD 020101}");
     script_run(script, "BF54{A0{80{'1$dp.test'}}}", INVALID_FORMAT);
-    card_answer(script->card, "BF2D{5C{5A 9F70 9F7B 9F26}}", "BF2D{A0{E3{9F700101 9F7B01FF}}}", 0x9000);
+    card_answer(script->card, GET_PROFILES, "BF2D{A0{E3{9F700101 9F7B01FF}}}", 0x9000);
     script_run(script, "BF54{A0{8100}8201DD}", "BF54{8201DD 30{800168}}");
 }
 
@@ -362,7 +364,7 @@ TEST(without_an_eim_to_reach_no_call_is_made)
 
 RUN_TESTS(cmocka_unit_test(i001_i008_an_empty_poll_reads_the_card_and_asks_once),
           cmocka_unit_test(i006_an_error_ends_the_cycle_and_is_named),
-          cmocka_unit_test(i003_result_and_notifications_go_together_and_are_removed),
+          cmocka_unit_test(i003_f02_f17_result_and_notifications_go_together_and_are_removed),
           cmocka_unit_test(i009_i012_three_packages_get_plain_results_then_one_more_poll),
           cmocka_unit_test(i010_i011_real_packages_results_and_errors_pass_unchanged),
           cmocka_unit_test(i010_irregular_signed_bytes_are_not_tidied),
@@ -370,10 +372,10 @@ RUN_TESTS(cmocka_unit_test(i001_i008_an_empty_poll_reads_the_card_and_asks_once)
           cmocka_unit_test(a_package_that_the_card_refuses_is_reported),
           cmocka_unit_test(i016_a_switch_ends_the_cycle_and_the_next_delivers_the_result),
           cmocka_unit_test(a_refresh_that_never_came_does_not_swallow_later_results),
-          cmocka_unit_test(i017_i018_unusable_packages_are_reported_and_never_reach_the_card),
+          cmocka_unit_test(i017_i018_f14_unusable_packages_are_reported_and_never_reach_the_card),
           cmocka_unit_test(i018_i019_a_response_that_is_not_one_fails_the_cycle_and_the_next_works),
           cmocka_unit_test(i019_deep_nesting_is_an_unusable_package),
-          cmocka_unit_test(i024_i026_i027_a_download_trigger_gets_an_error_result),
+          cmocka_unit_test(i024_i026_i027_f14_f15_f28_a_download_trigger_gets_an_error_result),
           cmocka_unit_test(an_eim_that_never_runs_out_is_left_until_the_next_poll),
           cmocka_unit_test(nor_can_it_keep_the_card_switching),
           cmocka_unit_test(i042_a_new_address_is_used_once_the_result_is_delivered),
