@@ -77,7 +77,8 @@ static enum cycle_state run_euicc_package(struct ipa_cycle *cycle, const struct 
         return cycle_end(cycle, IPA_FAILED, ipa_card_fault(card));
     if (!effects.enabled)
         ipa_rollback_disarm(memory);
-    if (effects.switched)
+    /* A rollback may yet lead back to the fallback profile. */
+    if (effects.switched && memory->rollback.state != IPA_ROLLBACK_ARMED)
         memory->fallback.state = IPA_FALLBACK_NONE;
     if (card->refresh_pending ? !was_pending && refresh_pending(card) : effects.switched)
         return cycle_end_visit(cycle, IPA_SWITCHING, "the card is switching profile");

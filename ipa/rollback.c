@@ -48,8 +48,11 @@ static bool answers_the_package(const struct ipa_memory *memory,
 void ipa_rollback_delivered(struct ipa_memory *memory,
                             const struct sgp32_euicc_package_result_data_signed *result)
 {
-    if (answers_the_package(memory, result))
-        forget(&memory->rollback);
+    if (!answers_the_package(memory, result))
+        return;
+    if (memory->rollback.state == IPA_ROLLBACK_ARMED)
+        memory->fallback.state = IPA_FALLBACK_NONE;
+    forget(&memory->rollback);
 }
 
 static bool reports_rollback(const struct sgp32_euicc_package_result_data_signed *result)
