@@ -6,3 +6,4 @@
 extern const struct bytes embedded_scenario_schema;
 extern const struct bytes embedded_demo;
 extern const struct bytes embedded_trace_manual;
+extern const struct bytes embedded_openapi;

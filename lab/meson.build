@@ -1,20 +1,23 @@
 embedded = custom_target('embedded',
-  input: ['../schemas/scenario.schema.json', '../scenarios/demo.json', '../docs/trace.md'],
+  input: ['../schemas/scenario.schema.json', '../scenarios/demo.json', '../docs/trace.md', '../schemas/openapi.json'],
   output: 'embedded.c',
   command: [python, files('../tools/embed.py'), '@OUTPUT@',
-    'scenario_schema=@INPUT0@', 'demo=@INPUT1@', 'trace_manual=@INPUT2@',
+    'scenario_schema=@INPUT0@', 'demo=@INPUT1@', 'trace_manual=@INPUT2@', 'openapi=@INPUT3@',
   ],
 )
 
 lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, curl_dep]
 lab_dep = declare_dependency(
   link_with: static_library('lab', embedded,
+    'api/api.c', 'api/devices.c', 'api/guards.c', 'api/input.c', 'api/operations.c', 'api/routes.c', 'api/status.c',
+    'input/csv.c',
     'input/configuration.c', 'input/document.c', 'input/formats.c', 'input/request.c', 'input/validate.c',
     'operator/client.c',
     'report/gist.c', 'report/json_report.c', 'report/junit_report.c', 'report/ladder.c', 'report/style.c',
     'report/terminal_report.c',
     'scenario/check.c', 'scenario/expect.c', 'scenario/history.c', 'scenario/match.c', 'scenario/runner.c',
     'scenario/operator.c', 'scenario/steps.c', 'scenario/watch.c',
+    'server/credentials.c', 'server/devices.c', 'server/folder.c', 'server/log.c', 'server/server.c',
     'world/card.c', 'world/card_store.c', 'world/device.c', 'world/faults.c', 'world/keys.c', 'world/network.c',
     'world/outside.c', 'world/personalise.c', 'world/world.c',
     dependencies: lab_needs,
@@ -23,6 +26,8 @@ lab_dep = declare_dependency(
 )
 
 cli_sources = files(
+  'cli/remote.c', 'cli/remote_devices.c', 'cli/remote_eim.c', 'cli/remote_operations.c', 'cli/remote_show.c',
+  'cli/serve.c',
   'cli/card.c', 'cli/certs_init.c', 'cli/decode.c', 'cli/demo.c', 'cli/encode.c', 'cli/main.c', 'cli/options.c',
   'cli/card_options.c', 'cli/card_stdio.c', 'cli/device.c', 'cli/output.c', 'cli/run.c', 'cli/settings.c',
 )

@@ -10,3 +10,21 @@ extern const struct cli_command cli_demo;
 extern const struct cli_command cli_device;
 extern const struct cli_command cli_encode;
 extern const struct cli_command cli_run;
+extern const struct cli_command cli_serve;
+
+/* These call a running server. */
+extern const struct cli_command cli_eim_export;
+extern const struct cli_command cli_devices_add;
+extern const struct cli_command cli_devices_import;
+extern const struct cli_command cli_devices_list;
+extern const struct cli_command cli_devices_show;
+extern const struct cli_command cli_devices_remove;
+extern const struct cli_command cli_profiles_list;
+extern const struct cli_command cli_profiles_enable;
+extern const struct cli_command cli_profiles_disable;
+extern const struct cli_command cli_profiles_delete;
+extern const struct cli_command cli_operations_queue;
+extern const struct cli_command cli_operations_list;
+extern const struct cli_command cli_operations_show;
+extern const struct cli_command cli_operations_cancel;
+extern const struct cli_command cli_notifications_list;

@@ -4,7 +4,29 @@
 #include "lab/cli/commands.h"
 
 static const struct cli_command *const commands[] = {
-    &cli_demo, &cli_run, &cli_decode, &cli_encode, &cli_device, &cli_card, &cli_certs_init,
+    &cli_demo,
+    &cli_run,
+    &cli_decode,
+    &cli_encode,
+    &cli_device,
+    &cli_card,
+    &cli_certs_init,
+    &cli_serve,
+    &cli_eim_export,
+    &cli_devices_add,
+    &cli_devices_import,
+    &cli_devices_list,
+    &cli_devices_show,
+    &cli_devices_remove,
+    &cli_profiles_list,
+    &cli_profiles_enable,
+    &cli_profiles_disable,
+    &cli_profiles_delete,
+    &cli_operations_queue,
+    &cli_operations_list,
+    &cli_operations_show,
+    &cli_operations_cancel,
+    &cli_notifications_list,
 };
 
 static void add_overview(struct buf *out)
@@ -12,7 +34,7 @@ static void add_overview(struct buf *out)
     buf_add_text(out, "usage: eimlab COMMAND [OPTION...]\n\n"
                       "An end-to-end test lab for GSMA SGP.32 (eSIM for IoT).\n\n");
     for (size_t i = 0; i < ARRAY_LEN(commands); i++)
-        buf_printf(out, "  %-18s%s\n", commands[i]->name, commands[i]->summary);
+        buf_printf(out, "  %-20s%s\n", commands[i]->name, commands[i]->summary);
     buf_add_text(out,
                  "\n\"eimlab COMMAND --help\" shows a command's options; \"eimlab --version\" the version.\n"
                  "Exit status: 0 all held, 1 something failed, 2 bad usage or unreadable input.\n\n"

@@ -1,0 +1,177 @@
+/* From a request to its route, and from the outcome to a response. Errors are problem documents (RFC 9457).
+ */
+#include <string.h>
+
+#include "lab/api/call.h"
+
+static const struct text_name titles[] = {
+    {API_BAD_REQUEST, "Bad Request"},
+    {API_UNAUTHORIZED, "Unauthorized"},
+    {API_FORBIDDEN, "Forbidden"},
+    {API_NOT_FOUND, "Not Found"},
+    {API_METHOD_NOT_ALLOWED, "Method Not Allowed"},
+    {API_CONFLICT, "Conflict"},
+    {API_TOO_LARGE, "Content Too Large"},
+    {API_UNSUPPORTED_TYPE, "Unsupported Media Type"},
+    {API_UNPROCESSABLE, "Unprocessable Content"},
+    {API_UNAVAILABLE, "Service Unavailable"},
+    {API_NOT_STORED, "Insufficient Storage"},
+    {0, NULL},
+};
+
+bool api_eim_failed(struct api_call *call, const struct eim_failure *failure)
+{
+    /* Without a body, what is wrong can only be the query. */
+    const enum api_status statuses[] = {
+        [EIM_INVALID] = call->request->body.len ? API_UNPROCESSABLE : API_BAD_REQUEST,
+        [EIM_NOT_FOUND] = API_NOT_FOUND,
+        [EIM_CONFLICT] = API_CONFLICT,
+        [EIM_STORAGE] = API_NOT_STORED,
+    };
+    call->error = failure->error;
+    return api_refuse(call, statuses[failure->kind]);
+}
+
+bool api_answer(struct api_call *call, json_t *json, const struct eim_failure *failure)
+{
+    call->json = json;
+    return json || api_eim_failed(call, failure);
+}
+
+void api_created(struct api_call *call, const char *location)
+{
+    call->status = API_CREATED;
+    call->header = (struct http_header){"Location", location};
+}
+
+/* `argument` gets the segment that stands for a parameter. One slash at the end is passed over. */
+static bool path_matches(const char *pattern, const char *path, struct bytes *argument)
+{
+    while (*pattern) {
+        if (*pattern != '{' && *pattern++ != *path++)
+            return false;
+        if (*pattern != '{')
+            continue;
+        *argument = (struct bytes){(const uint8_t *)path, strcspn(path, "/")};
+        if (!argument->len)
+            return false;
+        path += argument->len;
+        pattern += strcspn(pattern, "/");
+    }
+    return !*path || strcmp(path, "/") == 0;
+}
+
+static bool no_resource(struct api_call *call)
+{
+    struct text_suggestion suggestion = {.word = call->request->path};
+    for (const struct api_route *route = api_routes; route->method; route++)
+        text_suggest(&suggestion, route->path);
+    if (suggestion.best)
+        return api_fail(call, API_NOT_FOUND, "no such path; did you mean %s?", suggestion.best);
+    return api_fail(call, API_NOT_FOUND, "no such path; GET /api/v1 lists the routes");
+}
+
+static const struct api_route *find_route(struct api_call *call, struct bytes *argument)
+{
+    const char *method = strcmp(call->request->method, "HEAD") == 0 ? "GET" : call->request->method;
+    const struct api_route *resource = api_routes;
+    while (resource->method && !path_matches(resource->path, call->request->path, argument))
+        resource++;
+    if (!resource->method) {
+        (void)no_resource(call);
+        return NULL;
+    }
+    const char *allowed = "";
+    for (const struct api_route *route = resource; route->method; route++) {
+        if (strcmp(route->path, resource->path) != 0)
+            continue;
+        if (strcmp(route->method, method) == 0)
+            return route;
+        allowed = arena_printf(&call->arena, "%s%s%s%s", allowed, *allowed ? ", " : "", route->method,
+                               strcmp(route->method, "GET") == 0 ? ", HEAD" : "");
+    }
+    call->header = (struct http_header){"Allow", allowed};
+    (void)api_fail(call, API_METHOD_NOT_ALLOWED, "%s takes only %s", resource->path, allowed);
+    return NULL;
+}
+
+static bool read_argument(struct api_call *call, const struct api_route *route, struct bytes argument)
+{
+    const char *text = arena_text(&call->arena, argument);
+    int64_t id = 0;
+    if (strstr(route->path, "{eid}")) {
+        call->eid = api_parse_eid(&call->arena, text, &call->error);
+        return call->eid.data || api_refuse(call, API_NOT_FOUND);
+    }
+    if (strstr(route->path, "{id}") && !api_parse_number(text, 1, INT64_MAX, &id, NULL))
+        return api_fail(call, API_NOT_FOUND, "\"%s\" is not an id; ids are numbers from 1", text);
+    call->id = (uint64_t)id;
+    return true;
+}
+
+/* Returns whether the request came as far as its route's handler. */
+static bool run(struct api_call *call)
+{
+    if (!api_check_site(call))
+        return false;
+    struct bytes argument = BYTES_NONE;
+    const struct api_route *route = find_route(call, &argument);
+    /* Without the token, not even which paths exist is told. */
+    if ((!(route && route->open) && !api_check_token(call)) || !route ||
+        !read_argument(call, route, argument) || !api_read_input(call, route))
+        return false;
+    (void)route->handle(call);
+    return true;
+}
+
+static void respond(struct api_call *call, struct http_request *request)
+{
+    const char *title = text_name_of(titles, call->status);
+    if (title) {
+        json_decref(call->json);
+        call->json =
+            mem_required(json_pack("{s:s, s:s, s:i, s:o}", "type", "about:blank", "title", title, "status",
+                                   (int)call->status, "detail", document_text(call->error.text)));
+        call->content_type = "application/problem+json";
+    }
+    struct buf text = {0};
+    if (call->json) {
+        document_write(&text, call->json, JSON_INDENT(2) | JSON_ENSURE_ASCII);
+        buf_add_u8(&text, '\n');
+        call->content = buf_bytes(&text);
+    }
+    struct http_header headers[4] = {{"Cache-Control", "no-store"}, {"X-Content-Type-Options", "nosniff"}};
+    size_t count = 2;
+    if (call->status != API_NO_CONTENT)
+        headers[count++] = (struct http_header){"Content-Type", call->content_type};
+    if (call->header.name)
+        headers[count++] = call->header;
+    const struct http_response response = {(uint16_t)call->status, {headers, count}, call->content};
+    (void)http_respond(request, &response, NULL);
+    buf_free(&text);
+}
+
+static void handle(void *context, struct http_request *request)
+{
+    struct api *api = context;
+    struct api_call call = {
+        .api = api, .request = request, .status = API_OK, .content_type = "application/json"};
+    const bool routed = run(&call);
+    api->responses[call.status]++;
+    if (api->answered)
+        api->answered(api->context, request->method, routed ? request->path : NULL, (uint16_t)call.status);
+    respond(&call, request);
+    json_decref(call.json);
+    document_free(&call.body);
+    arena_free(&call.arena);
+}
+
+struct http_server_options api_server_options(struct api *api)
+{
+    return (struct http_server_options){
+        .address = api->address,
+        .limits = {.body = API_MAX_BODY, .connections = API_MAX_CONNECTIONS},
+        .handle = handle,
+        .context = api,
+    };
+}

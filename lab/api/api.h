@@ -1,0 +1,28 @@
+/* The operator API over HTTP. docs/api.md describes it, and schemas/openapi.json specifies it. */
+#pragma once
+
+#include "eim/eim.h"
+
+enum {
+    API_MAX_BODY = 8 << 20,
+    API_MAX_JSON = 256 << 10,
+    API_MAX_CONNECTIONS = 256,
+    API_STATUS_COUNT = 600,
+};
+
+/* Lives inside its owner, for as long as the server does, and so does all that it points to. */
+struct api {
+    struct eim *eim;
+    const char *token;
+    struct net_address address; /* where it listens */
+    struct certs_names hosts;   /* the names that it answers to, besides "localhost" */
+    millis started;
+    /* Optional. `path` is NULL unless the request had the token and a route, so it never holds a token. */
+    void (*answered)(void *context, const char *method, const char *path, uint16_t status);
+    void *context;
+
+    uint64_t responses[API_STATUS_COUNT]; /* by status */
+};
+
+/* For http_server_new. */
+struct http_server_options api_server_options(struct api *api);

@@ -1,0 +1,48 @@
+/* Every route of the API. A test holds this table against schemas/openapi.json, both ways. */
+#include "lab/api/call.h"
+
+#define NAMES(...) ((const char *const[]){__VA_ARGS__, NULL})
+#define PAGE "limit", "cursor", "order"
+
+const struct api_route api_routes[] = {
+    {"GET", "/healthz", api_get_health, .open = true},
+    {"GET", "/metrics", api_get_metrics, .query = NULL},
+    {"GET", "/api/v1", api_list_routes, .query = NULL},
+    {"GET", "/api/v1/openapi.json", api_get_openapi, .query = NULL},
+    {"GET", "/api/v1/eim", api_get_eim, .query = NAMES("counter", "requestToken")},
+    {"GET", "/api/v1/devices", api_list_devices, .query = NAMES("prefix", PAGE)},
+    {"POST", "/api/v1/devices", api_add_device, .body = API_JSON_BODY,
+     .members =
+         NAMES("eid", "counter", "associationToken", "euiccCertificate", "eumCertificate", "euiccCiPKId")},
+    {"POST", "/api/v1/devices/import", api_import_devices, .body = API_CSV_BODY},
+    {"GET", "/api/v1/devices/{eid}", api_get_device, .query = NULL},
+    {"DELETE", "/api/v1/devices/{eid}", api_remove_device, .query = NULL},
+    {"GET", "/api/v1/devices/{eid}/operations", api_list_operations, .query = NAMES("state", PAGE)},
+    {"POST", "/api/v1/devices/{eid}/operations", api_queue_operation, .body = API_JSON_BODY,
+     .members = NAMES("psmoList", "ecoList", "ipaEuiccDataRequest", "profileDownloadTriggerRequest",
+                      "expiresIn", "force")},
+    {"GET", "/api/v1/operations", api_list_operations, .query = NAMES("eid", "state", PAGE)},
+    {"GET", "/api/v1/operations/{id}", api_get_operation, .query = NULL},
+    {"POST", "/api/v1/operations/{id}/cancel", api_cancel_operation, .query = NULL},
+    {"GET", "/api/v1/notifications", api_list_notifications, .query = NAMES("eid", PAGE)},
+    {0},
+};
+
+static json_t *names_json(const char *const *names)
+{
+    json_t *array = mem_required(json_array());
+    for (; names && *names; names++)
+        document_append(array, json_string(*names));
+    return array;
+}
+
+bool api_list_routes(struct api_call *call)
+{
+    json_t *routes = mem_required(json_array());
+    for (const struct api_route *route = api_routes; route->method; route++)
+        document_append(routes, json_pack("{s:s, s:s, s:o, s:o, s:b}", "method", route->method, "path",
+                                          route->path, "query", names_json(route->query), "members",
+                                          names_json(route->members), "needsToken", !route->open));
+    call->json = mem_required(json_pack("{s:o}", "routes", routes));
+    return true;
+}

@@ -1,0 +1,138 @@
+#include "lab/server/devices.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "lab/input/document.h"
+#include "lab/server/log.h"
+#include "lab/world/device.h"
+
+struct server_devices {
+    struct trace trace; /* apart from the eIM's, since a device has much to say about each poll */
+    struct trace_reader log;
+    struct tls_client *tls;
+    struct card_store *store;
+    struct network *network;
+    struct device *items;
+    size_t count;
+};
+
+struct identifier_text server_device_eid(size_t index)
+{
+    uint8_t eid[EID_LEN] = {0x89, 0x04, 0x90, 0x32, 0x10};
+    size_t number = index + 1;
+    for (size_t at = EID_LEN - 2; number; at--, number /= 100)
+        eid[at] = (uint8_t)(number / 10 % 10 << 4 | number % 10);
+    eid_set_check_digits(eid);
+    return eid_text(BYTES_OF(eid));
+}
+
+/* Stored cards dial what they were first told, so any port will do, and so will the default addresses. */
+static bool make_network(struct server_devices *devices, const struct server *server,
+                         const struct net_address *esipa, struct error *error)
+{
+    const char *const hosts[] = {server->public_host, "127.0.0.1", "::1"};
+    devices->network = network_new(
+        &(struct network_options){.loop = server->loop, .dns_ttl = NETWORK_DEFAULT_DNS_TTL}, error);
+    bool ok = devices->network != NULL;
+    for (size_t i = 0; ok && i < ARRAY_LEN(hosts); i++)
+        ok = network_add_host(devices->network, hosts[i], 0, esipa, PARTY_EIM, error);
+    return ok;
+}
+
+/* The first polls are spread over one interval. */
+static json_t *describe(struct arena *arena, const struct server_settings *settings, size_t index)
+{
+    const millis first =
+        SECONDS(1) + settings->poll_interval / (millis)settings->device_count * (millis)index;
+    return mem_required(json_pack("{s:s, s:s, s:s}", "eid", server_device_eid(index).text, "pollInterval",
+                                  arena_printf(arena, "%" PRId64 "ms", settings->poll_interval), "firstPoll",
+                                  arena_printf(arena, "%" PRId64 "ms", first)));
+}
+
+static bool make_all(struct server_devices *devices, struct server *server, struct arena *arena,
+                     struct error *error)
+{
+    const struct device_factory factory = {
+        .cards = {.keys = &server->credentials.keys,
+                  .clock = &server->clock,
+                  .trace = &devices->trace,
+                  .tls = devices->tls,
+                  .store = devices->store},
+        .loop = server->loop,
+        .network = devices->network,
+    };
+    const struct bytes configuration = eim_configuration_data(server->eim, arena, 0, false);
+    bool ok = true;
+    while (ok && devices->count < server->settings->device_count) {
+        json_t *description = describe(arena, server->settings, devices->count);
+        ok = device_make(&devices->items[devices->count++], &factory, description, configuration, error);
+        json_decref(description);
+    }
+    return ok;
+}
+
+/* Each start makes up for what is missing, so a kill between storing a card and registering it does no harm.
+ */
+static bool register_new(const struct server_devices *devices, struct eim *eim, struct arena *arena,
+                         struct error *error)
+{
+    struct eim_registration *missing = ARENA_ARRAY(arena, struct eim_registration, devices->count);
+    struct eim_failure failure;
+    size_t count = 0;
+    for (size_t i = 0; i < devices->count; i++) {
+        const struct eim_registration *registration = &devices->items[i].card.registration;
+        json_t *known = eim_device_json(eim, registration->eid, NULL);
+        if (!known)
+            missing[count++] = *registration;
+        json_decref(known);
+    }
+    return !count || eim_register_all(eim, missing, count, &failure) ||
+           error_set(error, "%s", failure.error.text);
+}
+
+static bool start(struct server_devices *devices, struct server *server, const struct net_address *esipa,
+                  struct error *error)
+{
+    devices->tls = tls_client_new(error);
+    if (!devices->tls || !make_network(devices, server, esipa, error))
+        return false;
+    devices->store = server->state ? card_store_open(server->state, error) : NULL;
+    if (server->state && !devices->store)
+        return false;
+    struct arena arena = {0};
+    const bool ok =
+        make_all(devices, server, &arena, error) && register_new(devices, server->eim, &arena, error);
+    arena_free(&arena);
+    for (size_t i = 0; ok && i < devices->count; i++)
+        device_power_on(&devices->items[i]);
+    return ok;
+}
+
+struct server_devices *server_devices_new(struct server *server, const struct net_address *esipa,
+                                          struct error *error)
+{
+    struct server_devices *devices = mem_alloc(1, sizeof(*devices));
+    devices->trace.clock = &server->clock;
+    devices->items = mem_alloc(server->settings->device_count, sizeof(struct device));
+    if (server->settings->verbosity >= 2)
+        server_log_trace(server, &devices->trace, &devices->log, 0);
+    if (start(devices, server, esipa, error))
+        return devices;
+    error_prefix(error, "the simulated devices");
+    server_devices_free(devices);
+    return NULL;
+}
+
+void server_devices_free(struct server_devices *devices)
+{
+    if (!devices)
+        return;
+    for (size_t i = 0; i < devices->count; i++)
+        device_free(&devices->items[i]);
+    network_free(devices->network);
+    card_store_close(devices->store);
+    tls_client_free(devices->tls);
+    free(devices->items);
+    free(devices);
+}

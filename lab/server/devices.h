@@ -1,0 +1,12 @@
+/* The simulated devices of `serve --devices`: registered with the server's eIM, and polling it over TLS. */
+#pragma once
+
+#include "lab/server/server.h"
+
+/* Whatever they dial, they reach `esipa`. NULL on failure. */
+MUST_CHECK struct server_devices *server_devices_new(struct server *server, const struct net_address *esipa,
+                                                     struct error *error);
+/* Accepts NULL. */
+void server_devices_free(struct server_devices *devices);
+/* `index` counts from 0. The same on every start, and never the lab's default EID. */
+struct identifier_text server_device_eid(size_t index);

@@ -1,0 +1,39 @@
+/* `eimlab serve`: the eIM behind ESipa and the operator API, and any simulated devices, on one loop in wall
+ * time. docs/server.md describes it. */
+#pragma once
+
+#include "lab/api/api.h"
+#include "lab/server/credentials.h"
+
+/* It must not move once started. */
+struct server {
+    const struct server_settings *settings;
+    struct arena arena;
+    struct clock clock;
+    struct trace trace;
+    struct trace_reader log;
+    struct loop *loop;
+    struct store_folder *state;
+    int announcement; /* see server_folder_announce */
+    struct server_credentials credentials;
+    struct eim *eim;
+    struct eim_http esipa;
+    struct http_server *esipa_server;
+    struct api api;
+    struct http_server *api_server;
+    struct server_devices *devices;
+
+    /* Where clients on this machine find the two. */
+    const char *esipa_url;
+    const char *api_url;
+    /* What cards dial: the host alone, and as in their eimFqdn. */
+    const char *public_host;
+    const char *public_address;
+};
+
+/* Once it returns, both ports take connections. Call server_free whether or not it succeeded. */
+MUST_CHECK bool server_start(struct server *server, const struct server_settings *settings,
+                             struct error *error);
+/* Until SIGINT or SIGTERM. */
+MUST_CHECK bool server_run(struct server *server, struct error *error);
+void server_free(struct server *server);
