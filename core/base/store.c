@@ -9,9 +9,21 @@ struct store_row {
     sqlite3_stmt *statement;
 };
 
+/* SQLite passes the errno on for a statement but not for a commit, so then the log's file is asked. */
+static int system_cause(sqlite3 *db)
+{
+    int cause = sqlite3_system_errno(db);
+    sqlite3_file *log = NULL;
+    if (!cause && sqlite3_errcode(db) == SQLITE_IOERR &&
+        sqlite3_file_control(db, "main", SQLITE_FCNTL_JOURNAL_POINTER, &log) == SQLITE_OK && log &&
+        log->pMethods)
+        log->pMethods->xFileControl(log, SQLITE_FCNTL_LAST_ERRNO, &cause);
+    return cause;
+}
+
 static void describe_failure(sqlite3 *db, struct error *error)
 {
-    const int cause = sqlite3_system_errno(db);
+    const int cause = system_cause(db);
     switch (sqlite3_errcode(db)) {
     case SQLITE_NOMEM:
         mem_exhausted();
