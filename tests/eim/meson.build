@@ -8,3 +8,9 @@ unit_tests += {
   'names': ['orders', 'packages', 'recovery', 'data_requests', 'notifications', 'esipa', 'vectors', 'http'],
   'dependencies': [eim_rig_dep],
 }
+
+unit_tests += {
+  'suite': 'eim',
+  'names': ['retries', 'routing', 'association', 'cancelling', 'lists', 'storage'],
+  'dependencies': [eim_rig_dep, disk_dep],
+}

@@ -157,7 +157,7 @@ const char *nested(size_t depth)
     return objects;
 }
 
-static const json_t *keep(struct rig *rig, json_t *json)
+const json_t *rig_keep(struct rig *rig, json_t *json)
 {
     REQUIRE(json_array_append_new(rig->kept, json) == 0);
     return json;
@@ -172,7 +172,7 @@ const json_t *rig_json(struct rig *rig, const char *text)
     json_t *json = json_loads(copy, JSON_DECODE_ANY, &error);
     if (!json)
         FAIL("bad JSON in the test: %s: %s", error.text, copy);
-    return keep(rig, json);
+    return rig_keep(rig, json);
 }
 
 struct eim_order rig_order(struct rig *rig, const char *json)
@@ -204,14 +204,26 @@ uint64_t rig_force(struct rig *rig, const char *json)
     return queue(rig, json, (struct eim_queue_options){.force = true});
 }
 
+uint64_t rig_queue_expiring(struct rig *rig, const char *json, millis expires_in)
+{
+    return queue(rig, json, (struct eim_queue_options){.expires_in = expires_in});
+}
+
+void rig_cancel(struct rig *rig, uint64_t id)
+{
+    struct eim_failure failure;
+    if (!eim_cancel(rig->eim, id, &failure))
+        FAIL("%s", failure.error.text);
+}
+
 const json_t *rig_operation(struct rig *rig, uint64_t id)
 {
-    return keep(rig, eim_operation_json(rig->eim, id, NULL));
+    return rig_keep(rig, eim_operation_json(rig->eim, id, NULL));
 }
 
 const json_t *rig_device(struct rig *rig)
 {
-    return keep(rig, eim_device_json(rig->eim, rig->eid, NULL));
+    return rig_keep(rig, eim_device_json(rig->eim, rig->eid, NULL));
 }
 
 void rig_compare(struct rig *rig, const char *file, int line, const json_t *object, const char *key,
@@ -282,7 +294,7 @@ const char *rig_give_stored_results(struct rig *rig, const char *results)
 void rig_learn_profiles(struct rig *rig)
 {
     rig_queue(rig, LIST_PROFILES);
-    rig_cycle(rig, "BF2D26A024E310" ICCID_A_TLV "9F700101E310" ICCID_B_TLV "9F700100");
+    rig_cycle(rig, A_ENABLED_ENTRY);
     assert_device("profiles", A_ENABLED);
 }
 
@@ -316,6 +328,13 @@ const char *card_result(struct card *card, const char *echo, const char *entries
 const char *card_error(const struct card *card, const char *echo, int64_t code)
 {
     return signed_answer(card, 0xA1, TEXT("%s%s", echo, integer(0x02, code)));
+}
+
+const char *card_unsigned_error(const char *package, const char *token)
+{
+    const char *echo = echo_of(package);
+    return wrap(0xBF51, wrap(0xA2, TEXT("%s%s%s", wrap(0x80, inside(echo, 0x80)),
+                                        wrap(0x82, inside(echo, 0x82)), token)));
 }
 
 const char *rig_load(struct rig *rig, const char *package, const char *entries)

@@ -15,15 +15,21 @@
 #define ICCID_B_TLV "5A0A989909000000000020F2"
 
 #define POLL "BF4F125A10" EID
+#define POLL_WITH_CAUSE(cause) "BF4F175A10" EID "80008101" cause
 #define NO_PACKAGE "BF4F03020101"
 #define EMPTY_RESPONSE "BF50023000"
 #define ACK(seq_number) "BF5006BF53038001" seq_number
 
 #define ENABLE_B "{'psmoList': [{'enable': {'iccid': '" ICCID_B "'}}]}"
 #define GET_RAT "{'psmoList': [{'getRAT': {}}]}"
+#define ROLLBACK_B "{'psmoList': [{'enable': {'iccid': '" ICCID_B "', 'rollbackFlag': true}}]}"
+#define ASK_ADDRESS "{'ipaEuiccDataRequest': {'tagList': '81'}}"
+#define DOWNLOAD "{'profileDownloadTriggerRequest': {'profileDownloadData': {'activationCode': '1$d$M'}}}"
+#define DELETE_SELF "{'ecoList': [{'deleteEim': {'eimId': '" EIM_ID "'}}]}"
 #define LIST_PROFILES "{'psmoList': [{'listProfileInfo': {}}]}"
 #define PROFILE(iccid, state) "{'iccid': '" iccid "', 'profileState': '" state "'}"
 #define A_ENABLED "[" PROFILE(ICCID_A, "enabled") ", " PROFILE(ICCID_B, "disabled") "]"
+#define A_ENABLED_ENTRY "BF2D26A024E310" ICCID_A_TLV "9F700101E310" ICCID_B_TLV "9F700100"
 #define B_ENABLED "[" PROFILE(ICCID_A, "disabled") ", " PROFILE(ICCID_B, "enabled") "]"
 
 struct card {
@@ -92,6 +98,10 @@ const json_t *rig_json(struct rig *rig, const char *text);
 struct eim_order rig_order(struct rig *rig, const char *json);
 uint64_t rig_queue(struct rig *rig, const char *json);
 uint64_t rig_force(struct rig *rig, const char *json);
+uint64_t rig_queue_expiring(struct rig *rig, const char *json, millis expires_in);
+void rig_cancel(struct rig *rig, uint64_t id);
+/* Takes over the reference, which must not be NULL. */
+const json_t *rig_keep(struct rig *rig, json_t *json);
 const json_t *rig_operation(struct rig *rig, uint64_t id);
 const json_t *rig_device(struct rig *rig);
 
@@ -133,6 +143,8 @@ const char *card_signature(const struct card *card, const char *signed_data);
 /* A signed result with the next seqNumber, and a signed error. */
 const char *card_result(struct card *card, const char *echo, const char *entries);
 const char *card_error(const struct card *card, const char *echo, int64_t code);
+/* The unsigned error that answers a package; `token` is the 84 TLV, or empty. */
+const char *card_unsigned_error(const char *package, const char *token);
 /* Checks the package's signature and counter; then answers with `entries`, or with replayError. */
 const char *rig_load(struct rig *rig, const char *package, const char *entries);
 /* Polls, loads and provides. Returns the eIM's response. */

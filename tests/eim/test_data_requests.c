@@ -2,8 +2,6 @@
 #include "tests/eim/rig.h"
 
 #define CAPABILITIES "A8088002064081020780"
-#define ASK_ADDRESS "{'ipaEuiccDataRequest': {'tagList': '81'}}"
-#define DOWNLOAD "{'profileDownloadTriggerRequest': {'profileDownloadData': {'activationCode': '1$d$M'}}}"
 
 static const char *poll_for_certificate_request(struct rig *rig)
 {

@@ -96,11 +96,6 @@ RIG_TEST(a_damaged_result_never_succeeds)
     for (size_t i = 0; i < whole.len * ARRAY_LEN(masks); i++) {
         if (i / ARRAY_LEN(masks) == eid_tag_at)
             continue;
-        rig_restart(rig);
-        rig_register(rig, rig_registration(rig, true));
-        rig_queue(rig, ENABLE_B);
-        assert_string_equal(echo_of(rig_poll(rig)),
-                            echo_of(wrap(0xBF51, inside(inside(result, 0xBF51), 0xA0))));
         uint8_t *damaged = arena_dup(test_arena(), whole.data, whole.len);
         damaged[i / ARRAY_LEN(masks)] ^= masks[i % ARRAY_LEN(masks)];
         struct buf response = {0};
@@ -108,9 +103,11 @@ RIG_TEST(a_damaged_result_never_succeeds)
             eim_esipa(rig->eim, (struct bytes){damaged, whole.len}, &response, NULL);
         REQUIRE((outcome == EIM_ANSWERED) == (response.len > 0));
         buf_free(&response);
-        assert_string_not_equal(test_json_text(rig_operation(rig, 1), "state"), "succeeded");
-        assert_device("profiles", "[]");
+        assert_state(1, "delivered");
     }
+    assert_device("profiles", "[]");
+    rig_provide(rig, result);
+    assert_state(1, "succeeded");
 }
 
 RIG_TEST(messages_are_traced_only_on_request)

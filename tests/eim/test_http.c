@@ -195,6 +195,22 @@ RIG_TEST(curl_refuses_the_eim_under_another_anchor)
     assert_device("polls", "0");
 }
 
+RIG_TEST(e054_tls_below_1_2_is_refused_and_the_mandatory_suite_accepted)
+{
+    rig->config.trace_esipa = true;
+    rig_restart(rig);
+    site.binding.eim = rig->eim;
+    struct reply reply =
+        curl(EIM_HTTP_PATH, hex(POLL),
+             ARGS(AS_IPA, "--tlsv1.1", "--tls-max", "1.1", "--ciphers", "DEFAULT@SECLEVEL=0"));
+    assert_string_equal(reply.output, "000/1 ");
+    assert_traced("request-refused: ");
+    assert_traced("protocol");
+    reply = curl(EIM_HTTP_PATH, hex(POLL),
+                 ARGS(AS_IPA, "--tls-max", "1.2", "--ciphers", "ECDHE-ECDSA-AES128-GCM-SHA256"));
+    assert_hex(reply.body, "BF4F03020102");
+}
+
 RIG_TEST(e051_f18_a_notification_and_an_empty_post_are_answered_204)
 {
     struct reply reply =
@@ -335,6 +351,7 @@ RIG_TEST(the_lab_can_sit_between_http_and_the_eim)
 
 RUN_TESTS(OVER_HTTP(e020_curl_gets_a_package_and_then_no_eim_package_available),
           OVER_HTTP(curl_refuses_the_eim_under_another_anchor),
+          OVER_HTTP(e054_tls_below_1_2_is_refused_and_the_mandatory_suite_accepted),
           OVER_HTTP(e051_f18_a_notification_and_an_empty_post_are_answered_204),
           OVER_HTTP(f19_the_protocol_version_is_echoed_and_odd_headers_are_findings),
           OVER_HTTP(e053_what_never_ran_gets_an_error_status_and_changes_nothing),

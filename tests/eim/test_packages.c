@@ -1,7 +1,6 @@
 /* Packages and their results, when nothing is lost on the way. */
 #include "tests/eim/rig.h"
 
-#define ROLLBACK_B "{'psmoList': [{'enable': {'iccid': '" ICCID_B "', 'rollbackFlag': true}}]}"
 #define DISABLE_DELETE_A                                                                                     \
     "{'psmoList': [{'disable': {'iccid': '" ICCID_A "'}}, {'delete': {'iccid': '" ICCID_A "'}}]}"
 
@@ -277,6 +276,30 @@ RIG_TEST(a_profile_list_replaces_only_what_it_covers)
     assert_device("profiles", "[]");
 }
 
+#define FALLBACK(iccid, state)                                                                               \
+    "{'iccid': '" iccid "', 'profileState': '" state "', 'fallbackAttribute': true}"
+
+RIG_TEST(e010_e011_the_fallback_attribute_follows_psmos_and_lists)
+{
+    const char *set_a = "{'psmoList': [{'setFallbackAttribute': {'iccid': '" ICCID_A "'}}]}";
+    const char *on_a = "[" FALLBACK(ICCID_A, "enabled") ", " PROFILE(ICCID_B, "disabled") "]";
+    rig_queue(rig, LIST_PROFILES);
+    rig_cycle(rig, "BF2D2AA028E310" ICCID_A_TLV "9F700101E314" ICCID_B_TLV "9F7001009F2601FF");
+    assert_device("profiles", "[" PROFILE(ICCID_A, "enabled") ", " FALLBACK(ICCID_B, "disabled") "]");
+    rig_queue(rig, set_a);
+    rig_cycle(rig, "8D0100");
+    assert_device("profiles", on_a);
+    rig_queue(rig, "{'psmoList': [{'listProfileInfo': {'tagList': '5A9F70'}}]}");
+    rig_cycle(rig, A_ENABLED_ENTRY);
+    assert_device("profiles", on_a);
+    rig_queue(rig, "{'psmoList': [{'unsetFallbackAttribute': {}}]}");
+    rig_cycle(rig, "8E0100");
+    assert_device("profiles", A_ENABLED);
+    rig_queue(rig, set_a);
+    rig_cycle(rig, "8D0100");
+    rig_learn_profiles(rig);
+}
+
 RIG_TEST(e034_a_rollback_restores_the_former_profile)
 {
     static const char *const forms[] = {"8C0100", "8301008C0100"};
@@ -351,6 +374,7 @@ RUN_TESTS(WITH_DEVICE(e003_to_e016_e022_e035_every_command_is_sent_and_its_resul
           WITH_DEVICE(e032_e033_entries_before_a_failure_are_applied),
           WITH_DEVICE(a_forced_damaged_command_is_sent_and_can_only_fail),
           WITH_DEVICE(a_profile_list_replaces_only_what_it_covers),
+          WITH_DEVICE(e010_e011_the_fallback_attribute_follows_psmos_and_lists),
           WITH_DEVICE(e034_a_rollback_restores_the_former_profile),
           WITH_DEVICE(e036_f16_an_error_ends_its_operation_and_the_next_one_follows),
           WITHOUT_DEVICE(a_counter_that_cannot_rise_fails_the_operation))
