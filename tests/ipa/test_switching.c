@@ -323,6 +323,25 @@ TEST(a_return_waits_for_an_emergency_to_end_and_is_dropped_if_the_card_has_moved
     }
 }
 
+TEST(an_enable_ends_the_fallback_unless_it_is_rolled_back)
+{
+    for (int delivered = 0; delivered < 2; delivered++) {
+        struct rig *rig = make_rig(state);
+        lose_service(rig);
+        rig_advance(rig, HOURS(1));
+        rig->on_restart = NULL;
+        rig->standing_reply = delivered ? NULL : &refusal;
+        rig->reply_count = rig->request_count;
+        rig_reply(rig, (struct canned_reply){.body = "BF4F{" GRANTED "}"});
+        ipa_request_poll(rig->ipa);
+        rig_nudge(rig);
+        rig_advance(rig, MINUTES(10));
+        assert_int_equal(card_count(rig->card, ROLLBACK), !delivered);
+        assert_int_equal(ipa_status(rig->ipa).fallen_back, !delivered);
+        rig_free(rig);
+    }
+}
+
 TEST(i035_a_local_call_is_answered_and_its_cause_reported)
 {
     const char *const cases[][3] = {
@@ -427,6 +446,7 @@ RUN_TESTS(FOR_BOTH(i004_a_new_profile_without_service_is_rolled_back),
           FOR_BOTH(service_in_between_starts_the_wait_again_and_a_return_may_never_come),
           FOR_BOTH(there_is_no_fallback_if_it_is_switched_off_or_cannot_work),
           FOR_BOTH(a_return_waits_for_an_emergency_to_end_and_is_dropped_if_the_card_has_moved_on),
+          FOR_BOTH(an_enable_ends_the_fallback_unless_it_is_rolled_back),
           FOR_BOTH(i035_a_local_call_is_answered_and_its_cause_reported),
           FOR_BOTH(an_emergency_does_not_wait_for_a_poll_and_the_next_call_waits_for_the_restart),
           FOR_BOTH(local_calls_wait_for_power_and_are_limited),
