@@ -1,10 +1,16 @@
 terminal_dep = declare_dependency(
-  link_with: static_library('terminal', 'terminal.c', dependencies: [support_dep, euicc_dep], build_by_default: false),
+  link_with: static_library('terminal', 'observe.c', 'terminal.c', 'toolkit.c',
+    dependencies: [support_dep, euicc_dep],
+    build_by_default: false,
+  ),
   dependencies: euicc_dep,
 )
 
 unit_tests += {
   'suite': 'euicc',
-  'names': ['factory', 'uicc', 'toolkit', 'es10', 'packages', 'psmos', 'vectors', 'bad_input'],
+  'names': [
+    'factory', 'uicc', 'toolkit', 'es10', 'packages', 'psmos', 'ecos', 'policy', 'switches', 'settings', 'consumer',
+    'crl', 'storage', 'state', 'vectors', 'bad_input', 'catalogue',
+  ],
   'dependencies': [terminal_dep],
 }

@@ -16,7 +16,9 @@ enum {
 };
 
 static struct certs_euicc credentials[CI_COUNT];
+static struct certs_identity cis[CI_COUNT];
 static struct certs_identity eim_identity;
+static const struct euicc_notification_receiver receiver = {0x0F, "dp.test"};
 
 const char *text(const char *format, ...)
 {
@@ -84,6 +86,8 @@ static void issue(size_t ci)
         FAIL("%s", error.text);
     issued->eum_certificate = arena_copy(test_arena(), issued->eum_certificate);
     issued->ci_key_id = arena_copy(test_arena(), issued->ci_key_id);
+    cis[ci] = (struct certs_identity){arena_copy(test_arena(), certs_pki_certificate(pki, CERTS_CI)),
+                                      *certs_pki_key(pki, CERTS_CI)};
     if (ci == 0)
         eim_identity =
             (struct certs_identity){arena_copy(test_arena(), certs_pki_certificate(pki, CERTS_EIM_SIGN)),
@@ -97,6 +101,12 @@ struct certs_euicc bench_credentials(size_t ci)
     if (!credentials[ci].certificate.data)
         issue(ci);
     return credentials[ci];
+}
+
+struct certs_identity bench_ci(size_t ci)
+{
+    (void)bench_credentials(ci);
+    return cis[ci];
 }
 
 struct bytes bench_eim_certificate(struct certs_key *key)
@@ -179,7 +189,6 @@ int64_t bench_add_eim(const char *configuration)
 
 void bench_personalised(const struct euicc_config *config)
 {
-    static const struct euicc_notification_receiver receiver = {0x0F, "dp.test"};
     bench_blank(config);
     bench_add_profile((struct euicc_profile){.iccid = ICCID_A,
                                              .imsi = "001010000000001",
@@ -198,7 +207,8 @@ void bench_personalised(const struct euicc_config *config)
                                              .fallback_allowed = true});
     bench_add_profile(
         (struct euicc_profile){.iccid = ICCID_C, .profile_class = DER_INT(SGP22_PROFILE_CLASS_TEST)});
-    assert_int_equal(bench_add_eim(text(EIM_ID_TLV "830100%s", key_data(&bench.eim_key))), 0);
+    if (!config->traits.consumer)
+        assert_int_equal(bench_add_eim(text(EIM_ID_TLV "830100%s", key_data(&bench.eim_key))), 0);
 }
 
 void bench_ready(void)
@@ -206,6 +216,44 @@ void bench_ready(void)
     const struct euicc_config config = bench_config();
     bench_personalised(&config);
     restart();
+}
+
+void bench_equipped(const struct euicc_config *config)
+{
+    const struct euicc_config usual = bench_config();
+    struct euicc_profile profile = {.receivers = &receiver, .receiver_count = 1, .fallback_allowed = true};
+    bench_personalised(config ? config : &usual);
+    profile.iccid = ICCID_D;
+    profile.ecall_indication = true;
+    bench_add_profile(profile);
+    profile.iccid = ICCID_E;
+    profile.ecall_indication = false;
+    profile.fallback_attribute = true;
+    bench_add_profile(profile);
+    reset();
+    if (!config || !config->ipae)
+        open_es10();
+}
+
+struct bytes bench_state(void)
+{
+    struct buf state = {0};
+    euicc_save(bench.card, &state);
+    const struct bytes copy = arena_copy(test_arena(), buf_bytes(&state));
+    buf_free(&state);
+    return copy;
+}
+
+void bench_restore(void)
+{
+    struct error error;
+    const struct bytes state = bench_state();
+    euicc_free(bench.card);
+    bench.card = euicc_restore(state, &(struct euicc_fittings){.trace = &trace, .crypto = crypto}, &error);
+    if (!bench.card)
+        FAIL("%s", error.text);
+    bench.link = euicc_link(bench.card);
+    assert_bytes(bench_state(), state);
 }
 
 static const char *take_hex(struct buf *buf)
@@ -328,26 +376,4 @@ const char *run_list(const char *list)
 const char *run(const char *psmos)
 {
     return run_list(wrap("A0", psmos));
-}
-
-const char *snapshot(void)
-{
-    const struct euicc_status status = euicc_status(bench.card);
-    struct euicc_eim_status eim = {.counter = -1};
-    const bool associated = euicc_eim_status(bench.card, EIM_ID, &eim);
-    const char *profiles = es10("BF2D00");
-    REQUIRE(apdu_sw_ok(bench.sw));
-    return text("%s %s %s %s %d %d %d %" PRId64, profiles, es10("BF5500"), es10("BF2B00"),
-                es10("BF2B04A0028200"), status.change_pending, status.rollback_granted, associated,
-                eim.counter);
-}
-
-const char *enabled_iccid(void)
-{
-    return text("%s", euicc_status(bench.card).enabled_iccid.text);
-}
-
-bool logged(const char *part)
-{
-    return strstr(buf_text(&bench.log), part) != NULL;
 }

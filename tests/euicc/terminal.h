@@ -13,15 +13,21 @@
 #define ICCID_A "8999900000000000014"
 #define ICCID_B "8999900000000000022"
 #define ICCID_C "8999900000000000030"
+#define ICCID_D "8999900000000000048"
+#define ICCID_E "8999900000000000055"
 #define RAW_A "989909000000000010F4"
 #define RAW_B "989909000000000020F2"
 #define RAW_C "989909000000000030F0"
+#define RAW_D "989909000000000040F8"
+#define RAW_E "989909000000000050F5"
 #define RAW_UNKNOWN "989909000000000090F9"
 
 #define ENABLE(raw) "A30C5A0A" raw
 #define ENABLE_WITH_ROLLBACK(raw) "A30E5A0A" raw "0500"
 #define DISABLE(raw) "A40C5A0A" raw
 #define DELETE(raw) "A50C5A0A" raw
+#define SET_FALLBACK(raw) "A80C5A0A" raw
+#define UNSET_FALLBACK "A900"
 #define LIST_STATES "BF2D055C035A9F70"
 #define GET_RAT "A600"
 #define NO_TOKEN "840100"
@@ -52,6 +58,7 @@ int bench_release(void **state);
 
 /* A card's credentials under one of two CIs, 0 or 1. */
 struct certs_euicc bench_credentials(size_t ci);
+struct certs_identity bench_ci(size_t ci);
 struct bytes bench_eim_certificate(struct certs_key *key);
 /* The usual EID, credentials and trace; the applet and the rest are the caller's to add. */
 struct euicc_config bench_config(void);
@@ -59,6 +66,13 @@ struct euicc_config bench_config(void);
 void bench_blank(const struct euicc_config *config);
 void bench_personalised(const struct euicc_config *config);
 void bench_ready(void);
+/* As ready, and with D, the emergency profile, and E, the fallback profile. Both tell dp.test of every event.
+ * NULL is the usual configuration. With an IPAe, ES10 stays closed. */
+void bench_equipped(const struct euicc_config *config);
+/* The card's state, in the arena. */
+struct bytes bench_state(void);
+/* Replaces the card by one that is made from its state, and has no power and no IPAe. */
+void bench_restore(void);
 void bench_add_profile(struct euicc_profile profile);
 /* Returns the token. */
 int64_t bench_add_eim(const char *configuration);
@@ -100,6 +114,10 @@ const char *run(const char *psmos);
 /* All of the non-volatile memory that can be seen from outside. Needs ES10 to be open. */
 const char *snapshot(void);
 const char *enabled_iccid(void);
+/* "A* B C": the profiles there are, and the enabled one. */
+const char *profiles(void);
+/* "2 disable A, 3 enable B": the notifications that wait. Needs ES10 to be open. */
+const char *notifications(void);
 bool logged(const char *part);
 
 #define assert_text(actual, expected) assert_bytes(hex(actual), hex(expected))

@@ -310,7 +310,7 @@ TEST(u094_a_full_store_drops_the_oldest)
     assert_text(es10("BF3003800103"), "BF3003800100");
 }
 
-TEST(f2_sequence_numbers_are_signed_integers)
+TEST(f02_sequence_numbers_are_signed_integers)
 {
     struct euicc_config config = bench_config();
     config.last_seq_number = 127;
@@ -332,4 +332,4 @@ RUN_TESTS(CARD_TEST(a_request_may_come_in_blocks_of_any_size), CARD_TEST(a_broke
           CARD_TEST(u091_each_event_makes_a_signed_notification), CARD_TEST(notifications_are_found_by_event),
           CARD_TEST(each_receiver_hears_only_of_its_events),
           CARD_TEST(u092_u093_a_result_stays_until_it_is_removed),
-          CARD_TEST(u094_a_full_store_drops_the_oldest), CARD_TEST(f2_sequence_numbers_are_signed_integers))
+          CARD_TEST(u094_a_full_store_drops_the_oldest), CARD_TEST(f02_sequence_numbers_are_signed_integers))

@@ -202,9 +202,94 @@ TEST(inspection_follows_a_switch)
     assert_true(second.enabled);
 }
 
-RUN_TESTS(CARD_TEST(a_bad_configuration_is_named), CARD_TEST(bad_credentials_are_named),
-          CARD_TEST(eid_atr_and_aid_can_be_chosen), CARD_TEST(a_card_needs_neither_trace_nor_crypto_context),
-          CARD_TEST(a_card_answers_only_with_power), CARD_TEST(a_bad_profile_is_named),
-          CARD_TEST(the_number_of_profiles_is_limited),
+TEST(capacity_addresses_and_cis_are_checked)
+{
+    const struct euicc_config good = bench_config();
+    const struct bytes cis[] = {bench_ci(0).certificate, bench_credentials(0).eum_certificate};
+    struct euicc_config config = good;
+    config.capacity.profiles = 256;
+    assert_string_equal(refusal(config), "capacity: 256 profiles, but it must be 1 to 255");
+    config.capacity = (struct euicc_capacity){.result_len = 63};
+    assert_contains(refusal(config), "63 bytes of a result");
+    config.capacity = (struct euicc_capacity){.counter = -1};
+    assert_contains(refusal(config), "the highest counter is -1");
+    config = good;
+    config.default_smdp_address = "dp test";
+    assert_contains(refusal(config), "default SM-DP+: offset 2");
+    config = good;
+    config.root_smds_address = repeat("d", 256);
+    assert_contains(refusal(config), "root SM-DS: the address has 256 bytes");
+    config = good;
+    config.trusted_cis = cis;
+    config.trusted_ci_count = 2;
+    assert_contains(refusal(config), "trusted CI 2: ");
+    config.trusted_ci_count = EUICC_MAX_TRUSTED_CIS + 1;
+    assert_contains(refusal(config), "9 trusted CIs");
+}
+
+TEST(a_small_card_keeps_to_its_capacity)
+{
+    struct euicc_config config = bench_config();
+    config.capacity = (struct euicc_capacity){
+        .profiles = 3, .eims = 1, .stored = 2, .request_len = 200, .result_len = 64, .counter = 5};
+    bench_personalised(&config);
+    assert_contains(profile_refusal((struct euicc_profile){.iccid = ICCID_D}), "it holds 3 profiles");
+    assert_contains(eim_refusal(wrap("30", text("800178830100%s", key_data(&bench.eim_key)))),
+                    "it holds 1 eIMs");
+    restart();
+    assert_text(inside(es10("BF2200"), "BF22 84"), "810100 820400000000 8304000000C8");
+    assert_text(run(LIST_STATES), "020101");
+    assert_text(run(ENABLE(RAW_B)), "830100");
+    restart();
+    assert_string_equal(notifications(), "3 disable A, 4 enable B");
+    assert_int_equal(euicc_status(bench.card).result_count, 0);
+    assert_text(inside(signed_content(es10(psmo_package(3, repeat(GET_RAT, 50))), "A1"), "02"), "0F");
+    assert_text(inside(signed_content(es10(psmo_package(6, GET_RAT)), "A1"), "02"), "06");
+    assert_text(inside(signed_content(es10(psmo_package(5, GET_RAT)), "A0"), "30"), GET_RAT);
+}
+
+TEST(the_roles_of_a_profile_are_checked)
+{
+    struct euicc_config config = bench_config();
+    const struct euicc_profile emergency = {.iccid = "8999900000000000063", .ecall_indication = true};
+    struct euicc_profile fallback = {.iccid = emergency.iccid, .fallback_attribute = true};
+    bench_equipped(&config);
+    bench.link.power_off(bench.link.card);
+    assert_contains(profile_refusal(emergency),
+                    "only one profile can be the emergency profile, and " ICCID_D);
+    assert_contains(profile_refusal(fallback), "needs fallbackAllowed");
+    fallback.fallback_allowed = true;
+    assert_contains(profile_refusal(fallback), "only one profile can be the fallback profile, and " ICCID_E);
+    assert_contains(
+        profile_refusal((struct euicc_profile){.iccid = emergency.iccid, .nickname = repeat("n", 65)}),
+        "profileNickname");
+    assert_contains(profile_refusal((struct euicc_profile){.iccid = emergency.iccid, .apn = "a b"}),
+                    "APN: offset 1");
+    config.traits = (struct euicc_traits){.no_fallback = true, .no_emergency = true};
+    bench_blank(&config);
+    assert_contains(profile_refusal(emergency), "supports no emergency profile");
+    assert_contains(profile_refusal(fallback), "supports no fallback");
+}
+
+TEST(f27_an_iccid_is_swapped_and_filled_on_the_card)
+{
+    const struct euicc_config config = bench_config();
+    bench_blank(&config);
+    bench_add_profile((struct euicc_profile){.iccid = "8900012345678901234F", .enabled = true});
+    assert_contains(profile_refusal((struct euicc_profile){.iccid = "8900012345678901234"}), "already has");
+    restart();
+    assert_text(apdu("00B082000A"), "980010325476981032F4 9000");
+    assert_text(es10("BF2D11 A00C5A0A980010325476981032F4 5C015A"),
+                "BF2D10A00EE30C 5A0A980010325476981032F4");
+    assert_text(es10("BF2D11 A00C5A0A8900012345678901234F 5C015A"), "BF2D02A000");
+    assert_string_equal(enabled_iccid(), "8900012345678901234");
+}
+
+RUN_TESTS(CARD_TEST(capacity_addresses_and_cis_are_checked), CARD_TEST(a_small_card_keeps_to_its_capacity),
+          CARD_TEST(the_roles_of_a_profile_are_checked),
+          CARD_TEST(f27_an_iccid_is_swapped_and_filled_on_the_card), CARD_TEST(a_bad_configuration_is_named),
+          CARD_TEST(bad_credentials_are_named), CARD_TEST(eid_atr_and_aid_can_be_chosen),
+          CARD_TEST(a_card_needs_neither_trace_nor_crypto_context), CARD_TEST(a_card_answers_only_with_power),
+          CARD_TEST(a_bad_profile_is_named), CARD_TEST(the_number_of_profiles_is_limited),
           CARD_TEST(no_profile_is_enabled_behind_a_pending_switch),
           CARD_TEST(eims_are_checked_as_by_add_initial_eim), CARD_TEST(inspection_follows_a_switch))

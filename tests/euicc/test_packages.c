@@ -120,7 +120,7 @@ TEST(u007_u008_a_bad_signature_is_told_the_token)
     assert_logged("package-refused euicc>euicc: from \"eim.test\": invalid signature");
 }
 
-TEST(u009_f5_a_signature_in_the_der_form_is_invalid)
+TEST(u009_f05_a_signature_in_the_der_form_is_invalid)
 {
     bench_ready();
     struct buf der = {0};
@@ -131,7 +131,7 @@ TEST(u009_f5_a_signature_in_the_der_form_is_invalid)
     assert_logged("DER");
 }
 
-TEST(f7_the_signature_covers_the_bytes_as_they_came)
+TEST(f07_the_signature_covers_the_bytes_as_they_came)
 {
     bench_ready();
     /* A padded length, a padded counter and a member of some later version. */
@@ -267,8 +267,8 @@ RUN_TESTS(CARD_TEST(u001_a_result_echoes_the_eim_and_the_counter),
           CARD_TEST(u005_the_transaction_id_is_echoed_if_it_was_sent),
           CARD_TEST(u006_an_unknown_eim_is_told_no_token),
           CARD_TEST(u007_u008_a_bad_signature_is_told_the_token),
-          CARD_TEST(u009_f5_a_signature_in_the_der_form_is_invalid),
-          CARD_TEST(f7_the_signature_covers_the_bytes_as_they_came),
+          CARD_TEST(u009_f05_a_signature_in_the_der_form_is_invalid),
+          CARD_TEST(f07_the_signature_covers_the_bytes_as_they_came),
           CARD_TEST(u010_u015_u016_the_checks_come_in_order),
           CARD_TEST(u011_u012_u019_the_counter_only_rises), CARD_TEST(u013_u014_the_counter_ends_at_7fffff),
           CARD_TEST(u017_a_refused_package_changes_nothing),

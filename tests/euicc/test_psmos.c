@@ -6,18 +6,6 @@
 #define STATES_AT_START                                                                                      \
     "BF2D38A036 E3105A0A" RAW_A "9F700101 E3105A0A" RAW_B "9F700100 E3105A0A" RAW_C "9F700100"
 
-/* "A* B C": the profiles there are, and the enabled one. */
-static const char *profiles(void)
-{
-    const char *list = "";
-    for (size_t i = 0; i < euicc_status(bench.card).profile_count; i++) {
-        const struct euicc_profile_status profile = euicc_profile_status(bench.card, i);
-        const int letter = 'A' + profile.iccid.text[strlen(ICCID_A) - 2] - '1';
-        list = text("%s%s%c%s", list, i ? " " : "", letter, profile.enabled ? "*" : "");
-    }
-    return list;
-}
-
 /* On a new card: the entries of the result, and the profiles after a reset. */
 #define EXPECT(psmos, entries, afterwards)                                                                   \
     do {                                                                                                     \
@@ -176,15 +164,74 @@ TEST(while_a_switch_is_pending_nothing_is_lost_or_done_twice)
     }
 }
 
-RUN_TESTS(CARD_TEST(u022_the_first_failure_ends_the_package),
-          CARD_TEST(u023_an_unknown_or_damaged_command_terminates),
-          CARD_TEST(a_package_has_psmos_or_ecos_but_not_both),
-          CARD_TEST(u024_a_list_that_does_not_fit_terminates),
-          CARD_TEST(a_command_whose_result_would_not_fit_is_not_run),
-          CARD_TEST(u026_u027_a_package_enables_and_disables_once_at_most),
-          CARD_TEST(u028_u029_a_list_must_come_before_any_change),
-          CARD_TEST(u032_enable_needs_a_disabled_profile),
-          CARD_TEST(u034_a_rollback_needs_a_profile_to_go_back_to), CARD_TEST(u036_u037_disable),
-          CARD_TEST(u038_u039_u041_delete),
-          CARD_TEST(u042_the_rollback_profile_is_kept_until_the_next_package), CARD_TEST(u045_u046_lists),
-          CARD_TEST(while_a_switch_is_pending_nothing_is_lost_or_done_twice))
+TEST(u033_no_package_enables_the_emergency_profile)
+{
+    bench_equipped(NULL);
+    assert_text(run(ENABLE(RAW_D)), "83017F");
+    assert_false(euicc_status(bench.card).change_pending);
+}
+
+TEST(u049_the_fallback_attribute_moves)
+{
+    const char *list = "BF2D055C035A9F26";
+    bench_equipped(NULL);
+    assert_text(run(SET_FALLBACK(RAW_B) SET_FALLBACK(RAW_B)), "8D0100 8D0100");
+    assert_text(es10(list), "BF2D4CA04A E30C5A0A" RAW_A "E3105A0A" RAW_B "9F2601FF E30C5A0A" RAW_C
+                            "E30C5A0A" RAW_D "E30C5A0A" RAW_E);
+    assert_contains(es10("BF2D00"), "9501029F2601FF9F6701FF");
+    assert_true(euicc_profile_status(bench.card, 1).fallback_attribute);
+    assert_false(euicc_profile_status(bench.card, 4).fallback_attribute);
+}
+
+TEST(u050_u052_the_fallback_attribute_has_its_conditions)
+{
+    bench_equipped(NULL);
+    assert_text(run(SET_FALLBACK(RAW_UNKNOWN)), "8D0101");
+    assert_text(run(SET_FALLBACK(RAW_C)), "8D0102");
+    assert_text(run(SET_FALLBACK(RAW_D)), "8D0102");
+    assert_text(run(ENABLE(RAW_E) SET_FALLBACK(RAW_B)), "830100 8D0103");
+    restart();
+    assert_text(run(SET_FALLBACK(RAW_E) SET_FALLBACK(RAW_B)), "8D0100 8D0103");
+    assert_text(run(UNSET_FALLBACK), "8E0103");
+    assert_text(run(ENABLE(RAW_A)), "830100");
+    restart();
+    assert_text(run(UNSET_FALLBACK UNSET_FALLBACK GET_RAT), "8E0100 8E0102");
+    assert_text(run(SET_FALLBACK(RAW_B) DELETE(RAW_B) UNSET_FALLBACK), "8D0100 850100 8E0102");
+}
+
+TEST(u051_a_card_without_fallback_or_emergency_says_so)
+{
+    struct euicc_config config = bench_config();
+    config.traits = (struct euicc_traits){.no_fallback = true, .no_emergency = true};
+    bench_personalised(&config);
+    restart();
+    assert_text(run(GET_RAT SET_FALLBACK(RAW_B) GET_RAT), GET_RAT "020102");
+    assert_text(run(UNSET_FALLBACK), "020102");
+    assert_text(es10("BF5D03800100"), "BF5D03800106");
+    assert_text(es10("BF5B03800100"), "BF5B03800108");
+    assert_text(inside(es10("BF2200"), "BF22 B4"), "A0050403010200");
+    config.traits.no_emergency = false;
+    bench_blank(&config);
+    restart();
+    assert_text(inside(es10("BF2200"), "BF22 B4"), "A0050403010200 8100");
+}
+
+TEST(a_list_request_with_a_wrong_member_has_its_own_code)
+{
+    EXPECT("BF2D05A0035A0198" GET_RAT, "BF2D03810101", "A* B C");
+}
+
+RUN_TESTS(
+    CARD_TEST(u033_no_package_enables_the_emergency_profile), CARD_TEST(u049_the_fallback_attribute_moves),
+    CARD_TEST(u050_u052_the_fallback_attribute_has_its_conditions),
+    CARD_TEST(u051_a_card_without_fallback_or_emergency_says_so),
+    CARD_TEST(a_list_request_with_a_wrong_member_has_its_own_code),
+    CARD_TEST(u022_the_first_failure_ends_the_package),
+    CARD_TEST(u023_an_unknown_or_damaged_command_terminates),
+    CARD_TEST(a_package_has_psmos_or_ecos_but_not_both), CARD_TEST(u024_a_list_that_does_not_fit_terminates),
+    CARD_TEST(a_command_whose_result_would_not_fit_is_not_run),
+    CARD_TEST(u026_u027_a_package_enables_and_disables_once_at_most),
+    CARD_TEST(u028_u029_a_list_must_come_before_any_change), CARD_TEST(u032_enable_needs_a_disabled_profile),
+    CARD_TEST(u034_a_rollback_needs_a_profile_to_go_back_to), CARD_TEST(u036_u037_disable),
+    CARD_TEST(u038_u039_u041_delete), CARD_TEST(u042_the_rollback_profile_is_kept_until_the_next_package),
+    CARD_TEST(u045_u046_lists), CARD_TEST(while_a_switch_is_pending_nothing_is_lost_or_done_twice))

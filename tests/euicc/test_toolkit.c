@@ -1,101 +1,15 @@
 /* Proactive commands, the applet's life, REFRESH, and the choice between IPAd and IPAe. */
 #include <string.h>
 
-#include "tests/euicc/terminal.h"
-
-#define STATUS "80F2000C00"
-#define FETCH "801200000B"
-#define REFRESH_09 "D009 8103010109 82028182"
-#define REFRESH_04 "D009 8103010104 82028182"
-#define MORE_TIME "D009 8103050200 82028182"
-#define TIMER_EXPIRY "D70C82028281A40101A503001003"
-#define ENVELOPE "80C200000E" TIMER_EXPIRY
+#include "tests/euicc/toolkit.h"
 
 #define EXPECT(command, response) assert_text(apdu(command), response)
 
-/* An applet that notes every call, and sends what it is told to. */
-static struct script {
-    const struct applet_host *host;
-    const char *calls;
-    const char *command;
-    const char *es10_request; /* made on the next envelope */
-    const char *es10_response;
-} script;
-
-static void note(const char *call)
-{
-    script.calls = text("%s%s;", script.calls, call);
-}
-
-static void on_start(void *self, const struct applet_host *host, struct bytes terminal_profile)
-{
-    assert_ptr_equal(self, &script);
-    script.host = host;
-    note(text("start %zu", terminal_profile.len));
-}
-
-static void on_stop(void *self)
-{
-    assert_ptr_equal(self, &script);
-    script.command = NULL;
-    note("stop");
-}
-
-static bool on_next_command(void *self, struct buf *command)
-{
-    assert_ptr_equal(self, &script);
-    if (!script.command)
-        return false;
-    buf_add(command, hex(script.command));
-    script.command = NULL;
-    return true;
-}
-
-static void on_terminal_response(void *self, struct bytes response)
-{
-    assert_ptr_equal(self, &script);
-    note(text("response %s", to_hex(response)));
-}
-
-static void on_envelope(void *self, struct bytes envelope)
-{
-    assert_ptr_equal(self, &script);
-    note(text("envelope %s", to_hex(envelope)));
-    if (!script.es10_request)
-        return;
-    struct buf response = {0};
-    const uint16_t sw = script.host->es10(script.host->card, hex(script.es10_request), &response);
-    script.es10_response = sw == SW_OK ? to_hex(buf_bytes(&response)) : text("%04X", sw);
-    buf_free(&response);
-}
-
-static void on_status(void *self)
-{
-    assert_ptr_equal(self, &script);
-    note("status");
-}
-
 static void card_with_ipae(void)
 {
-    const struct applet applet = {&script,     on_start, on_stop, on_next_command, on_terminal_response,
-                                  on_envelope, on_status};
-    struct euicc_config config = bench_config();
-    config.ipae = &applet;
+    const struct euicc_config config = config_with_ipae();
     bench_personalised(&config);
-    script = (struct script){.calls = ""};
     reset();
-}
-
-static const char *calls(void)
-{
-    const char *seen = script.calls;
-    script.calls = "";
-    return seen;
-}
-
-static const char *respond(const char *details, const char *result)
-{
-    return apdu(wrap("80140000", text("8103%s82028281%s", details, wrap("83", result))));
 }
 
 static void pending_switch(const char *terminal_profile)
@@ -367,7 +281,79 @@ TEST(u096_the_isdr_shows_the_ipae_and_the_enabled_profile)
     assert_text(inside(exchange("00A4040010" ISDR_AID), "6F E1"), "800100");
 }
 
-RUN_TESTS(CARD_TEST(u098_without_an_ipad_the_applet_starts_on_terminal_profile),
+TEST(u097_ipae_activation_hands_over_until_the_next_reset)
+{
+    card_with_ipae();
+    open_es10();
+    EXPECT(PROFILE_WITH_09, "9000");
+    assert_text(es10("BF4203800100"), "BF4203800101");
+    assert_string_equal(calls(), "");
+    script.command = MORE_TIME;
+    assert_text(es10("BF420480020780"), "BF4203800100");
+    assert_int_equal(bench.sw, 0x910B);
+    assert_string_equal(calls(), "start 34;");
+    assert_text(inside(applet_es10("BF2200"), "BF22 90"), "01");
+    assert_text(applet_es10("BF420480020780"), "BF4203800100");
+    EXPECT(DECLARE_IPAD, "910B");
+    assert_text(es10("BF2000"), "6985");
+    restart();
+    assert_string_equal(calls(), "stop;");
+    assert_text(inside(es10("BF2200"), "BF22 90"), "00");
+
+    /* Before TERMINAL PROFILE there is no terminal to run on, but ES10 closes all the same. */
+    assert_text(es10("BF420480020780"), "BF4203800100");
+    EXPECT(DECLARE_IPAD, "9000");
+    assert_text(es10("BF2000"), "6985");
+    assert_string_equal(calls(), "");
+    EXPECT(PROFILE_RESET_ONLY, "9000");
+    assert_string_equal(calls(), "start 3;");
+
+    bench_ready();
+    assert_text(es10("BF420480020780"), "BF4203800101");
+    assert_text(es10("BF3E035C015A"), "BF3E125A10" EID);
+}
+
+TEST(f23_one_kind_takes_the_declaration_only_with_a_channel_open)
+{
+    struct euicc_config config = bench_config();
+    config.traits.capability_needs_channel = true;
+    bench_personalised(&config);
+    reset();
+    EXPECT(DECLARE_IPAD, "6985");
+    assert_logged("capability-too-early");
+    EXPECT("0070000001", "019000");
+    EXPECT("01A4040C10" ISDR_AID, "9000");
+    assert_text(es10("BF3E035C015A"), "6985");
+    EXPECT(DECLARE_IPAD, "9000");
+    assert_text(es10("BF3E035C015A"), "BF3E125A10" EID);
+}
+
+TEST(f21_one_kind_closes_es10_from_a_switch_until_a_reset)
+{
+    struct euicc_config config = bench_config();
+    config.traits.reset_after_switch = true;
+    bench_equipped(&config);
+    EXPECT(PROFILE_WITH_09, "9000");
+    assert_text(run(DELETE(RAW_C)), "850100");
+    assert_text(run(ENABLE(RAW_B)), "830100");
+    assert_text(es10("BF2800"), "6985");
+    EXPECT(FETCH, "D009810301010482028182 9000");
+    assert_text(respond("010104", "00"), "9000");
+    EXPECT("01A4040C10" ISDR_AID, "9000");
+    assert_text(es10("BF2800"), "6985");
+    assert_logged("6985: this card needs a reset");
+    restart();
+    assert_string_equal(profiles(), "A B* D E");
+    assert_text(es10("BF5D03800100"), "BF5D03800100");
+    assert_text(es10("BF5E03800100"), "6985");
+    restart();
+    assert_text(es10("BF5E03800100"), "BF5E03800100");
+}
+
+RUN_TESTS(CARD_TEST(u097_ipae_activation_hands_over_until_the_next_reset),
+          CARD_TEST(f23_one_kind_takes_the_declaration_only_with_a_channel_open),
+          CARD_TEST(f21_one_kind_closes_es10_from_a_switch_until_a_reset),
+          CARD_TEST(u098_without_an_ipad_the_applet_starts_on_terminal_profile),
           CARD_TEST(one_proactive_command_is_outstanding_at_a_time),
           CARD_TEST(damaged_toolkit_input_never_reaches_the_applet),
           CARD_TEST(an_applet_whose_command_cannot_be_fetched_is_stopped),
