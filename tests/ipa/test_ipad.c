@@ -5,7 +5,8 @@
 #define SELECT "41A4040010 A0000005591010FFFFFFFF8900000100 00"
 #define CLOSE "00708005"
 #define GET_EID "C1E2910006 BF3E035C015A 00"
-#define DECLARE "AA000005A903840101"
+#define DECLARE_ON_BASIC "80AA000005A903840101"
+#define DECLARE_ON_OWN "C1AA000005A903840101"
 
 static void assert_apdus(const struct rig *rig, const char *const *expected, size_t count)
 {
@@ -68,8 +69,8 @@ TEST(f20_requests_and_responses_of_every_length_at_the_limits)
 
 TEST(f23_it_declares_itself_where_the_card_will_take_it)
 {
-    const char *const basic[] = {OPEN, SELECT, GET_EID, "80" DECLARE, SELECT, GET_EID};
-    const char *const logical[] = {OPEN, SELECT, GET_EID, "80" DECLARE, "C1" DECLARE, SELECT, GET_EID};
+    const char *const basic[] = {OPEN, SELECT, GET_EID, DECLARE_ON_BASIC, SELECT, GET_EID};
+    const char *const logical[] = {OPEN, SELECT, GET_EID, DECLARE_ON_BASIC, DECLARE_ON_OWN, SELECT, GET_EID};
     for (unsigned where = CAPABILITY_ANYWHERE; where <= CAPABILITY_ON_CHANNEL; where++) {
         struct rig *rig = rig_for(state, NULL);
         rig->device.capability = where;
@@ -185,7 +186,7 @@ TEST(f26_a_modem_that_carries_no_apdu_is_named_as_the_cause)
 TEST(the_card_may_vanish_at_any_apdu)
 {
     struct world *world = world_new();
-    for (size_t run = 2; run < 2 * 10; run++) {
+    for (size_t run = 2; run < 20; run++) {
         struct rig *rig = rig_for(state, world);
         card_answer(rig->card, PACKAGE, RESULT("01"), 0x9000);
         rig->card->on_package = switch_profile;

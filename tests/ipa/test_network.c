@@ -42,17 +42,17 @@ TEST(i007_f19_a_request_has_the_path_and_the_headers_of_the_binding)
 TEST(the_preference_decides_which_addresses_are_asked_for)
 {
     const struct {
-        enum dns_preference preference;
         struct canned_answer first;
         const char *last_query;
         size_t queries;
+        enum dns_preference preference;
         bool reached, by_ipv6;
     } cases[] = {
-        {DNS_PREFER_IPV4, NO_ADDRESS, "eim.lab.test AAAA", 2, true, true},
-        {DNS_PREFER_IPV6, AAAA, "eim.lab.test AAAA", 1, true, true},
-        {DNS_PREFER_IPV6, NO_ADDRESS, "eim.lab.test A", 2, true, false},
-        {DNS_IPV4_ONLY, NO_ADDRESS, "eim.lab.test A", 1, false, false},
-        {DNS_IPV6_ONLY, NO_ADDRESS, "eim.lab.test AAAA", 1, false, false},
+        {NO_ADDRESS, "eim.lab.test AAAA", 2, DNS_PREFER_IPV4, true, true},
+        {AAAA, "eim.lab.test AAAA", 1, DNS_PREFER_IPV6, true, true},
+        {NO_ADDRESS, "eim.lab.test A", 2, DNS_PREFER_IPV6, true, false},
+        {NO_ADDRESS, "eim.lab.test A", 1, DNS_IPV4_ONLY, false, false},
+        {NO_ADDRESS, "eim.lab.test AAAA", 1, DNS_IPV6_ONLY, false, false},
     };
     struct world *world = world_new();
     for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
