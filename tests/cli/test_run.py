@@ -33,7 +33,10 @@ class Run(Case):
             {"trace": {"name": "GetEimPackage", "message": {"eimPackageError": "eidNotFound"}}},
             {"trace": {"name": "REFRESH"}, "since": "later"},
             {"sequence": [{"name": "REFRESH"}, {"name": "LoadEuiccPackage"}]},
-        )] + [{"apdu": "00A4000C023F00", "sw": "6A82"}, {"apdu": "00A4000C023F00", "data": "00"}]
+        )] + [{"wait": "1m", "until": {"card": {"results": 1}}},
+              {"es10": {"ProfileRollbackRequest": {"refreshFlag": True}}, "response": {"cmdResult": "ok"}},
+              {"es10": {"GetEuiccInfo1Request": {}}, "sw": "6985"},
+              {"apdu": "00A4000C023F00", "sw": "6A82"}, {"apdu": "00A4000C023F00", "data": "00"}]
         for number, step in enumerate(false):
             self.write(f"{number}.json", {"steps": [SWITCH[0], {"wait": "1m"}, {"wait": "1s", "as": "later"}, step]})
         report = json.loads(self.eimlab("run", ".", "--json", "-", status=1).stdout)
