@@ -11,6 +11,6 @@ unit_tests += {
 
 unit_tests += {
   'suite': 'eim',
-  'names': ['retries', 'routing', 'association', 'cancelling', 'lists', 'storage'],
+  'names': ['retries', 'routing', 'association', 'cancelling', 'lists', 'lossy', 'storage'],
   'dependencies': [eim_rig_dep, disk_dep],
 }

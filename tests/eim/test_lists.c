@@ -124,7 +124,7 @@ RIG_TEST(an_operation_shows_its_order_as_it_was_given)
 
 RIG_TEST(a_bad_cursor_limit_or_filter_is_refused)
 {
-    static const char *const cursors[] = {"", "-1", "1 OR 1", "9223372036854775807", EID "0"};
+    static const char *const cursors[] = {"", "-1", "1 OR 1", "9223372036854775807", (EID "0")};
     for (size_t i = 0; i < ARRAY_LEN(cursors); i++) {
         assert_refused(rig, (struct query){DEVICES, .page.cursor = cursors[i]}, EIM_INVALID, "cursor");
         assert_refused(rig, (struct query){OPERATIONS, .page.cursor = cursors[i]}, EIM_INVALID, "cursor");
