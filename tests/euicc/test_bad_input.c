@@ -122,13 +122,20 @@ static const char *const seeds[] = {
     "81E2910007BF280481020450",
     "81E2910008BF2B05A003800102",
     "81E2910006BF3003800102",
+    "81E2910006BF5803800100",
+    "81E2910006BF58038001FF",
+    "81E2910006BF5D038001FF",
+    "81E2910006BF5E03800100",
+    "81E2910006BF6503800178",
+    "81E2910007BF420480020780",
     "81E291000FBF570CA00A3008800161830100A500",
 };
 // NOLINTEND(bugprone-suspicious-missing-comma)
 
-static const char *const psmos[] = {ENABLE(RAW_A),  ENABLE(RAW_B),  ENABLE_WITH_ROLLBACK(RAW_C),
-                                    DISABLE(RAW_A), DISABLE(RAW_B), DELETE(RAW_A),
-                                    DELETE(RAW_C),  LIST_STATES,    GET_RAT};
+static const char *const psmos[] = {ENABLE(RAW_A),       ENABLE(RAW_B),  ENABLE_WITH_ROLLBACK(RAW_C),
+                                    DISABLE(RAW_A),      DISABLE(RAW_B), DELETE(RAW_A),
+                                    DELETE(RAW_C),       LIST_STATES,    GET_RAT,
+                                    SET_FALLBACK(RAW_B), UNSET_FALLBACK, "A70A8000810388370A820178"};
 
 static void damage(struct rng *rng, struct buf *bytes)
 {
