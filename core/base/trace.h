@@ -18,7 +18,7 @@ enum party {
 enum trace_layer {
     TRACE_APDU,    /* the modem: each command, each response with its status word, the ATR */
     TRACE_TOOLKIT, /* the modem: proactive commands, terminal responses, envelopes */
-    TRACE_NETWORK, /* the modem: what its channels write to and read from their sockets */
+    TRACE_NETWORK, /* the modem, or an IPAd: what is written to and read from sockets */
     TRACE_DNS,     /* the IPA: queries and answers */
     TRACE_TLS,     /* the IPA: a handshake's start and outcome */
     TRACE_HTTP,    /* the IPA: whole requests and replies */

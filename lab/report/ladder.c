@@ -51,8 +51,12 @@ static bool is_milestone(const struct trace_event *event)
 /* What the IPA reads from the card in passing, and removals, which the card reports itself. */
 static bool is_housekeeping(const struct trace_event *event)
 {
-    static const char *const functions[] = {"GetEID", "GetEimConfigurationData", "GetProfilesInfo",
-                                            "RetrieveNotificationsList", NULL};
+    static const char *const functions[] = {"GetEID",
+                                            "GetEimConfigurationData",
+                                            "GetProfilesInfo",
+                                            "RetrieveNotificationsList",
+                                            "GetConnectivityParameters",
+                                            NULL};
     return is_one_of(event->name, functions) ||
            (event->from == PARTY_EUICC && strcmp(event->name, "RemoveNotificationFromList") == 0);
 }
