@@ -36,6 +36,7 @@ subdir('euicc')
 subdir('ipa')
 subdir('bip')
 subdir('eim')
+subdir('smdp')
 subdir('lab')
 
 eimlab = executable('eimlab', cli_sources,

@@ -10,6 +10,8 @@ enum party {
     PARTY_MODEM,
     PARTY_DNS,
     PARTY_EIM,
+    PARTY_SMDP,
+    PARTY_SMDS,
     PARTY_LAB,
     PARTY_COUNT,
 };
@@ -24,6 +26,7 @@ enum trace_layer {
     TRACE_HTTP,    /* the IPA: whole requests and replies */
     TRACE_ES10,    /* the card: whole requests and responses */
     TRACE_ESIPA,   /* the IPA; the eIM only for devices outside the lab */
+    TRACE_ES9,     /* ES9+ and ES11: whoever calls; the server only for callers outside the lab */
     TRACE_STATE,   /* anyone, from itself to itself: something changed or failed */
     TRACE_FINDING, /* `from` saw `to` deviate from the standard */
     TRACE_LAYER_COUNT,

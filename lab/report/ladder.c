@@ -19,13 +19,14 @@ enum {
 };
 
 static const char *const lane_titles[LANE_COUNT] = {
-    [PARTY_EUICC] = "eUICC", [PARTY_IPA] = "IPA", [PARTY_MODEM] = "modem",
-    [PARTY_DNS] = "DNS",     [PARTY_EIM] = "eIM",
+    [PARTY_EUICC] = "eUICC", [PARTY_IPA] = "IPA",  [PARTY_MODEM] = "modem", [PARTY_DNS] = "DNS",
+    [PARTY_EIM] = "eIM",     [PARTY_SMDP] = "DP+", [PARTY_SMDS] = "DS",
 };
 
 static const enum style layer_styles[TRACE_LAYER_COUNT] = {
-    [TRACE_APDU] = STYLE_FAINT,   [TRACE_NETWORK] = STYLE_FAINT, [TRACE_ES10] = STYLE_CARD,
-    [TRACE_ESIPA] = STYLE_SERVER, [TRACE_STATE] = STYLE_GOOD,    [TRACE_FINDING] = STYLE_WARNING,
+    [TRACE_APDU] = STYLE_FAINT,      [TRACE_NETWORK] = STYLE_FAINT, [TRACE_ES10] = STYLE_CARD,
+    [TRACE_ESIPA] = STYLE_SERVER,    [TRACE_ES9] = STYLE_SERVER,    [TRACE_STATE] = STYLE_GOOD,
+    [TRACE_FINDING] = STYLE_WARNING,
 };
 
 uint32_t ladder_layers(enum ladder_detail detail)
