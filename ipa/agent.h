@@ -30,6 +30,7 @@ struct ipa {
     struct ipa_config config;    /* with the defaults filled in */
     struct arena copies;         /* of its texts and bytes */
     struct bytes default_access; /* the configured APN as httpParams, or absent */
+    struct bytes confirmation_code;
 
     /* Set by the kind. */
     void (*wake)(struct ipa *ipa); /* optional: the application has asked for something */

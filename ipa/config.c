@@ -27,6 +27,7 @@ static bool settle_durations(struct ipa_config *config, struct error *error)
         {&config->rollback_after, MINUTES(3), true, "wait before a rollback"},
         {&config->fallback_after, MINUTES(10), true, "wait before a fallback"},
         {&config->return_after, HOURS(24), true, "time on the fallback profile"},
+        {&config->download.patience, MINUTES(5), false, "patience in a download"},
         {&config->device.refresh_wait, SECONDS(10), false, "wait for REFRESH"},
     };
     for (size_t i = 0; i < ARRAY_LEN(durations); i++) {
@@ -77,13 +78,32 @@ static bool check_network(const struct ipa_config *config, struct error *error)
            error_set(error, "the IPA's DNS server is neither IPv4 nor IPv6");
 }
 
+void ipa_set_confirmation_code(struct ipa *ipa, const char *code)
+{
+    bytes_assign(&ipa->confirmation_code, bytes_of_text(code));
+}
+
+static bool settle_download(struct ipa *ipa, struct error *error)
+{
+    struct ipa_download *download = &ipa->config.download;
+    if (download->route > IPA_ROUTE_DIRECT)
+        return error_set(error, "the IPA's download route is none of the three");
+    struct bytes *copies = ARENA_ARRAY(&ipa->copies, struct bytes, download->ci_count);
+    for (size_t i = 0; i < download->ci_count; i++)
+        copies[i] = arena_copy(&ipa->copies, download->ci_certificates[i]);
+    download->ci_certificates = copies;
+    ipa_set_confirmation_code(ipa, download->confirmation_code);
+    download->confirmation_code = NULL;
+    return true;
+}
+
 bool ipa_init(struct ipa *ipa, const struct ipa_config *config, struct error *error)
 {
     ipa->config = *config;
     if (!config->clock || !config->tls)
         return error_set(error, "an IPA needs a clock and a TLS client");
     if (!settle_durations(&ipa->config, error) || !settle_path(ipa, error) ||
-        !settle_access_name(ipa, error) || !check_network(config, error))
+        !settle_access_name(ipa, error) || !check_network(config, error) || !settle_download(ipa, error))
         return false;
     if (!config->dns_server.port)
         ipa->config.dns_server.port = DNS_PORT;
@@ -106,6 +126,7 @@ void ipa_release(struct ipa *ipa)
     ipa_cycle_free(ipa->cycle);
     ipa_drop_local_calls(ipa);
     ipa_memory_free(&ipa->memory);
+    bytes_free(&ipa->confirmation_code);
     arena_free(&ipa->copies);
 }
 

@@ -61,6 +61,22 @@ struct ipa_in_device {
     struct bytes anchor_certificate;
 };
 
+/* Who talks to an SM-DP+ or SM-DS, in downloads and for notifications (SGP.32 3.2.3). */
+enum ipa_download_route {
+    IPA_ROUTE_BY_EIM,   /* both capabilities: indirect for an eIM with indirectProfileDownload, else direct */
+    IPA_ROUTE_INDIRECT, /* the eIM, over ESipa */
+    IPA_ROUTE_DIRECT,   /* the IPA, over ES9+ and ES11 */
+};
+
+struct ipa_download {
+    enum ipa_download_route route;
+    /* The anchors for TLS on ES9+ and ES11, in DER. With none, no such server is called. */
+    const struct bytes *ci_certificates;
+    size_t ci_count;
+    const char *confirmation_code; /* that the device holds, in UTF-8 */
+    millis patience;               /* 5 min for which a call that gets no answer is repeated */
+};
+
 /* Only `clock` and `tls` are needed, and an IPAd's loop, transmit, reset_card and route: 0 and NULL stand for
  * the default. Texts and bytes are copied; what else it points to must outlive the IPA. Toolkit timers count
  * whole seconds, so a duration is at least one. */
@@ -72,7 +88,7 @@ struct ipa_config {
 
     millis poll_interval; /* 1 h */
     millis first_poll;    /* 30 s after start-up */
-    millis watchdog;      /* 60 s for one ESipa call, with its look-up and handshake */
+    millis watchdog;      /* 60 s for one call, with its look-up and handshake; more as a reply comes in */
     millis backoff;       /* 30 s before the first retry, doubling up to the poll interval */
 
     /* CLOCK_NEVER switches each of these off. */
@@ -100,6 +116,7 @@ struct ipa_config {
     void (*save)(void *context, struct bytes state);
     void *save_context;
 
+    struct ipa_download download;
     struct ipa_in_card card;
     struct ipa_in_device device;
 };
@@ -128,6 +145,9 @@ void ipa_card_lost(struct ipa *ipa);
 /* Polls every eIM, outside the schedule. */
 void ipa_request_poll(struct ipa *ipa);
 
+/* In place of the configured one, from the next time that a server asks. It is copied; NULL for none. */
+void ipa_set_confirmation_code(struct ipa *ipa, const char *code);
+
 /* `sw` is 9000 also where a proactive command waits, and 0 if no card answered. The response lasts for the
  * call. An IPAe's card is in the midst of an APDU, so this may not use card or modem, nor free the IPA. */
 typedef void ipa_local_done(void *context, uint16_t sw, struct bytes response);
@@ -147,10 +167,12 @@ MUST_CHECK bool ipa_local_call(struct ipa *ipa, struct bytes request, ipa_local_
 struct ipa_status {
     bool polling;
     uint64_t polls_started;
-    uint64_t polls_finished; /* those that ended in a profile switch too */
-    uint64_t polls_failed;   /* those in which any eIM failed, and those cut short */
-    bool rollback_armed;     /* the result of an enable with rollbackFlag has yet to reach its eIM */
-    bool fallen_back;        /* by its own decision, and it has not returned */
+    uint64_t polls_finished;     /* those that ended in a profile switch too */
+    uint64_t polls_failed;       /* those in which any eIM failed, and those cut short */
+    uint64_t downloads_finished; /* profiles installed */
+    uint64_t downloads_failed;
+    bool rollback_armed; /* the result of an enable with rollbackFlag has yet to reach its eIM */
+    bool fallen_back;    /* by its own decision, and it has not returned */
 };
 
 struct ipa_status ipa_status(const struct ipa *ipa);
