@@ -4,3 +4,4 @@
 #include "eim/http_binding.h"
 #include "eim/manager.h"
 #include "eim/order.h"
+#include "eim/relay.h"

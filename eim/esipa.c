@@ -15,6 +15,10 @@ const struct text_name eim_function_names[] = {
     {EIM_GET_EIM_PACKAGE, "GetEimPackage"},
     {EIM_PROVIDE_EIM_PACKAGE_RESULT, "ProvideEimPackageResult"},
     {EIM_HANDLE_NOTIFICATION, "HandleNotification"},
+    {EIM_INITIATE_AUTHENTICATION, "InitiateAuthentication"},
+    {EIM_AUTHENTICATE_CLIENT, "AuthenticateClient"},
+    {EIM_GET_BOUND_PROFILE_PACKAGE, "GetBoundProfilePackage"},
+    {EIM_CANCEL_SESSION, "CancelSession"},
     {EIM_OTHER_FUNCTION, "other"},
     {0, NULL},
 };

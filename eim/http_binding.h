@@ -10,15 +10,19 @@
 /* It starts as {0}; the binding frees the body. */
 struct eim_http_answer {
     uint16_t status;
-    struct buf body; /* ASN.1 with status 200, ignored with 204, otherwise text */
-    bool drop;       /* close the connection instead of answering */
+    struct buf body;           /* ASN.1 with status 200, ignored with 204, otherwise text */
+    bool drop;                 /* close the connection instead of answering */
+    struct eim_waiter *waiter; /* the binding's */
+    bool waiting;              /* for a server; the status is 0 meanwhile */
 };
 
 /* Lives inside its owner, for as long as the server does. */
 struct eim_http {
     struct eim *eim;
     /* Optional. Gets every request whose path, method and content type are right, in place of eim_http_serve.
-     * So it may drop the request or answer it itself, or call eim_http_serve and then drop or change that. */
+     * So it may drop the request or answer it itself, or call eim_http_serve and then drop or change that.
+     * For an answer that is `waiting`, a `drop` or a status set here takes effect when the server has
+     * answered. */
     void (*intercept)(void *context, struct bytes request, struct eim_http_answer *answer);
     void *context;
 };
@@ -26,5 +30,5 @@ struct eim_http {
 /* For http_server_new, once the caller has set `address` and `tls`. */
 struct http_server_options eim_http_server_options(struct eim_http *binding);
 
-/* Runs the request and sets status and body. */
+/* Runs the request and sets status and body, or `waiting`. */
 void eim_http_serve(struct eim *eim, struct bytes request, struct eim_http_answer *answer);

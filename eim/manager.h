@@ -112,10 +112,25 @@ json_t *eim_list_devices(struct eim *eim, const char *eid_prefix, struct eim_pag
                          struct eim_failure *failure);
 
 /* In the order of arrival; `eid` absent for every device's.
- *   id, eid, receivedAt, seqNumber, profileManagementOperation, notificationAddress, and iccid if it has one
- */
+ *   id, eid, receivedAt, seqNumber, profileManagementOperation, notificationAddress, and iccid if it has one;
+ *   forwarding, unless the eIM has no relay and has never tried:
+ *     always       state ("pending", "forwarded" or "failed"), attempts
+ *     pending      nextAttemptAt, unless it waits for an earlier notification
+ *     once over    finishedAt
+ *     reason       why the last attempt failed */
 json_t *eim_list_notifications(struct eim *eim, struct bytes eid, struct eim_page page,
                                struct eim_failure *failure);
+
+/* A notification's way to its receiver. */
+enum eim_forwarding_state {
+    EIM_FORWARDING_PENDING,
+    EIM_FORWARDING_DONE,
+    EIM_FORWARDING_FAILED,
+    EIM_FORWARDING_STATE_COUNT,
+};
+
+/* "pending", "forwarded", "failed". */
+extern const struct text_name eim_forwarding_state_names[];
 
 /* Operations */
 
@@ -145,9 +160,10 @@ MUST_CHECK uint64_t eim_queue(struct eim *eim, struct bytes eid, const struct ei
  * cancelling one that has succeeded or failed is a conflict. */
 MUST_CHECK bool eim_cancel(struct eim *eim, uint64_t id, struct eim_failure *failure);
 
-/*   always       id, eid, state, origin ("operator" or "eim"), order (as eim_order_parse takes it), queuedAt
+/*   always       id, eid, state, origin ("operator" or "eim"), order (as from eim_order_json), queuedAt
  *   if set       expiresAt
  *   once sent    deliveries, eimTransactionId, and for a package counterValue and attempts (times signed)
+ *   once relayed transactionId and serverAddress, of the latest session with a server
  *   once over    finishedAt, and result if there was an answer
  *   reason       why it failed, was cancelled or is being tried again
  * `result` has one member: euiccResult, euiccPackageErrorCode, euiccPackageErrorUnsigned, ipaEuiccData,
@@ -171,6 +187,10 @@ enum eim_function {
     EIM_GET_EIM_PACKAGE,
     EIM_PROVIDE_EIM_PACKAGE_RESULT,
     EIM_HANDLE_NOTIFICATION,
+    EIM_INITIATE_AUTHENTICATION,
+    EIM_AUTHENTICATE_CLIENT,
+    EIM_GET_BOUND_PROFILE_PACKAGE,
+    EIM_CANCEL_SESSION,
     EIM_OTHER_FUNCTION, /* not served, or not recognised */
     EIM_FUNCTION_COUNT,
 };
@@ -183,7 +203,10 @@ struct eim_metrics {
     uint64_t devices;
     uint64_t operations[EIM_STATE_COUNT];
     uint64_t notifications;
+    uint64_t forwarding[EIM_FORWARDING_STATE_COUNT]; /* notifications in that state */
     /* Since eim_new. */
+    uint64_t server_calls; /* ES9+' and ES11' calls that have ended */
+    uint64_t server_calls_failed;
     uint64_t requests[EIM_FUNCTION_COUNT];
     uint64_t findings;
     uint64_t commits;
@@ -208,8 +231,28 @@ enum eim_outcome {
     EIM_UNSUPPORTED, /* nothing changed; the error names the function */
     EIM_NOT_TAKEN,   /* HandleNotification, which has no error response, brought what the IPA has to keep */
     EIM_NOT_STORED,  /* nothing changed, since the store failed; the IPA should try again later */
+    EIM_WAITING,     /* for an SM-DP+ or SM-DS; one of the others follows */
+};
+
+/* Who gets the outcome of a request that had to wait. It lives inside its owner. */
+struct eim_waiter {
+    /* Called once, from the loop, from a later request that takes this one's place, or from eim_free. It must
+     * not call the eIM. `response` goes with EIM_ANSWERED, and `error` with the rest. */
+    void (*finished)(void *context, enum eim_outcome outcome, struct bytes response,
+                     const struct error *error);
+    void *context;
+    /* The eIM's. */
+    struct eim_waiter *next;
+    struct eim_waiter **link;
 };
 
 /* `request` is one EsipaMessageFromIpaToEim. Only EIM_ANSWERED appends to `response`. */
 MUST_CHECK enum eim_outcome eim_esipa(struct eim *eim, struct bytes request, struct buf *response,
                                       struct error *error);
+/* The same, and after EIM_WAITING the waiter is called. With or without one, the server's answer is stored,
+ * and given to an IPA that repeats its request. */
+MUST_CHECK enum eim_outcome eim_esipa_or_wait(struct eim *eim, struct bytes request,
+                                              struct eim_waiter *waiter, struct buf *response,
+                                              struct error *error);
+/* The IPA has gone: the waiter will not be called. Does nothing to one that is not waiting. */
+void eim_stop_waiting(struct eim_waiter *waiter);

@@ -3,6 +3,13 @@
 
 #include "eim/exchange.h"
 
+const struct text_name eim_forwarding_state_names[] = {
+    {EIM_FORWARDING_PENDING, "pending"},
+    {EIM_FORWARDING_DONE, "forwarded"},
+    {EIM_FORWARDING_FAILED, "failed"},
+    {0, NULL},
+};
+
 /* What the forms have in common; all absent for one that cannot be verified as it stands. */
 struct signed_notification {
     const struct sgp22_notification_metadata *metadata;

@@ -52,7 +52,8 @@ bool eim_order_parse(struct arena *arena, const json_t *json, const char *name, 
                                             arena_printf(arena, "%s.%s", name, key), error);
     if (!value)
         return false;
-    const struct eim_order parsed = {(enum eim_order_kind)kind, der_encode(type, arena, value, error)};
+    const struct eim_order parsed = {.kind = (enum eim_order_kind)kind,
+                                     .der = der_encode(type, arena, value, error)};
     if (!parsed.der.data || !eim_order_decode(arena, &parsed, error))
         return error_wrap(error, "%s", name);
     *order = parsed;

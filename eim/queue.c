@@ -67,8 +67,8 @@ void eim_queue_refresh(struct eim_exchange *exchange)
                                         ARENA_NEW(exchange->arena, struct sgp22_profile_info_list_request)};
     const struct sgp32_euicc_package package = {
         .psmo_list = &(struct sgp32_euicc_package_psmo_list){.count = 1, .items = &list}};
-    const struct eim_order order = {EIM_ORDER_PACKAGE,
-                                    DER_ENCODE(sgp32_euicc_package, exchange->arena, &package, NULL)};
+    const struct eim_order order = {.kind = EIM_ORDER_PACKAGE,
+                                    .der = DER_ENCODE(sgp32_euicc_package, exchange->arena, &package, NULL)};
     enqueue(exchange, (struct eim_operation){.order = order, .own = true});
 }
 

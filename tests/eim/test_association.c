@@ -104,7 +104,8 @@ static void hand_over(struct rig *rig)
     REQUIRE(next);
     const char *add = wrap(0xA8, inside(hex_of(eim_configuration_data(next, test_arena(), 40, true)), 0x30));
     eim_free(next);
-    const struct eim_order order = {EIM_ORDER_PACKAGE, hex(wrap(0xA1, TEXT("%sA912" EIM_ID_TLV, add)))};
+    const struct eim_order order = {.kind = EIM_ORDER_PACKAGE,
+                                    .der = hex(wrap(0xA1, TEXT("%sA912" EIM_ID_TLV, add)))};
     const uint64_t id = eim_queue(rig->eim, rig->eid, &order, (struct eim_queue_options){0}, NULL);
     rig_cycle(rig, "A803840109890100");
     assert_operation(
