@@ -139,13 +139,13 @@ static void add_key_ids(X509 *x509, const struct certs_issuer *issuer, const str
     ASN1_STRING_free(subject);
 }
 
-static void add_policy(X509 *x509, const char *oid)
+static void add_policy(X509 *x509, const char *oid, bool critical)
 {
     CERTIFICATEPOLICIES *policies = mem_required(CERTIFICATEPOLICIES_new());
     POLICYINFO *policy = mem_required(POLICYINFO_new());
     policy->policyid = mem_required(OBJ_txt2obj(oid, 1));
     certs_require(sk_POLICYINFO_push(policies, policy));
-    add_value(x509, NID_certificate_policies, policies, true);
+    add_value(x509, NID_certificate_policies, policies, critical);
     CERTIFICATEPOLICIES_free(policies);
 }
 
@@ -195,9 +195,9 @@ static void add_extensions(X509 *x509, const struct certs_issuer *issuer, const 
     add_configured(x509, NID_ext_key_usage, profile->issued_purposes);
     add_configured(x509, NID_basic_constraints, profile->issued_constraints);
     if (profile->policy)
-        add_policy(x509, profile->policy);
+        add_policy(x509, profile->policy, !profile->issued_purposes); /* not critical for TLS */
     if (profile->owner) {
-        add_alternative_names(x509, request->names, profile->owner);
+        add_alternative_names(x509, request->names, request->owner ? request->owner : profile->owner);
         add_configured(x509, NID_crl_distribution_points, CRL_LOCATION);
     }
     if (request->iin)

@@ -23,6 +23,7 @@ struct certs_request {
     const char *common_name;
     const char *eid;          /* of an eUICC */
     const char *iin;          /* that an EUM may use */
+    const char *owner;        /* a sound OID that replaces the role's, or NULL */
     struct certs_names names; /* of a TLS server */
 };
 

@@ -1,11 +1,9 @@
 /* Making the test PKI, and issuing under it. */
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "certs/pki_internal.h"
 
-#define ORGANIZATION "eimlab"
 #define EUM_ORGANIZATION "eimlab test EUM"
 
 enum {
@@ -66,20 +64,6 @@ static bool issue_card(const struct certs_pki *pki, const struct certs_issuer *e
     return issue(arena, eum, request, identity, error);
 }
 
-static struct certs_request tls_request(const struct certs_key *key, struct certs_names names,
-                                        struct certs_validity validity)
-{
-    return (struct certs_request){
-        .role = CERTS_EIM_TLS,
-        .key = key,
-        .validity = validity,
-        .organization = ORGANIZATION,
-        /* Small TLS stacks look for the host only here. */
-        .common_name = strlen(names.names[0]) <= ub_common_name ? names.names[0] : "test server",
-        .names = names,
-    };
-}
-
 static struct certs_key new_key(const struct certs_pki_options *options, enum certs_role role)
 {
     const enum certs_curve curve = options->ci ? options->ci->key.public_key.curve : options->curve;
@@ -96,7 +80,7 @@ static bool make_ci(struct certs_pki *pki, const struct certs_pki_options *optio
         .role = CERTS_CI,
         .key = &key,
         .validity = pki->validity,
-        .organization = ORGANIZATION,
+        .organization = CERTS_ORGANIZATION,
         /* The start of the key identifier tells the CIs of two labs apart by name. */
         .common_name = arena_printf(&pki->arena, "test CI %s", text_hex(&pki->arena, (struct bytes){id, 4})),
     };
@@ -140,27 +124,14 @@ static bool make_card_chain(struct certs_pki *pki, const struct certs_pki_option
                       error);
 }
 
-static bool make_eim(struct certs_pki *pki, const struct certs_pki_options *options, struct error *error)
+static bool make_servers(struct certs_pki *pki, const struct certs_pki_options *options, struct error *error)
 {
-    static const char *const always[] = {CERTS_EIM_HOST, "localhost", "127.0.0.1", "::1"};
-    const size_t count = ARRAY_LEN(always) + options->tls_names.count;
-    const char **names = ARENA_ARRAY(&pki->arena, const char *, count);
-    for (size_t i = 0; i < count; i++)
-        names[i] = i < ARRAY_LEN(always) ? always[i] : options->tls_names.names[i - ARRAY_LEN(always)];
-
-    const struct certs_key signing_key = new_key(options, CERTS_EIM_SIGN);
-    const struct certs_key tls_key = new_key(options, CERTS_EIM_TLS);
-    const struct certs_request signing = {
-        .role = CERTS_EIM_SIGN,
-        .key = &signing_key,
-        .validity = pki->validity,
-        .organization = ORGANIZATION,
-        .common_name = "test eIM",
-    };
-    return issue(&pki->arena, &pki->ci, signing, &pki->identities[CERTS_EIM_SIGN], error) &&
-           issue(&pki->arena, &pki->ci,
-                 tls_request(&tls_key, (struct certs_names){names, count}, pki->validity),
-                 &pki->identities[CERTS_EIM_TLS], error);
+    for (enum certs_role role = CERTS_EIM_SIGN; role < CERTS_ROLE_COUNT; role++) {
+        const struct certs_key key = new_key(options, role);
+        if (!certs_pki_make_server(pki, role, &key, options->tls_names, error))
+            return false;
+    }
+    return true;
 }
 
 static bool make(struct certs_pki *pki, const struct certs_pki_options *options, struct error *error)
@@ -172,7 +143,7 @@ static bool make(struct certs_pki *pki, const struct certs_pki_options *options,
     pki->has_ci_key = true;
     certs_issuer_init(&pki->ci, &pki->identities[CERTS_CI]);
     pki->ci_key_id = certs_asn1_bytes(X509_get0_subject_key_id(pki->ci.x509));
-    return make_card_chain(pki, options, error) && make_eim(pki, options, error);
+    return make_card_chain(pki, options, error) && make_servers(pki, options, error);
 }
 
 struct certs_pki *certs_pki_new(const struct certs_pki_options *options, struct error *error)
@@ -270,21 +241,4 @@ bool certs_pki_issue_euicc(struct certs_pki *pki, const uint8_t eid[EID_LEN], st
         return error_wrap(error, "EID %s", eid_text(value).text);
     *euicc = (struct certs_euicc){card.key, card.certificate, eum->der, pki->ci_key_id};
     return true;
-}
-
-bool certs_pki_issue_tls(const struct certs_pki *pki, struct certs_names names,
-                         struct certs_validity validity, struct arena *arena, struct certs_identity *identity,
-                         struct error *error)
-{
-    if (!pki->has_ci_key)
-        return error_set(error, "a TLS certificate cannot be issued without the CI's key (ci.key)");
-    if (!names.count)
-        return error_set(error, "a TLS certificate needs a host name or an IP address");
-    struct buf label = {0};
-    buf_printf(&label, "%" PRId64 " %" PRId64, validity.not_before, validity.not_after);
-    for (size_t i = 0; i < names.count; i++)
-        buf_printf(&label, " %s", names.names[i]);
-    const struct certs_key key = certs_key_derive_from(&pki->identities[CERTS_EIM_TLS].key, buf_text(&label));
-    buf_free(&label);
-    return issue(arena, &pki->ci, tls_request(&key, names, validity), identity, error);
 }

@@ -8,8 +8,16 @@
 #include "certs/pki_internal.h"
 
 static const char *const stems[CERTS_ROLE_COUNT] = {
-    [CERTS_CI] = "ci",           [CERTS_EUM] = "eum", [CERTS_EUICC] = "euicc", [CERTS_EIM_SIGN] = "eim-sign",
+    [CERTS_CI] = "ci",
+    [CERTS_EUM] = "eum",
+    [CERTS_EUICC] = "euicc",
+    [CERTS_EIM_SIGN] = "eim-sign",
     [CERTS_EIM_TLS] = "eim-tls",
+    [CERTS_DP_AUTH] = "smdp-auth",
+    [CERTS_DP_PB] = "smdp-pb",
+    [CERTS_DP_TLS] = "smdp-tls",
+    [CERTS_DS_AUTH] = "smds-auth",
+    [CERTS_DS_TLS] = "smds-tls",
 };
 
 struct paths {
@@ -127,6 +135,9 @@ static bool read_all(struct certs_pki *pki, const struct paths *paths, struct er
     pki->has_ci_key = exists(paths->key[CERTS_CI]);
     for (enum certs_role role = 0; role < CERTS_ROLE_COUNT; role++) {
         struct certs_identity *identity = &pki->identities[role];
+        if (role >= CERTS_DP_AUTH && pki->has_ci_key && !exists(paths->certificate[role]) &&
+            !exists(paths->key[role]))
+            continue;
         if (role == CERTS_CI && !pki->has_ci_key)
             identity->certificate = certs_certificate_load(&pki->arena, paths->certificate[role], error);
         else if (!certs_identity_load(&pki->arena, paths->certificate[role], paths->key[role], identity,
@@ -160,34 +171,48 @@ static bool check_card_chain(struct certs_pki *pki, const struct paths *paths, s
     return ok;
 }
 
-static bool check_eim(const struct certs_pki *pki, enum certs_role role, const struct paths *paths,
-                      struct error *error)
+static bool check_server(const struct certs_pki *pki, const struct certs_parsed *ci, enum certs_role role,
+                         struct error *error)
 {
-    struct certs_parsed ci = {0};
-    struct certs_parsed eim = {0};
-    const bool ok = certs_parse(pki->identities[CERTS_CI].certificate, &ci, error) &&
-                    certs_parse(pki->identities[role].certificate, &eim, error) &&
-                    certs_check_role(eim.x509, role, error) && certs_check_issuer(&eim, &ci, error);
+    struct certs_parsed server = {0};
+    const bool ok = certs_parse(pki->identities[role].certificate, &server, error) &&
+                    certs_check_role(server.x509, role, error) && certs_check_issuer(&server, ci, error);
     if (!ok)
-        certs_x509_blame(error, role, eim.x509);
-    X509_free(eim.x509);
+        certs_x509_blame(error, role, server.x509);
+    X509_free(server.x509);
+    return ok;
+}
+
+/* The key follows from the CI's, so that it is the same at every start. */
+static bool make_missing_server(struct certs_pki *pki, enum certs_role role, struct error *error)
+{
+    const struct certs_key key = certs_key_derive_from(&pki->ci.key, stems[role]);
+    return certs_pki_make_server(pki, role, &key, (struct certs_names){0}, error);
+}
+
+static bool complete(struct certs_pki *pki, const struct paths *paths, struct error *error)
+{
+    if (pki->has_ci_key)
+        certs_issuer_init(&pki->ci, &pki->identities[CERTS_CI]);
+    certs_issuer_init(&pki->eum, &pki->identities[CERTS_EUM]);
+    pki->validity = certs_x509_validity(pki->eum.x509);
+    struct certs_parsed ci = {0};
+    bool ok = certs_parse(pki->identities[CERTS_CI].certificate, &ci, error);
+    for (enum certs_role role = CERTS_EIM_SIGN; ok && role < CERTS_ROLE_COUNT; role++)
+        ok = (pki->identities[role].certificate.data ? check_server(pki, &ci, role, error)
+                                                     : make_missing_server(pki, role, error)) ||
+             error_wrap(error, "%s", paths->certificate[role]);
     X509_free(ci.x509);
-    return ok || error_wrap(error, "%s", paths->certificate[role]);
+    return ok;
 }
 
 struct certs_pki *certs_pki_load(const char *folder, struct error *error)
 {
     struct certs_pki *pki = mem_alloc(1, sizeof(*pki));
     const struct paths paths = paths_in(&pki->arena, folder);
-    if (!check_folder(folder, error) || !read_all(pki, &paths, error) ||
-        !check_card_chain(pki, &paths, error) || !check_eim(pki, CERTS_EIM_SIGN, &paths, error) ||
-        !check_eim(pki, CERTS_EIM_TLS, &paths, error)) {
-        certs_pki_free(pki);
-        return NULL;
-    }
-    if (pki->has_ci_key)
-        certs_issuer_init(&pki->ci, &pki->identities[CERTS_CI]);
-    certs_issuer_init(&pki->eum, &pki->identities[CERTS_EUM]);
-    pki->validity = certs_x509_validity(pki->eum.x509);
-    return pki;
+    if (check_folder(folder, error) && read_all(pki, &paths, error) && check_card_chain(pki, &paths, error) &&
+        complete(pki, &paths, error))
+        return pki;
+    certs_pki_free(pki);
+    return NULL;
 }

@@ -3,6 +3,8 @@
 
 #include "certs/issue.h"
 
+#define CERTS_ORGANIZATION "eimlab"
+
 struct certs_pki {
     struct arena arena;
     struct certs_identity identities[CERTS_ROLE_COUNT];
@@ -17,3 +19,7 @@ struct certs_pki {
 
 /* The key is the one that the certificate names. */
 MUST_CHECK bool certs_identity_check(const struct certs_identity *identity, struct error *error);
+/* Fills in the identity of that role, CERTS_EIM_SIGN or a later one. It needs the CI's key. */
+MUST_CHECK bool certs_pki_make_server(struct certs_pki *pki, enum certs_role role,
+                                      const struct certs_key *key, struct certs_names tls_names,
+                                      struct error *error);

@@ -36,6 +36,33 @@ const struct certs_profile certs_profiles[CERTS_ROLE_COUNT] = {
                        .key_usage = KU_DIGITAL_SIGNATURE,
                        .issued_key_usage = "critical,digitalSignature",
                        .issued_purposes = "critical,serverAuth,clientAuth"},
+    [CERTS_DP_AUTH] = {.label = "DPauth",
+                       .policy = "2.23.146.1.2.1.4",
+                       .owner = CERTS_SMDP_OID,
+                       .key_usage = KU_DIGITAL_SIGNATURE,
+                       .issued_key_usage = "critical,digitalSignature"},
+    [CERTS_DP_PB] = {.label = "DPpb",
+                     .policy = "2.23.146.1.2.1.5",
+                     .owner = CERTS_SMDP_OID,
+                     .key_usage = KU_DIGITAL_SIGNATURE,
+                     .issued_key_usage = "critical,digitalSignature"},
+    [CERTS_DP_TLS] = {.label = "DPtls",
+                      .policy = "2.23.146.1.2.1.3",
+                      .owner = CERTS_SMDP_OID,
+                      .key_usage = KU_DIGITAL_SIGNATURE,
+                      .issued_key_usage = "critical,digitalSignature",
+                      .issued_purposes = "critical,serverAuth,clientAuth"},
+    [CERTS_DS_AUTH] = {.label = "DSauth",
+                       .policy = "2.23.146.1.2.1.7",
+                       .owner = CERTS_SMDS_OID,
+                       .key_usage = KU_DIGITAL_SIGNATURE,
+                       .issued_key_usage = "critical,digitalSignature"},
+    [CERTS_DS_TLS] = {.label = "DStls",
+                      .policy = "2.23.146.1.2.1.6",
+                      .owner = CERTS_SMDS_OID,
+                      .key_usage = KU_DIGITAL_SIGNATURE,
+                      .issued_key_usage = "critical,digitalSignature",
+                      .issued_purposes = "critical,serverAuth,clientAuth"},
 };
 
 void certs_x509_blame(struct error *error, enum certs_role role, const X509 *x509)
@@ -57,10 +84,10 @@ void certs_x509_blame(struct error *error, enum certs_role role, const X509 *x50
     buf_free(&subject);
 }
 
-static bool has_policy(const X509 *x509, const char *policy)
+bool certs_has_role_policy(const X509 *x509, enum certs_role role)
 {
     CERTIFICATEPOLICIES *policies = X509_get_ext_d2i(x509, NID_certificate_policies, NULL, NULL);
-    ASN1_OBJECT *wanted = mem_required(OBJ_txt2obj(policy, 1));
+    ASN1_OBJECT *wanted = mem_required(OBJ_txt2obj(certs_profiles[role].policy, 1));
     bool found = false;
     for (int i = 0; i < sk_POLICYINFO_num(policies); i++)
         found = found || OBJ_cmp(sk_POLICYINFO_value(policies, i)->policyid, wanted) == 0;
@@ -83,7 +110,7 @@ static bool is_understood(int nid, enum certs_role role)
     case NID_name_constraints:
         return role == CERTS_EUM;
     case NID_ext_key_usage:
-        return role == CERTS_EIM_TLS;
+        return certs_profiles[role].issued_purposes != NULL;
     default:
         return false;
     }
@@ -115,7 +142,7 @@ bool certs_check_role(X509 *x509, enum certs_role role, struct error *error)
     const bool needs_policy =
         role != CERTS_CI || X509_get_ext_by_NID(x509, NID_certificate_policies, -1) >= 0;
     const uint32_t key_usage = role == CERTS_CI || flags & EXFLAG_KUSAGE ? X509_get_key_usage(x509) : 0;
-    if (needs_policy && profile->policy && !has_policy(x509, profile->policy))
+    if (needs_policy && profile->policy && !certs_has_role_policy(x509, role))
         return error_set(error, "certificatePolicies lacks the %s role, %s", profile->label, profile->policy);
     if (!(key_usage & profile->key_usage))
         return error_set(error, "keyUsage lacks %s", profile->is_ca ? "keyCertSign" : "digitalSignature");

@@ -37,6 +37,8 @@ struct certs_parsed {
 
 /* May set `parsed->x509` even when it fails. */
 MUST_CHECK bool certs_parse(struct bytes der, struct certs_parsed *parsed, struct error *error);
+/* For a role that has a policy. */
+bool certs_has_role_policy(const X509 *x509, enum certs_role role);
 /* Policy, key usage, CA flag and critical extensions. */
 MUST_CHECK bool certs_check_role(X509 *x509, enum certs_role role, struct error *error);
 /* Name, key identifier, curve and signature. */

@@ -59,7 +59,7 @@ static const struct cli_option options[] = {
     {"--ci", "CERT", "issue under this CI instead of a new one (PEM or DER)", false},
     {"--ci-key", "KEY", "that CI's private key", false},
     {"--curve", "NAME", "P-256 (the default) or brainpoolP256r1", false},
-    {"--tls-name", "NAME", "a further host name or IP address for the eIM's TLS certificate", true},
+    {"--tls-name", "NAME", "a further host name or IP address for the TLS certificates", true},
     {0},
 };
 
@@ -68,7 +68,7 @@ const struct cli_command cli_certs_init = {
     .operands = "DIR",
     .min_operands = 1,
     .max_operands = 1,
-    .summary = "Make a test PKI: CI, EUM, eUICC, eIM signing and eIM TLS",
+    .summary = "Make a test PKI: CI, EUM, eUICC, eIM, SM-DP+ and SM-DS",
     .example = "eimlab certs init pki && eimlab demo --certs pki",
     .options = (const struct cli_option *const[]){options, NULL},
     .run = run,

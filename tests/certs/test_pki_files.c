@@ -11,7 +11,8 @@
 
 #define OTHER_EID "89010000000000000000000000000001"
 
-static const char *const stems[CERTS_ROLE_COUNT] = {"ci", "eum", "euicc", "eim-sign", "eim-tls"};
+static const char *const stems[CERTS_ROLE_COUNT] = {
+    "ci", "eum", "euicc", "eim-sign", "eim-tls", "smdp-auth", "smdp-pb", "smdp-tls", "smds-auth", "smds-tls"};
 
 struct scene {
     char *root;
@@ -82,7 +83,7 @@ TEST(a_saved_pki_comes_back_whole)
     const mode_t mask = umask(0);
     assert_accepted(certs_pki_save(scene->pki, scene->folder, &error));
     (void)umask(mask);
-    assert_int_equal(entries_in(scene->folder), 10);
+    assert_int_equal(entries_in(scene->folder), 20);
     struct certs_pki *loaded = load(scene);
     for (enum certs_role role = 0; role < CERTS_ROLE_COUNT; role++) {
         struct stat status;
@@ -149,7 +150,7 @@ TEST(without_the_ci_key_only_the_eums_cards_are_issued)
     assert_refused(certs_pki_issue_tls(pki, names, TEN_YEARS, test_arena(), &server, &error),
                    "without the CI's key");
     assert_accepted(certs_pki_save(pki, scene->root, &error));
-    assert_int_equal(entries_in(scene->root), 9 + 1);
+    assert_int_equal(entries_in(scene->root), 19 + 1);
     certs_pki_free(pki);
 }
 
