@@ -1,4 +1,5 @@
 wire_sources = files(
+  'activation_code.c',
   'apdu.c',
   'apdu_names.c',
   'atr.c',
@@ -11,7 +12,10 @@ wire_sources = files(
   'der_lookup.c',
   'der_to_json.c',
   'der_value.c',
+  'es9.c',
+  'es9_json.c',
   'identifier.c',
+  'json_binding.c',
   'signed_data.c',
   'tlv.c',
   'toolkit.c',

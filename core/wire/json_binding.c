@@ -1,0 +1,306 @@
+#include "core/wire/json_binding.h"
+
+#include <limits.h>
+#include <openssl/evp.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/wire/der_internal.h"
+
+#define BASE64_DIGITS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
+
+enum {
+    MAX_BODY = INT_MAX / 2 /* OpenSSL counts in an int */
+};
+
+struct reader {
+    struct arena *arena;
+    struct der_report *report;
+};
+
+void binding_put(json_t *object, const char *key, json_t *value)
+{
+    if (json_object_set_new(object, key, value) != 0)
+        mem_exhausted();
+}
+
+void binding_note(struct arena *arena, struct der_report *report, const char *format, ...)
+{
+    if (report->note_count++ >= DER_MAX_NOTES)
+        return;
+    struct buf text = {0};
+    va_list args;
+    va_start(args, format);
+    buf_vprintf(&text, format, args);
+    va_end(args);
+    report->notes = ARENA_VALUE(arena, struct der_note, .text = arena_text(arena, buf_bytes(&text)),
+                                .next = report->notes);
+    buf_free(&text);
+}
+
+static const struct der_field *field_of(const struct der_type *type, const struct binding_member *member)
+{
+    for (size_t i = 0; i < type->field_count; i++)
+        if (strcmp(type->fields[i].name, member->field ? member->field : member->key) == 0)
+            return &type->fields[i];
+    abort(); /* the table does not fit the schema */
+}
+
+static void set_constructed(const struct der_field *field, void *parent, const void *value)
+{
+    memcpy((uint8_t *)parent + field->offset, &value, sizeof(value));
+}
+
+const void *binding_choose(struct arena *arena, const struct der_type *type, const struct der_field *field,
+                           const void *value)
+{
+    void *choice = arena_alloc(arena, 1, type->size);
+    if (der_is_constructed(field->type))
+        set_constructed(field, choice, value);
+    else
+        memcpy(der_make_member(field, choice, arena), value, sizeof(int64_t));
+    return choice;
+}
+
+/* Reading */
+
+json_t *binding_parse(struct bytes body, struct der_report *report)
+{
+    if (body.len == 0 || body.len > MAX_BODY) {
+        error_format(&report->error, "the body is %s", body.len ? "too long" : "empty");
+        return NULL;
+    }
+    json_error_t cause;
+    json_t *json = json_loadb((const char *)body.data, body.len, JSON_REJECT_DUPLICATES, &cause);
+    if (json_is_object(json))
+        return json;
+    if (json)
+        error_format(&report->error, "the body is not a JSON object");
+    else
+        error_format(&report->error, "offset %d: the body is not JSON: %s", cause.position, cause.text);
+    json_decref(json);
+    return NULL;
+}
+
+static bool read_base64(const struct reader *reader, const char *key, struct bytes text, struct bytes *value)
+{
+    uint8_t *digits = arena_alloc(reader->arena, text.len + 4, 1);
+    size_t count = 0;
+    size_t padding = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        const uint8_t c = text.data[i];
+        if (c == '=' && count % 4 >= 2 && count % 4 + padding < 4)
+            padding++;
+        else if (c && !padding && strchr(BASE64_DIGITS, c))
+            digits[count++] = c;
+        else if (c != '\r' && c != '\n')
+            return error_set(&reader->report->error, "offset %zu: not base64", i);
+    }
+    if (count % 4 == 1)
+        return error_set(&reader->report->error, "the base64 is cut short");
+    if (count + padding != text.len || text.len % 4)
+        binding_note(reader->arena, reader->report, "%s: base64 with line breaks or without padding", key);
+    memset(digits + count, 'A', 3);
+    const size_t groups = (count + 3) / 4;
+    uint8_t *decoded = arena_alloc(reader->arena, groups + 1, 3);
+    if (EVP_DecodeBlock(decoded, digits, (int)(4 * groups)) < 0)
+        return error_set(&reader->report->error, "not base64");
+    *value = (struct bytes){decoded, count * 3 / 4};
+    return true;
+}
+
+static const void *read_constructed(const struct reader *reader, const struct binding_member *member,
+                                    const struct der_type *type, struct bytes der)
+{
+    struct der_report report = {0};
+    const void *value = der_decode(type, reader->arena, der, &report);
+    if (!value) {
+        reader->report->error = report.error;
+        return NULL;
+    }
+    struct der_report extended = {0};
+    if (report.unknown_count && member->extended &&
+        der_decode(member->extended, reader->arena, der, &extended))
+        report = extended;
+    for (const struct der_note *note = report.notes; note; note = note->next)
+        binding_note(reader->arena, reader->report, "%s", note->text);
+    return value;
+}
+
+/* Some servers send a signature or key identifier bare. */
+static struct bytes unwrap(const struct reader *reader, const char *key, uint32_t tag, struct bytes object)
+{
+    struct tlv_reader input = tlv_reader_of(object);
+    struct tlv tlv;
+    if (tlv_read(&input, &tlv, NULL) && tlv.tag == tag && input.rest.len == 0)
+        return tlv.value;
+    binding_note(reader->arena, reader->report, "%s: it is not an object with tag %02X", key, tag);
+    return object;
+}
+
+static bool read_string(const struct reader *reader, const struct binding_member *member,
+                        const struct der_field *field, struct bytes text, void *parent)
+{
+    struct error *error = &reader->report->error;
+    struct bytes bytes = BYTES_NONE;
+    if (member->form == BINDING_TEXT)
+        bytes = arena_copy(reader->arena, text);
+    else if (member->form == BINDING_HEX)
+        bytes = text_hex_to_bytes(reader->arena, text, error);
+    else if (!read_base64(reader, member->key, text, &bytes))
+        return false;
+    if (!bytes.data)
+        return false;
+
+    if (der_is_constructed(field->type)) {
+        const void *value = read_constructed(reader, member, field->type, bytes);
+        set_constructed(field, parent, value);
+        return value != NULL;
+    }
+    struct tlv tlv;
+    if (field->type->kind == DER_X509 && !der_check_embedded(field->type, bytes, &tlv, error))
+        return false;
+    if (field->type->kind != DER_X509 && member->form == BINDING_TLV)
+        bytes = unwrap(reader, member->key, field->tag, bytes);
+    *(struct bytes *)der_make_member(field, parent, reader->arena) = bytes;
+    return der_check_value(field->type, &bytes, error);
+}
+
+static bool read_members(const struct reader *reader, const struct binding_member *members,
+                         const struct der_type *type, const json_t *object, void *value);
+
+static bool read_list(const struct reader *reader, const struct binding_member *member,
+                      const struct der_field *field, const json_t *array, void *parent)
+{
+    if (!json_is_array(array))
+        return error_set(&reader->report->error, "expected an array");
+    const struct der_type *item = field->type->fields->type;
+    uint8_t *items = der_make_items(field->type, der_make_member(field, parent, reader->arena),
+                                    json_array_size(array), reader->arena);
+    for (size_t i = 0; i < json_array_size(array); i++)
+        if (!read_members(reader, member->items, item, json_array_get(array, i), items + i * item->size))
+            return error_wrap(&reader->report->error, "item %zu", i);
+    return true;
+}
+
+static bool read_member(const struct reader *reader, const struct binding_member *member,
+                        const struct der_field *field, const json_t *object, void *parent)
+{
+    const json_t *json = json_object_get(object, member->key);
+    if (!json && member->field && (json = json_object_get(object, member->field)) != NULL)
+        binding_note(reader->arena, reader->report, "%s: it is spelt %s", member->key, member->field);
+    if (!json || json_is_null(json))
+        return field->presence != DER_REQUIRED || error_set(&reader->report->error, "it is missing");
+    if (member->form == BINDING_LIST)
+        return read_list(reader, member, field, json, parent);
+    if (!json_is_string(json))
+        return error_set(&reader->report->error, "expected a string");
+    return read_string(reader, member, field,
+                       (struct bytes){(const uint8_t *)json_string_value(json), json_string_length(json)},
+                       parent);
+}
+
+static bool read_members(const struct reader *reader, const struct binding_member *members,
+                         const struct der_type *type, const json_t *object, void *value)
+{
+    if (!json_is_object(object))
+        return error_set(&reader->report->error, "expected an object");
+    for (const struct binding_member *member = members; member->key; member++)
+        if (!read_member(reader, member, field_of(type, member), object, value))
+            return error_wrap(&reader->report->error, "%s", member->key);
+    return true;
+}
+
+const void *binding_read(struct arena *arena, const struct binding_member *members,
+                         const struct der_type *type, const json_t *object, struct der_report *report)
+{
+    void *value = arena_alloc(arena, 1, type->size);
+    return read_members(&(struct reader){arena, report}, members, type, object, value) ? value : NULL;
+}
+
+/* Writing */
+
+static bool put_base64(struct buf *out, struct bytes bytes, struct error *error)
+{
+    if (bytes.len > MAX_BODY)
+        return error_set(error, "it is too long");
+    const size_t len = (bytes.len + 2) / 3 * 4;
+    EVP_EncodeBlock(buf_extend(out, len + 1), bytes.data, (int)bytes.len);
+    out->len--; /* the terminator */
+    return true;
+}
+
+static bool put_string(struct buf *out, enum binding_form form, const struct der_field *field,
+                       const void *value, struct error *error)
+{
+    struct buf der = {0};
+    const struct bytes *bytes = value;
+    bool good = true;
+    if (der_is_constructed(field->type))
+        good = der_append(field->type, value, &der, error);
+    else if (!der_check_value(field->type, value, error))
+        good = false;
+    else if (form == BINDING_TLV && field->type->kind != DER_X509)
+        tlv_put(&der, field->tag, *bytes);
+    else
+        buf_add(&der, *bytes);
+
+    if (form == BINDING_TEXT)
+        buf_add(out, buf_bytes(&der));
+    else if (form == BINDING_HEX)
+        buf_add_hex(out, buf_bytes(&der));
+    else
+        good = good && put_base64(out, buf_bytes(&der), error);
+    buf_free(&der);
+    return good;
+}
+
+static bool write_list(const struct binding_member *member, const struct der_type *type, const void *list,
+                       json_t *object, struct error *error)
+{
+    json_t *array = json_array();
+    binding_put(object, member->key, array);
+    for (size_t i = 0; i < der_item_count(list); i++) {
+        json_t *item = json_object();
+        if (json_array_append_new(array, item) != 0)
+            mem_exhausted();
+        if (!binding_write(member->items, type->fields->type, der_item(type, list, i), item, error))
+            return error_wrap(error, "item %zu", i);
+    }
+    return true;
+}
+
+static bool write_member(const struct binding_member *member, const struct der_field *field,
+                         const void *value, json_t *object, struct error *error)
+{
+    if (!value)
+        return field->presence != DER_REQUIRED || error_set(error, "this required member is missing");
+    if (member->form == BINDING_LIST)
+        return write_list(member, field->type, value, object, error);
+    struct buf text = {0};
+    const bool good = put_string(&text, member->form, field, value, error);
+    if (good)
+        binding_put(object, member->key, json_stringn((const char *)buf_bytes(&text).data, text.len));
+    buf_free(&text);
+    return good;
+}
+
+bool binding_write(const struct binding_member *members, const struct der_type *type, const void *value,
+                   json_t *object, struct error *error)
+{
+    for (const struct binding_member *member = members; member->key; member++) {
+        const struct der_field *field = field_of(type, member);
+        if (!write_member(member, field, der_member(field, value), object, error))
+            return error_wrap(error, "%s", member->key);
+    }
+    return true;
+}
+
+struct bytes binding_print(struct arena *arena, json_t *object)
+{
+    char *text = mem_required(json_dumps(object, JSON_COMPACT));
+    const struct bytes body = arena_copy(arena, bytes_of_text(text));
+    free(text);
+    json_decref(object);
+    return body;
+}

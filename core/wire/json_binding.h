@@ -1,0 +1,46 @@
+/* What the JSON bindings of SGP.22 6.5 and SGP.32 6.4 share: an object stands for a SEQUENCE, and a table
+ * says how each member is written. */
+#pragma once
+
+#include <jansson.h>
+
+#include "core/wire/der.h"
+
+enum binding_form {
+    BINDING_TEXT,
+    BINDING_HEX,
+    BINDING_CONTENT, /* base64 of the bytes, without tag and length */
+    BINDING_TLV,     /* base64 of the whole object, which passes as its exact bytes */
+    BINDING_LIST,    /* an array of objects, each as `items` says */
+};
+
+/* A table is ended by a NULL key. */
+struct binding_member {
+    const char *key;
+    enum binding_form form;
+    const char *field; /* the ASN.1 name, if it is not the key; it is accepted as a key too */
+    const struct binding_member *items;
+    /* A later edition of the member's type. What that knows is not noted as unknown. */
+    const struct der_type *extended;
+};
+
+/* Readers put the cause of a failure in `report->error`, and deviations that they accept in its notes. */
+
+/* An object, which the caller owns; or NULL. */
+MUST_CHECK json_t *binding_parse(struct bytes body, struct der_report *report);
+/* A value of the SEQUENCE `type`, in the arena; or NULL. Keys that the table lacks are ignored. */
+MUST_CHECK const void *binding_read(struct arena *arena, const struct binding_member *members,
+                                    const struct der_type *type, const json_t *object,
+                                    struct der_report *report);
+/* Adds the members to `object`. */
+MUST_CHECK bool binding_write(const struct binding_member *members, const struct der_type *type,
+                              const void *value, json_t *object, struct error *error);
+/* Takes over `object`. */
+struct bytes binding_print(struct arena *arena, json_t *object);
+
+/* A value of the CHOICE `type`, with `field` set to the constructed value or to the int64_t. */
+NEVER_NULL const void *binding_choose(struct arena *arena, const struct der_type *type,
+                                      const struct der_field *field, const void *value);
+PRINTF_LIKE(3, 4) void binding_note(struct arena *arena, struct der_report *report, const char *format, ...);
+/* Takes over `value`. */
+void binding_put(json_t *object, const char *key, json_t *value);
