@@ -7,8 +7,8 @@ from harness import SOURCE, Case, main
 CORE = ["core/base", "core/wire", "certs", "core/net"]
 MAY_INCLUDE = {
     "core/base": [], "core/wire": CORE[:1], "certs": CORE[:2], "core/net": CORE[:3],
-    "euicc": CORE[:3], "ipa": CORE, "bip": CORE, "eim": CORE,
-    "lab": CORE + ["euicc", "ipa", "bip", "eim"],
+    "euicc": CORE[:3], "ipa": CORE, "bip": CORE, "eim": CORE, "smdp": CORE,
+    "lab": CORE + ["euicc", "ipa", "bip", "eim", "smdp"],
 }
 
 
