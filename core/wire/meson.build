@@ -16,6 +16,7 @@ wire_sources = files(
   'es9_json.c',
   'identifier.c',
   'json_binding.c',
+  'saip_build.c',
   'signed_data.c',
   'tlv.c',
   'toolkit.c',

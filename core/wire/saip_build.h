@@ -12,7 +12,7 @@ struct saip_description {
     struct bytes gid1;   /* default: no such file */
     struct bytes gid2;
 
-    int64_t algorithm; /* SAIP_ALGO_PARAMETER_ALGORITHM_ID_...; default Milenage */
+    int64_t algorithm; /* SAIP_ALGORITHM_ID_...; default Milenage */
     struct bytes k;    /* default 000102..0F */
     struct bytes opc;  /* TOPc for TUAK; default zeros */
 
@@ -29,6 +29,15 @@ struct saip_description {
     const char *adm1; /* default 55555555 */
     bool pin1_enabled;
 };
+
+enum {
+    SAIP_TEMPLATE_RULES = 14,
+    SAIP_TEMPLATE_RULE_LEN = 33, /* of the longest */
+};
+
+/* Appends the record of EF.ARR that the templates mean by `number`, 1 to SAIP_TEMPLATE_RULES, padded with FF.
+ */
+void saip_put_template_rule(struct buf *out, unsigned number);
 
 /* Appends the package. On failure `out` is as it was. */
 MUST_CHECK bool saip_build(struct buf *out, const struct saip_description *description, struct error *error);

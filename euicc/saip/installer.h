@@ -16,7 +16,7 @@ MUST_CHECK bool saip_installer_feed(struct saip_installer *installer, struct byt
 /* No more bytes will come. False if the installation is aborted, as it is if the end element is missing. */
 MUST_CHECK bool saip_installer_finish(struct saip_installer *installer);
 
-/* SAIP_PE_STATUS_STATUS_OK, or the status that aborted the installation. */
+/* SAIP_STATUS_OK, or the status that aborted the installation. */
 int64_t saip_installer_status(const struct saip_installer *installer);
 /* Names the element that failed, its offset and the cause; empty if none did. */
 NEVER_NULL const char *saip_installer_message(const struct saip_installer *installer);
