@@ -17,6 +17,7 @@ enum {
     EUICC_MAX_REQUEST_LEN = 16384,
     EUICC_MAX_RESULT_LEN = 8192,
 
+    EUICC_CHALLENGE_LEN = 16,
     EUICC_MAX_CREDENTIALS = 8,
     EUICC_MAX_TRUSTED_CIS = 8,
     EUICC_MAX_NOTIFICATION_RECEIVERS = 8, /* of one profile */
@@ -43,6 +44,13 @@ struct euicc_traits {
     bool reset_after_switch;       /* once a profile switch is ordered, ES10 gets 6985 until a reset */
 };
 
+/* For tests that replay a recorded download. What is NULL comes from OpenSSL's generator. */
+struct euicc_random {
+    void (*challenge)(void *context, uint8_t challenge[EUICC_CHALLENGE_LEN]);
+    struct certs_key (*one_time_key)(void *context, enum certs_curve curve);
+    void *context;
+};
+
 struct euicc;
 
 /* Bytes and keys are copied. `trace`, `crypto` and the applet's `self` must outlive the card. */
@@ -67,6 +75,7 @@ struct euicc_config {
     const struct applet *ipae;                         /* NULL for a card without one; the struct is copied */
     const struct trace *trace;                         /* may be NULL */
     struct certs_context *crypto;                      /* may be NULL, which is slower */
+    struct euicc_random random;                        /* not part of the stored state */
 };
 
 /* A card without power, profiles or eIMs. */

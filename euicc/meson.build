@@ -59,8 +59,6 @@ stored_types = custom_target('stored_types',
 
 euicc_dep = declare_dependency(
   link_with: static_library('euicc', euicc_sources, stored_types,
-    # The generated index of types must not take the place of the codec's own.
-    c_args: '-Dder_types=stored_types',
     dependencies: euicc_needs,
   ),
   sources: stored_types[0],

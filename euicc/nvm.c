@@ -19,6 +19,7 @@ struct nvm nvm_copy(const struct nvm *nvm)
     copy.eims = copy_array(nvm->eims, nvm->eim_count, sizeof(*nvm->eims));
     copy.items = copy_array(nvm->items, nvm->item_count, sizeof(*nvm->items));
     for (size_t i = 0; i < nvm->profile_count; i++) {
+        euicc_blob_share(nvm->profiles[i].dp_data);
         euicc_blob_share(nvm->profiles[i].metadata);
         euicc_blob_share(nvm->profiles[i].nickname);
         euicc_blob_share(nvm->profiles[i].http_params);
@@ -40,6 +41,7 @@ struct nvm nvm_copy(const struct nvm *nvm)
 
 static void release_profile(const struct nvm_profile *profile)
 {
+    euicc_blob_release(profile->dp_data);
     euicc_blob_release(profile->metadata);
     euicc_blob_release(profile->nickname);
     euicc_blob_release(profile->http_params);

@@ -31,8 +31,10 @@ struct nvm_profile {
     bool enabled;
     bool field_loaded;
     unsigned marks;
-    struct euicc_blob *metadata;    /* a StoreMetadataRequest */
-    struct euicc_blob *nickname;    /* or NULL */
+    uint8_t credential;          /* which of the card's keys signs its notifications: that of its download */
+    struct euicc_blob *dp_data;  /* a DpProprietaryData, or NULL */
+    struct euicc_blob *metadata; /* a StoreMetadataRequest */
+    struct euicc_blob *nickname; /* or NULL */
     struct euicc_blob *http_params; /* or NULL */
     struct uicc_tree files;
 
@@ -78,6 +80,7 @@ enum nvm_cause {
     NVM_BY_LPA = STORED_CAUSE_LPA,
     NVM_BY_LPA_TO_TEST = STORED_CAUSE_LPA_TO_TEST, /* from an operational profile */
     NVM_BY_LPA_AMONG_TESTS = STORED_CAUSE_LPA_AMONG_TESTS,
+    NVM_BY_IMMEDIATE_ENABLE = STORED_CAUSE_IMMEDIATE_ENABLE,
 };
 
 struct nvm {

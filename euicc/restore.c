@@ -180,6 +180,10 @@ static bool read_profile(struct reading *reading, const struct stored_profile *s
                                               .marks = (unsigned)stored->marks,
                                               .files = {&uicc_basic_usim_image, NULL}});
     struct nvm_profile *profile = &nvm->profiles[nvm->profile_count - 1];
+    profile->credential = (uint8_t)stored->credential.value;
+    if (profile->credential >= reading->card->identity.credential_count)
+        return error_set(reading->error, "the card has no credential %d", profile->credential + 1);
+    euicc_blob_assign(&profile->dp_data, stored->dp_data);
     nvm_set_metadata(profile, metadata);
     euicc_blob_assign(&profile->nickname, stored->nickname);
     euicc_blob_assign(&profile->http_params, stored->http_params);

@@ -29,7 +29,7 @@ wire_sources = files(
 der_types = custom_target('der_types',
   input: ['schema/sgp32.schema', 'schema/sgp22.schema', 'schema/saip.schema'],
   output: ['der_types.h', 'der_types.c'],
-  command: [python, files('schema/generate.py'), '@OUTPUT@', '@INPUT@'],
+  command: [python, files('schema/generate.py'), '--index', 'der_types', '@OUTPUT@', '@INPUT@'],
 )
 
 wire_dep = declare_dependency(

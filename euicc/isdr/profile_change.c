@@ -23,6 +23,7 @@ static const struct consequences {
     [NVM_BY_LPA] = {NULL, NVM_BEFORE_TEST, 0, false},
     [NVM_BY_LPA_TO_TEST] = {NULL, NVM_BEFORE_TEST, NVM_BEFORE_TEST, false},
     [NVM_BY_LPA_AMONG_TESTS] = {NULL, 0, 0, false},
+    [NVM_BY_IMMEDIATE_ENABLE] = {"enabled-immediately", NVM_BEFORE_ENABLE, 0, false},
 };
 
 struct change {

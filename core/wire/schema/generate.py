@@ -1,10 +1,11 @@
 """Turns the .schema files into C: a struct for each type, and the tables that drive the codec.
 
-usage: generate.py OUT.h OUT.c MODULE.schema...
+usage: generate.py [--index NAME] OUT.h OUT.c MODULE.schema...
 """
 
 from __future__ import annotations
 
+import argparse
 import re
 import sys
 from dataclasses import dataclass, field
@@ -197,7 +198,7 @@ class Writer:
         self.source.append(f"{linkage}const struct der_type {node.c_name}_type = {{{', '.join(parts)}}};")
 
 
-def main(header: Path, source: Path, schemas: list[Path]) -> None:
+def main(header: Path, source: Path, schemas: list[Path], index_name: str | None) -> None:
     types = [node for path in schemas for node in parse(path)]
     named = {f"{node.module}:{node.name}": node for node in types}
     writer = Writer()
@@ -206,12 +207,21 @@ def main(header: Path, source: Path, schemas: list[Path]) -> None:
     for node in types:
         writer.add(node)
     notice = "/* Made by core/wire/schema/generate.py. Edit the .schema files instead. */"
-    index = ["const struct der_type *const der_types[] = {"]
-    index += [f"    &{node.c_name}_type," for node in types] + ["    NULL,", "};", ""]
+    index = []
+    if index_name:
+        index += [f"const struct der_type *const {index_name}[] = {{"]
+        index += [f"    &{node.c_name}_type," for node in types] + ["    NULL,", "};"]
     opening = [notice, "#pragma once", '#include "core/wire/der.h"', ""]
     header.write_text("\n".join(opening + writer.header), encoding="utf-8")
-    source.write_text("\n".join([notice, f'#include "{header.name}"'] + writer.source + index), encoding="utf-8")
+    lines = [notice, f'#include "{header.name}"'] + writer.source + index + [""]
+    source.write_text("\n".join(lines), encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]), [Path(name) for name in sys.argv[3:]])
+    parser = argparse.ArgumentParser(description="Turns .schema files into C.")
+    parser.add_argument("--index", metavar="NAME", help="also define an array of every named type")
+    parser.add_argument("header", type=Path)
+    parser.add_argument("source", type=Path)
+    parser.add_argument("schemas", type=Path, nargs="+")
+    arguments = parser.parse_args()
+    main(arguments.header, arguments.source, arguments.schemas, arguments.index)
