@@ -37,6 +37,8 @@ const eim_request *eim_send_query(struct eim_exchange *exchange, struct eim_oper
                          DER_MEMBER(sgp32_ipa_euicc_data, euicc_certificate);
     if (query == EIM_QUERY_STORED_RESULTS) {
         wanted = DER_MEMBER(sgp32_ipa_euicc_data, euicc_package_result_list);
+    } else if (query == EIM_QUERY_NOTIFICATIONS) {
+        wanted = DER_MEMBER(sgp32_ipa_euicc_data, notifications_list);
     } else if (query == EIM_QUERY_CERTIFICATES) {
         wanted |= DER_MEMBER(sgp32_ipa_euicc_data, association_token) |
                   DER_MEMBER(sgp32_ipa_euicc_data, ipa_capabilities);
@@ -150,6 +152,13 @@ bool eim_sign_again(struct eim_exchange *exchange, struct eim_operation *operati
     return true;
 }
 
+bool eim_replace_trigger(struct eim_exchange *exchange, struct eim_operation *operation,
+                         const struct sgp32_profile_download_trigger_request *trigger)
+{
+    return set_request(exchange, operation, &(eim_request){.profile_download_trigger_request = trigger},
+                       NULL);
+}
+
 const eim_request *eim_deliver_again(struct eim_exchange *exchange, struct eim_operation *operation)
 {
     const bool unanswered = operation->state == EIM_DELIVERED;
@@ -161,6 +170,9 @@ const eim_request *eim_deliver_again(struct eim_exchange *exchange, struct eim_o
         operation->reason = NULL;
     }
     operation->deliveries++;
+    operation->session_id = 0;
+    if (operation->times_out_at.present)
+        operation->times_out_at.value = exchange->eim->clock->now + exchange->eim->download_timeout;
     eim_operation_end_query(operation);
     eim_operation_save(exchange, operation);
     if (unanswered)

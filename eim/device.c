@@ -35,7 +35,7 @@ static const struct eim_column columns[] = {
 
 static const struct eim_table table = {"devices", sizeof(struct eim_device), columns, ARRAY_LEN(columns)};
 
-static bool is_key_or_absent(struct bytes packed)
+bool eim_is_key_or_absent(struct bytes packed)
 {
     return !packed.data || (packed.len == PACKED_KEY_LEN && packed.data[0] < CERTS_CURVE_COUNT);
 }
@@ -43,8 +43,8 @@ static bool is_key_or_absent(struct bytes packed)
 struct eim_device *eim_device_read(struct eim_exchange *exchange, const struct store_row *row)
 {
     struct eim_device *device = eim_row_read(exchange->arena, &table, row);
-    if (!eid_is_well_formed(device->eid) || !is_key_or_absent(device->key) ||
-        !is_key_or_absent(device->next_key) || device->profiles.len % sizeof(struct eim_profile) != 0) {
+    if (!eid_is_well_formed(device->eid) || !eim_is_key_or_absent(device->key) ||
+        !eim_is_key_or_absent(device->next_key) || device->profiles.len % sizeof(struct eim_profile) != 0) {
         store_damaged(exchange->store, "row %" PRId64 " of the devices", device->row.id);
         return NULL;
     }
@@ -140,13 +140,18 @@ bool eim_take_certificates(struct eim_exchange *exchange, struct bytes eum_certi
     if (ci_key_id->data && !bytes_equal(*ci_key_id, chain.ci_key_id))
         return error_set(error, "the certificates are under the CI %s, not %s",
                          text_hex(exchange->arena, chain.ci_key_id), text_hex(exchange->arena, *ci_key_id));
-    uint8_t *packed = ARENA_ARRAY(exchange->arena, uint8_t, PACKED_KEY_LEN);
-    packed[0] = (uint8_t)chain.key.curve;
-    memcpy(packed + 1, chain.key.point, CERTS_POINT_LEN);
-    *key = (struct bytes){packed, PACKED_KEY_LEN};
+    *key = eim_pack_key(exchange->arena, &chain.key);
     *ci_key_id = chain.ci_key_id;
     EIM_STATE(exchange, "certificates-validated", "EID %s chains to a trusted CI", eid_text(eid).text);
     return true;
+}
+
+struct bytes eim_pack_key(struct arena *arena, const struct certs_public_key *key)
+{
+    uint8_t *packed = ARENA_ARRAY(arena, uint8_t, PACKED_KEY_LEN);
+    packed[0] = (uint8_t)key->curve;
+    memcpy(packed + 1, key->point, CERTS_POINT_LEN);
+    return (struct bytes){packed, PACKED_KEY_LEN};
 }
 
 bool eim_unpack_key(struct bytes packed, struct certs_public_key *key)

@@ -1,7 +1,7 @@
 /* ESipa (SGP.32 5.14): from a request's bytes to its function, and from the response to bytes. */
 #include <string.h>
 
-#include "eim/exchange.h"
+#include "eim/download.h"
 
 struct function {
     const struct der_type *request;
@@ -9,6 +9,7 @@ struct function {
     const void *(*run)(struct eim_exchange *exchange, const void *request);
     /* For a function that has error codes for a bad EID. */
     const void *(*refuse)(struct eim_exchange *exchange, enum eim_eid_verdict verdict);
+    bool relayed;
 };
 
 const struct text_name eim_function_names[] = {
@@ -23,13 +24,23 @@ const struct text_name eim_function_names[] = {
     {0, NULL},
 };
 
+#define RELAYED(name)                                                                                        \
+    {                                                                                                        \
+        &sgp32_##name##_request_esipa_type, &sgp32_##name##_response_esipa_type, eim_##name, NULL, true      \
+    }
+
 static const struct function functions[] = {
     [EIM_GET_EIM_PACKAGE] = {&sgp32_get_eim_package_request_type, &sgp32_get_eim_package_response_type,
-                             eim_get_eim_package, eim_refuse_poll},
+                             eim_get_eim_package, eim_refuse_poll, false},
     [EIM_PROVIDE_EIM_PACKAGE_RESULT] = {&sgp32_provide_eim_package_result_type,
                                         &sgp32_provide_eim_package_result_response_type,
-                                        eim_provide_eim_package_result, eim_refuse_result},
-    [EIM_HANDLE_NOTIFICATION] = {&sgp32_handle_notification_esipa_type, NULL, eim_handle_notification, NULL},
+                                        eim_provide_eim_package_result, eim_refuse_result, false},
+    [EIM_HANDLE_NOTIFICATION] = {&sgp32_handle_notification_esipa_type, NULL, eim_handle_notification, NULL,
+                                 false},
+    [EIM_INITIATE_AUTHENTICATION] = RELAYED(initiate_authentication),
+    [EIM_AUTHENTICATE_CLIENT] = RELAYED(authenticate_client),
+    [EIM_GET_BOUND_PROFILE_PACKAGE] = RELAYED(get_bound_profile_package),
+    [EIM_CANCEL_SESSION] = RELAYED(cancel_session),
 };
 
 static enum eim_function find_function(struct bytes request)
@@ -44,8 +55,8 @@ static enum eim_function find_function(struct bytes request)
     return EIM_OTHER_FUNCTION;
 }
 
-static void trace_message(const struct eim *eim, enum party from, enum eim_function function,
-                          struct bytes bytes, const struct der_type *type)
+void eim_trace_esipa(const struct eim *eim, enum party from, enum eim_function function, struct bytes bytes,
+                     const struct der_type *type)
 {
     if (eim->trace_esipa)
         trace_emit(eim->trace, (struct trace_event){.from = from,
@@ -97,12 +108,14 @@ static enum eim_outcome call(struct eim_exchange *exchange, enum eim_function id
     if (!decoded && verdict == EIM_EID_KNOWN)
         return malformed(exchange, report.error.text, error);
 
-    trace_message(exchange->eim, PARTY_IPA, id, request, decoded ? function->request : NULL);
+    eim_trace_esipa(exchange->eim, PARTY_IPA, id, request, decoded ? function->request : NULL);
     for (const struct der_note *note = report.notes; note; note = note->next)
         EIM_FINDING(exchange, PARTY_IPA, "irregular-encoding", "%s", note->text);
     if (!decoded)
         EIM_FINDING(exchange, PARTY_IPA, "invalid-eid", "%s", report.error.text);
     const void *response = decoded ? function->run(exchange, decoded) : function->refuse(exchange, verdict);
+    if (exchange->outgoing)
+        return EIM_WAITING;
     if (function->response)
         return der_append(function->response, response, out, error) ? EIM_ANSWERED : EIM_UNSUPPORTED;
     if (!exchange->untaken)
@@ -121,11 +134,14 @@ static enum eim_outcome handle(struct eim_exchange *exchange, enum eim_function 
                          arena_printf(exchange->arena, "offset %d: the request has %zu bytes, over the limit",
                                       EIM_MAX_REQUEST, request.len),
                          error);
-    return function == EIM_OTHER_FUNCTION ? refuse_stranger(exchange, request, error)
-                                          : call(exchange, function, request, response, error);
+    if (function == EIM_OTHER_FUNCTION || (functions[function].relayed && !exchange->eim->servers.start))
+        return refuse_stranger(exchange, request, error);
+    exchange->request = request;
+    return call(exchange, function, request, response, error);
 }
 
-enum eim_outcome eim_esipa(struct eim *eim, struct bytes request, struct buf *response, struct error *error)
+enum eim_outcome eim_esipa_or_wait(struct eim *eim, struct bytes request, struct eim_waiter *waiter,
+                                   struct buf *response, struct error *error)
 {
     const enum eim_function function = find_function(request);
     eim->counts.requests[function]++;
@@ -135,11 +151,18 @@ enum eim_outcome eim_esipa(struct eim *eim, struct bytes request, struct buf *re
     enum eim_outcome outcome = handle(&exchange, function, request, &held, error);
     if (!eim_commit(&exchange, error))
         outcome = EIM_NOT_STORED;
+    if (outcome == EIM_WAITING)
+        eim_wait_for_server(&exchange, function, waiter);
     if (outcome == EIM_ANSWERED) {
         buf_add(response, buf_bytes(&held));
-        trace_message(eim, PARTY_EIM, function, buf_bytes(&held), functions[function].response);
+        eim_trace_esipa(eim, PARTY_EIM, function, buf_bytes(&held), functions[function].response);
     }
     buf_free(&held);
     eim_end(&exchange);
     return outcome;
+}
+
+enum eim_outcome eim_esipa(struct eim *eim, struct bytes request, struct buf *response, struct error *error)
+{
+    return eim_esipa_or_wait(eim, request, NULL, response, error);
 }

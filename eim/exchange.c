@@ -98,8 +98,7 @@ bool eim_require_device(struct eim_exchange *exchange, struct bytes eid)
 
 struct eim_operation *eim_require_operation(struct eim_exchange *exchange, uint64_t id)
 {
-    struct eim_operation *operation =
-        eim_operation_select(exchange, "SELECT * FROM operations WHERE id = ?1", STORE_VALUES(STORE_INT(id)));
+    struct eim_operation *operation = eim_operation_by_id(exchange, (int64_t)id);
     if (!operation)
         eim_refuse(exchange, EIM_NOT_FOUND, "there is no operation %" PRIu64, id);
     return operation;

@@ -12,6 +12,8 @@ struct eim_exchange {
     struct eim_device *device; /* once it is known */
 
     /* For ESipa */
+    struct bytes request;
+    const struct eim_outgoing *outgoing; /* the response has to wait for this call to a server */
     int64_t *acknowledged;
     size_t acknowledged_count;
     size_t acknowledged_capacity;
@@ -66,6 +68,8 @@ MUST_CHECK enum eim_eid_verdict eim_identify(struct eim_exchange *exchange, stru
 /* The same for a result that names no EID. */
 MUST_CHECK enum eim_eid_verdict eim_route(struct eim_exchange *exchange,
                                           const struct sgp32_eim_package_result *result);
+/* The EID of the one device that a request with this eimTransactionId went to; else absent. */
+struct bytes eim_sender_of(struct eim_exchange *exchange, struct bytes transaction_id);
 /* Tells the IPA that the card may drop this result or notification. */
 void eim_acknowledge(struct eim_exchange *exchange, int64_t seq_number);
 
@@ -82,6 +86,9 @@ const eim_request *eim_send_query(struct eim_exchange *exchange, struct eim_oper
                                   enum eim_query query);
 /* Gives it the same package under another token, without sending it. */
 MUST_CHECK bool eim_sign_again(struct eim_exchange *exchange, struct eim_operation *operation, int64_t token);
+/* Gives it another trigger, without sending it. */
+MUST_CHECK bool eim_replace_trigger(struct eim_exchange *exchange, struct eim_operation *operation,
+                                    const struct sgp32_profile_download_trigger_request *trigger);
 /* The next step for an operation that has no answer, and for one that was refused with replayError. */
 const eim_request *eim_follow_up(struct eim_exchange *exchange, struct eim_operation *operation);
 const eim_request *eim_recount(struct eim_exchange *exchange, struct eim_operation *operation);
@@ -106,6 +113,14 @@ const void *eim_refuse_poll(struct eim_exchange *exchange, enum eim_eid_verdict 
 const void *eim_provide_eim_package_result(struct eim_exchange *exchange, const void *request);
 const void *eim_refuse_result(struct eim_exchange *exchange, enum eim_eid_verdict verdict);
 const void *eim_handle_notification(struct eim_exchange *exchange, const void *request);
+/* These return NULL once they have set the exchange's `outgoing`. */
+const void *eim_initiate_authentication(struct eim_exchange *exchange, const void *decoded);
+const void *eim_authenticate_client(struct eim_exchange *exchange, const void *decoded);
+const void *eim_get_bound_profile_package(struct eim_exchange *exchange, const void *decoded);
+const void *eim_cancel_session(struct eim_exchange *exchange, const void *decoded);
+
+void eim_trace_esipa(const struct eim *eim, enum party from, enum eim_function function, struct bytes bytes,
+                     const struct der_type *type);
 
 /* What they carry. All need the exchange's device, but for a notification, which may name its own. */
 

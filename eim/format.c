@@ -1,5 +1,6 @@
-/* eim.sqlite: its tables, and whose it is. The columns are in the order of the tables in device.c and
- * operation.c. States 0 and 1 are those of an operation that is not over. */
+/* eim.sqlite: its tables, and whose it is. The columns are in the order of the tables in device.c,
+ * operation.c, session.c and forwarding.c. States 0 and 1 are those of an operation that is not over, and
+ * state 0 is that of a pending notification. */
 #include "eim/records.h"
 
 static const char *const migrations[] = {
@@ -13,35 +14,51 @@ static const char *const migrations[] = {
 
     "CREATE TABLE operations ("
     " id INTEGER PRIMARY KEY AUTOINCREMENT, eid BLOB NOT NULL, order_kind INTEGER, order_der BLOB,"
-    " forced INTEGER, own INTEGER, queued_at INTEGER, expires_at INTEGER,"
+    " confirmation_code TEXT, forced INTEGER, own INTEGER, queued_at INTEGER, expires_at INTEGER,"
     " state INTEGER NOT NULL, sent BLOB, transaction_id BLOB, token INTEGER, attempts INTEGER,"
     " deliveries INTEGER, altered INTEGER, may_have_run INTEGER, executed INTEGER,"
     " query INTEGER, query_id BLOB, query_deliveries INTEGER, stored_results INTEGER,"
     " token_tried INTEGER, recounting INTEGER, replays INTEGER, held_until INTEGER,"
+    " session_id INTEGER, times_out_at INTEGER, ends_at INTEGER, ended_by_relay INTEGER,"
     " answer BLOB, reason TEXT, finished_at INTEGER);"
     "CREATE INDEX operations_by_device ON operations (eid);"
     "CREATE INDEX operations_by_state ON operations (state);"
     "CREATE INDEX queues ON operations (eid) WHERE state <= 1;"
-    "CREATE INDEX expiries ON operations (expires_at) WHERE state <= 1 AND expires_at IS NOT NULL;"
+    "CREATE INDEX expiries ON operations (ends_at) WHERE state <= 1 AND ends_at IS NOT NULL;"
     "CREATE INDEX requests ON operations (transaction_id) WHERE transaction_id IS NOT NULL;"
     "CREATE INDEX queries ON operations (query_id) WHERE query_id IS NOT NULL;"
 
+    "CREATE TABLE sessions ("
+    " id INTEGER PRIMARY KEY AUTOINCREMENT, eid BLOB NOT NULL, operation_id INTEGER NOT NULL, address BLOB,"
+    " with_smds INTEGER, oid BLOB, transaction_id BLOB, stage INTEGER, key BLOB, refusal TEXT,"
+    " request BLOB, response BLOB);"
+    "CREATE INDEX sessions_by_operation ON sessions (operation_id);"
+    "CREATE INDEX transactions ON sessions (transaction_id) WHERE transaction_id IS NOT NULL;"
+
     "CREATE TABLE notifications ("
     " id INTEGER PRIMARY KEY AUTOINCREMENT, eid BLOB NOT NULL, received_at INTEGER,"
-    " signed_data BLOB NOT NULL, pending BLOB NOT NULL, UNIQUE (eid, signed_data));"
+    " signed_data BLOB NOT NULL, pending BLOB NOT NULL, receiver BLOB NOT NULL, seq_number INTEGER,"
+    " state INTEGER NOT NULL, due_at INTEGER, attempts INTEGER, reason TEXT, finished_at INTEGER,"
+    " UNIQUE (eid, signed_data));"
+    "CREATE INDEX lines ON notifications (eid, receiver, seq_number) WHERE state = 0;"
+    "CREATE INDEX dues ON notifications (receiver, due_at) WHERE due_at IS NOT NULL;"
     "CREATE INDEX notifications_by_device ON notifications (eid);"
 
-    /* Counting rows would take as long as the history. Items 0 to 4 are the operations in that state. */
+    /* Counting rows would take as long as the history. Items 0 to 4 are the operations in that state, and
+     * 100 to 102 the notifications in that state less 100. */
     "CREATE TABLE totals (item PRIMARY KEY, n INTEGER NOT NULL DEFAULT 0) WITHOUT ROWID;"
-    "INSERT INTO totals (item) VALUES (0), (1), (2), (3), (4), ('devices'), ('notifications');"
+    "INSERT INTO totals (item) VALUES (0), (1), (2), (3), (4), (100), (101), (102), ('devices');"
     "CREATE TRIGGER device_added AFTER INSERT ON devices BEGIN"
     " UPDATE totals SET n = n + 1 WHERE item = 'devices'; END;"
     "CREATE TRIGGER device_removed AFTER DELETE ON devices BEGIN"
     " UPDATE totals SET n = n - 1 WHERE item = 'devices'; END;"
     "CREATE TRIGGER notification_added AFTER INSERT ON notifications BEGIN"
-    " UPDATE totals SET n = n + 1 WHERE item = 'notifications'; END;"
+    " UPDATE totals SET n = n + 1 WHERE item = 100 + new.state; END;"
     "CREATE TRIGGER notification_removed AFTER DELETE ON notifications BEGIN"
-    " UPDATE totals SET n = n - 1 WHERE item = 'notifications'; END;"
+    " UPDATE totals SET n = n - 1 WHERE item = 100 + old.state; END;"
+    "CREATE TRIGGER notification_moved AFTER UPDATE OF state ON notifications BEGIN"
+    " UPDATE totals SET n = n - 1 WHERE item = 100 + old.state;"
+    " UPDATE totals SET n = n + 1 WHERE item = 100 + new.state; END;"
     "CREATE TRIGGER operation_added AFTER INSERT ON operations BEGIN"
     " UPDATE totals SET n = n + 1 WHERE item = +new.state; END;"
     "CREATE TRIGGER operation_removed AFTER DELETE ON operations BEGIN"

@@ -1,5 +1,5 @@
 /* GetEimPackage (SGP.32 5.14.5): what a poll is answered with. */
-#include "eim/exchange.h"
+#include "eim/download.h"
 
 /* Polls this close together belong to one run. */
 #define SAME_RUN MINUTES(5)
@@ -47,7 +47,8 @@ static const eim_request *serve_queue(struct eim_exchange *exchange, bool state_
     for (struct eim_operation *operation; (operation = eim_operation_first(exchange));) {
         if (eim_operation_expire(exchange, operation))
             continue;
-        if (operation->held_until > exchange->eim->clock->now && !state_changed)
+        if ((operation->held_until > exchange->eim->clock->now && !state_changed) ||
+            eim_waits_for_server(exchange->eim, operation->row.id))
             return NULL;
         operation->held_until = 0;
         const eim_request *request = next_step(exchange, operation);

@@ -1,6 +1,7 @@
 /* ESipa over HTTP (SGP.32 6.1): 200 or 204 for every function that ran, 4xx or 5xx only if it did not. */
 #include "eim/http_binding.h"
 
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -34,6 +35,24 @@ static const uint16_t outcome_statuses[] = {
 #define HTTP_FINDING(eim, name, ...)                                                                         \
     ((eim)->counts.findings++, trace_finding((eim)->trace, PARTY_EIM, PARTY_IPA, (name), __VA_ARGS__))
 
+/* One request, which outlives `handle` if it has to wait for a server. */
+struct serving {
+    const struct trace *trace;
+    struct http_request *request;
+    struct eim_http_answer answer;
+    struct eim_waiter waiter;
+};
+
+static void set_outcome(struct eim_http_answer *answer, enum eim_outcome outcome, const struct error *error)
+{
+    answer->status = outcome_statuses[outcome];
+    if (outcome == EIM_NOT_STORED) /* the cause names a path, which is for the operator */
+        buf_add_text(&answer->body,
+                     "the eIM cannot use its store; nothing was changed, so try again later\n");
+    else if (outcome != EIM_ANSWERED && outcome != EIM_NO_CONTENT)
+        buf_printf(&answer->body, "%s\n", error->text);
+}
+
 void eim_http_serve(struct eim *eim, struct bytes request, struct eim_http_answer *answer)
 {
     buf_clear(&answer->body);
@@ -44,13 +63,11 @@ void eim_http_serve(struct eim *eim, struct bytes request, struct eim_http_answe
         return;
     }
     struct error error;
-    const enum eim_outcome outcome = eim_esipa(eim, request, &answer->body, &error);
-    answer->status = outcome_statuses[outcome];
-    if (outcome == EIM_NOT_STORED) /* the cause names a path, which is for the operator */
-        buf_add_text(&answer->body,
-                     "the eIM cannot use its store; nothing was changed, so try again later\n");
-    else if (outcome != EIM_ANSWERED && outcome != EIM_NO_CONTENT)
-        buf_printf(&answer->body, "%s\n", error.text);
+    const enum eim_outcome outcome = eim_esipa_or_wait(eim, request, answer->waiter, &answer->body, &error);
+    answer->waiting = outcome == EIM_WAITING;
+    answer->status = 0;
+    if (!answer->waiting)
+        set_outcome(answer, outcome, &error);
 }
 
 /* Whether a header's value is that word, in any case, with or without parameters after a semicolon. */
@@ -128,23 +145,53 @@ static void respond(const struct trace *trace, struct http_request *request,
         trace_state(trace, PARTY_EIM, "response-failed", "%s", error.text);
 }
 
+static void release(void *context)
+{
+    struct serving *serving = context;
+    eim_stop_waiting(&serving->waiter);
+    buf_free(&serving->answer.body);
+    free(serving);
+}
+
+static void conclude(struct serving *serving)
+{
+    if (serving->answer.drop)
+        http_drop(serving->request);
+    else
+        respond(serving->trace, serving->request, &serving->answer);
+    release(serving);
+}
+
+static void finished(void *context, enum eim_outcome outcome, struct bytes response,
+                     const struct error *error)
+{
+    struct serving *serving = context;
+    if (!serving->answer.status) {
+        buf_add(&serving->answer.body, response);
+        set_outcome(&serving->answer, outcome, error);
+    }
+    conclude(serving);
+}
+
 static void handle(void *context, struct http_request *request)
 {
     const struct eim_http *binding = context;
-    const struct trace *trace = binding->eim->trace;
-    struct eim_http_answer answer = {0};
-    if (admit(trace, request, &answer)) {
+    struct serving *serving = mem_alloc(1, sizeof(*serving));
+    *serving = (struct serving){.trace = binding->eim->trace,
+                                .request = request,
+                                .answer = {.waiter = &serving->waiter},
+                                .waiter = {.finished = finished, .context = serving}};
+    if (admit(serving->trace, request, &serving->answer)) {
         report_headers(binding->eim, request);
         if (binding->intercept)
-            binding->intercept(binding->context, request->body, &answer);
+            binding->intercept(binding->context, request->body, &serving->answer);
         else
-            eim_http_serve(binding->eim, request->body, &answer);
+            eim_http_serve(binding->eim, request->body, &serving->answer);
     }
-    if (answer.drop)
-        http_drop(request);
+    if (serving->answer.waiting)
+        http_defer(request, release, serving);
     else
-        respond(trace, request, &answer);
-    buf_free(&answer.body);
+        conclude(serving);
 }
 
 /* An IPA that traces its own messages reports its failed connections too. */

@@ -1,6 +1,6 @@
 /* What the IPA answers in its own name: eUICC data (SGP.32 2.11.2.2), the outcome of a download (2.11.2.3),
  * and that it could not use a request. Only the eimTransactionId ties these to what was asked. */
-#include "eim/exchange.h"
+#include "eim/download.h"
 
 #define KIND_BIT(kind) (1U << (kind))
 #define ANY_KIND (~0U)
@@ -46,6 +46,11 @@ static struct question match(struct eim_exchange *exchange, const char *what, st
     return question;
 }
 
+static bool asks_for_results(enum eim_query query)
+{
+    return query == EIM_QUERY_STORED_RESULTS || query == EIM_QUERY_NOTIFICATIONS;
+}
+
 static void note_stored_results(struct eim_exchange *exchange, struct eim_operation *operation,
                                 enum eim_stored_results outcome)
 {
@@ -62,9 +67,12 @@ static void refuse(struct eim_exchange *exchange, struct question question, stru
     if (ecall && !eim_operation_is_over(question.operation)) {
         eim_after_ecall(exchange, question.operation, question.query == EIM_NO_QUERY ? answer : BYTES_NONE,
                         reason);
+    } else if (question.operation->ended_by_relay) {
+        question.operation->answer = answer;
+        eim_operation_save(exchange, question.operation);
     } else if (question.query == EIM_NO_QUERY) {
         eim_operation_refuse(exchange, question.operation, answer, reason);
-    } else if (question.query == EIM_QUERY_STORED_RESULTS) {
+    } else if (asks_for_results(question.query)) {
         EIM_STATE(exchange, "results-unavailable", "%s", reason);
         note_stored_results(exchange, question.operation, EIM_RESULTS_UNAVAILABLE);
     } else {
@@ -99,7 +107,7 @@ static void take_answer(struct eim_exchange *exchange, struct question question,
     const struct sgp32_ipa_euicc_data *data = response->ipa_euicc_data;
     if (question.query == EIM_NO_QUERY)
         eim_operation_finish(exchange, question.operation, response->der.tlv, NULL);
-    else if (question.query == EIM_QUERY_STORED_RESULTS)
+    else if (asks_for_results(question.query))
         note_stored_results(exchange, question.operation, EIM_RESULTS_READ);
     else
         take_certificates(exchange, question.operation, data);
@@ -175,13 +183,8 @@ static void take_installation(struct eim_exchange *exchange, struct eim_operatio
         eim_operation_finish(exchange, operation, BYTES_NONE, reason);
         return;
     }
-    const struct sgp22_error_result *failed = data->final_result->error_result;
-    const char *failure = NULL;
-    if (!data->final_result->success_result)
-        failure = arena_printf(exchange->arena, "the card did not install the profile: %s",
-                               failed ? EIM_WORDS(exchange->arena, sgp22_error_result, failed, error_reason)
-                                      : "its result is of unknown form");
-    else if (data->notification_metadata->iccid.data)
+    const char *failure = eim_installation_failure(exchange->arena, data);
+    if (!failure && data->notification_metadata->iccid.data)
         eim_profiles_install(exchange, data->notification_metadata->iccid);
     eim_operation_finish(exchange, operation, result->der.tlv, failure);
 }
@@ -189,11 +192,20 @@ static void take_installation(struct eim_exchange *exchange, struct eim_operatio
 void eim_take_trigger_result(struct eim_exchange *exchange,
                              const struct sgp32_profile_download_trigger_result *result)
 {
+    /* After a relayed download the SM-DP+ can have it only from the eIM, in whatever form it comes. */
+    const struct sgp32_profile_installation_result *installation =
+        result->profile_download_trigger_result_data->profile_installation_result;
+    if (installation &&
+        eim_session_of(exchange, installation->profile_installation_result_data->transaction_id)) {
+        eim_take_notification(
+            exchange, &(struct sgp32_pending_notification){.profile_installation_result = installation});
+        return;
+    }
     const struct question question = match(exchange, "ProfileDownloadTriggerResult",
                                            result->eim_transaction_id, EIM_ORDER_DOWNLOAD_TRIGGER);
     if (!question.operation)
         return;
-    if (result->profile_download_trigger_result_data->profile_installation_result) {
+    if (installation) {
         take_installation(exchange, question.operation, result);
         return;
     }

@@ -3,7 +3,10 @@
 
 #include <stdlib.h>
 
-#include "eim/records.h"
+#include "eim/download.h"
+#include "eim/forwarding.h"
+
+#define DEFAULT_DOWNLOAD_TIMEOUT HOURS(24)
 
 enum {
     REQUEST_TOKEN = -1 /* asks the card to choose one (SGP.32 5.9.4) */
@@ -77,6 +80,7 @@ struct eim *eim_new(const struct eim_config *config, struct error *error)
         .trace = config->trace,
         .before_signing = config->before_signing,
         .context = config->context,
+        .download_timeout = DEFAULT_DOWNLOAD_TIMEOUT,
         .store_is_file = config->state != NULL,
         .next_expiry = INT64_MIN,
     };
@@ -89,10 +93,20 @@ struct eim *eim_new(const struct eim_config *config, struct error *error)
     return NULL;
 }
 
+void eim_attach_servers(struct eim *eim, struct eim_servers servers)
+{
+    eim->servers = servers;
+    eim->forwarder = eim_forwarder_new(eim);
+}
+
 void eim_free(struct eim *eim)
 {
     if (!eim)
         return;
+    eim_waiting_close(eim);
+    eim_forwarder_free(eim->forwarder);
+    if (eim->servers.release)
+        eim->servers.release(eim->servers.context);
     if (eim->store)
         eim_presences_close(eim);
     store_close(eim->store);

@@ -1,13 +1,21 @@
 eim_sources = files(
   'association.c',
+  'authenticate_client.c',
+  'cancel_session.c',
   'delivery.c',
   'device.c',
   'entries.c',
+  'es9_client.c',
   'esipa.c',
+  'events.c',
   'exchange.c',
   'format.c',
+  'forwarding.c',
+  'get_bound_profile_package.c',
   'get_eim_package.c',
   'http_binding.c',
+  'initiate_authentication.c',
+  'installation.c',
   'ipa_answers.c',
   'lists.c',
   'manager.c',
@@ -24,7 +32,10 @@ eim_sources = files(
   'registration.c',
   'routing.c',
   'rows.c',
+  'session.c',
+  'step.c',
   'views.c',
+  'waiting.c',
 )
 
 eim_needs = [base_dep, wire_dep, certs_dep, net_dep, jansson_dep]

@@ -2,7 +2,8 @@
 #include "eim/exchange.h"
 
 enum {
-    PROBE_LEN = 64 * 1024 /* about what one commit writes */
+    PROBE_LEN = 64 * 1024,       /* about what one commit writes */
+    FIRST_FORWARDING_ITEM = 100, /* of the totals */
 };
 
 static uint64_t total(struct store *store, struct store_value item)
@@ -16,7 +17,10 @@ bool eim_read_metrics(struct eim *eim, struct eim_metrics *metrics, struct eim_f
     eim_begin(&exchange, eim);
     *metrics = eim->counts;
     metrics->devices = total(eim->store, STORE_TEXT("devices"));
-    metrics->notifications = total(eim->store, STORE_TEXT("notifications"));
+    for (size_t state = 0; state < EIM_FORWARDING_STATE_COUNT; state++) {
+        metrics->forwarding[state] = total(eim->store, STORE_INT(FIRST_FORWARDING_ITEM + state));
+        metrics->notifications += metrics->forwarding[state];
+    }
     for (size_t state = 0; state < EIM_STATE_COUNT; state++)
         metrics->operations[state] = total(eim->store, STORE_INT(state));
     return eim_conclude(&exchange, failure);

@@ -1,14 +1,8 @@
 /* Notifications (SGP.32 3.7): verified, stored once and acknowledged, after which the card drops its copy. */
 #include <inttypes.h>
 
-#include "eim/exchange.h"
-
-const struct text_name eim_forwarding_state_names[] = {
-    {EIM_FORWARDING_PENDING, "pending"},
-    {EIM_FORWARDING_DONE, "forwarded"},
-    {EIM_FORWARDING_FAILED, "failed"},
-    {0, NULL},
-};
+#include "eim/download.h"
+#include "eim/forwarding.h"
 
 /* What the forms have in common; all absent for one that cannot be verified as it stands. */
 struct signed_notification {
@@ -63,17 +57,18 @@ static bool key_from_certificate(struct eim_exchange *exchange,
     return exchange->device || eim_identify(exchange, BYTES_OF(chain.eid)) == EIM_EID_KNOWN;
 }
 
+/* An installation result names no card, but the session that it ends does. */
 static bool find_key(struct eim_exchange *exchange, const struct sgp32_pending_notification *notification,
-                     struct certs_public_key *key)
+                     const struct eim_session *session, struct certs_public_key *key)
 {
     if (notification->other_signed_notification)
         return key_from_certificate(exchange, notification->other_signed_notification, key);
     const struct sgp32_compact_other_signed_notification *compact =
         notification->compact_other_signed_notification;
-    if (!exchange->device &&
-        eim_identify(exchange, compact ? compact->eid_value : BYTES_NONE) != EIM_EID_KNOWN)
+    const struct bytes eid = session ? session->eid : compact ? compact->eid_value : BYTES_NONE;
+    if (!exchange->device && eim_identify(exchange, eid) != EIM_EID_KNOWN)
         return false;
-    return eim_unpack_key(exchange->device->key, key);
+    return eim_unpack_key(session && session->key.data ? session->key : exchange->device->key, key);
 }
 
 static void trace_taken(struct eim_exchange *exchange, const char *name,
@@ -87,20 +82,6 @@ static void trace_taken(struct eim_exchange *exchange, const char *name,
               arena_text(exchange->arena, metadata->notification_address), metadata->seq_number);
 }
 
-/* False if it is stored already. It is kept as received, since its receiver verifies it too. */
-static bool keep(struct eim_exchange *exchange, struct bytes signed_data, struct bytes pending)
-{
-    const struct store_value eid = STORE_BLOB(exchange->device->eid);
-    if (store_read_int(exchange->store, "SELECT 1 FROM notifications WHERE eid = ?1 AND signed_data = ?2",
-                       STORE_VALUES(eid, STORE_BLOB(signed_data)), 0))
-        return false;
-    store_write(exchange->store,
-                "INSERT INTO notifications (eid, received_at, signed_data, pending) VALUES (?1, ?2, ?3, ?4)",
-                STORE_VALUES(eid, STORE_INT(exchange->eim->clock->now), STORE_BLOB(signed_data),
-                             STORE_BLOB(pending)));
-    return true;
-}
-
 void eim_take_notification(struct eim_exchange *exchange,
                            const struct sgp32_pending_notification *notification)
 {
@@ -109,10 +90,15 @@ void eim_take_notification(struct eim_exchange *exchange,
     struct error error;
     if (!content.metadata) {
         EIM_STATE(exchange, "notification-ignored",
-                  "its form is unknown, or needs a download that this eIM relayed");
+                  "its form is unknown, or that of a compact installation result");
         return;
     }
-    if (!find_key(exchange, notification, &key)) {
+    const struct sgp32_profile_installation_result *installation = notification->profile_installation_result;
+    const struct eim_session *session =
+        installation
+            ? eim_session_of(exchange, installation->profile_installation_result_data->transaction_id)
+            : NULL;
+    if (!find_key(exchange, notification, session, &key)) {
         exchange->untaken = "the eIM has no trusted key of a registered card for the notification";
         EIM_STATE(exchange, "notification-ignored",
                   "no trusted key of a registered card to verify seqNumber %" PRId64,
@@ -124,9 +110,13 @@ void eim_take_notification(struct eim_exchange *exchange,
                     content.metadata->seq_number, error.text);
         return;
     }
-    const bool is_new = keep(exchange, content.data, notification->der.content);
+    const bool is_new =
+        eim_notification_keep(exchange, content.metadata, content.data,
+                              installation ? installation->der.tlv : notification->der.content);
     trace_taken(exchange, is_new ? "notification-received" : "duplicate-notification", content.metadata);
     eim_acknowledge(exchange, content.metadata->seq_number);
+    if (installation && is_new)
+        eim_take_installation_notification(exchange, session, installation);
 }
 
 void eim_take_notifications(struct eim_exchange *exchange, const struct sgp32_pending_notification_list *list)

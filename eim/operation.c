@@ -1,7 +1,7 @@
 /* Operation records: their rows, and how they end. */
 #include <inttypes.h>
 
-#include "eim/exchange.h"
+#include "eim/download.h"
 
 const struct text_name eim_operation_state_names[] = {
     {EIM_QUEUED, "queued"}, {EIM_DELIVERED, "delivered"}, {EIM_SUCCEEDED, "succeeded"},
@@ -15,6 +15,7 @@ static const struct eim_column columns[] = {
     COLUMN(eid),
     EIM_COLUMN_AT(eim_operation, "order_kind", order.kind, false),
     EIM_COLUMN_AT(eim_operation, "order_der", order.der, false),
+    EIM_COLUMN_AT(eim_operation, "confirmation_code", order.confirmation_code, false),
     COLUMN(forced),
     COLUMN(own),
     COLUMN(queued_at),
@@ -36,6 +37,10 @@ static const struct eim_column columns[] = {
     COLUMN(recounting),
     COLUMN(replays),
     COLUMN(held_until),
+    COLUMN(session_id),
+    COLUMN(times_out_at),
+    COLUMN(ends_at),
+    COLUMN(ended_by_relay),
     COLUMN(answer),
     COLUMN(reason),
     COLUMN(finished_at),
@@ -55,7 +60,7 @@ static bool fits_its_order(const eim_request *request, enum eim_order_kind kind)
 static bool is_sound(const struct eim_operation *operation)
 {
     return eid_is_well_formed(operation->eid) && operation->order.kind <= EIM_ORDER_DOWNLOAD_TRIGGER &&
-           operation->state < EIM_STATE_COUNT && operation->query <= EIM_QUERY_NEXT_CERTIFICATES &&
+           operation->state < EIM_STATE_COUNT && operation->query <= EIM_QUERY_NOTIFICATIONS &&
            (operation->sent.data ? fits_its_order(operation->request, operation->order.kind)
                                  : operation->state != EIM_DELIVERED) &&
            (!operation->recounting || eim_operation_package(operation));
@@ -90,6 +95,12 @@ struct eim_operation *eim_operation_select(struct eim_exchange *exchange, const 
     struct search search = {exchange, NULL};
     store_read(exchange->store, sql, values, read_found, &search);
     return search.found;
+}
+
+struct eim_operation *eim_operation_by_id(struct eim_exchange *exchange, int64_t id)
+{
+    return eim_operation_select(exchange, "SELECT * FROM operations WHERE id = ?1",
+                                STORE_VALUES(STORE_INT(id)));
 }
 
 static struct eim_operation *next_in_queue(struct eim_exchange *exchange, int64_t after)
@@ -151,6 +162,13 @@ bool eim_operation_may_have_run(const struct eim_operation *operation)
 
 void eim_operation_save(struct eim_exchange *exchange, struct eim_operation *operation)
 {
+    const struct der_int timeout = operation->times_out_at;
+    const struct der_int expiry = operation->expires_at;
+    operation->ends_at =
+        timeout.present && (!expiry.present || timeout.value < expiry.value) ? timeout : expiry;
+    if (operation->ends_at.present && !eim_operation_is_over(operation) &&
+        operation->ends_at.value < exchange->eim->next_expiry)
+        exchange->eim->next_expiry = operation->ends_at.value;
     eim_row_save(exchange->store, exchange->arena, &table, &operation->row);
 }
 
@@ -192,6 +210,13 @@ void eim_operation_end(struct eim_exchange *exchange, struct eim_operation *oper
     operation->state = state;
     operation->reason = reason;
     operation->finished_at = time;
+    operation->order.confirmation_code = NULL;
+    /* A bound package is neither kept nor handed out once its operation is over. */
+    if (operation->times_out_at.present)
+        store_write(
+            exchange->store,
+            "UPDATE sessions SET request = NULL, response = NULL WHERE operation_id = ?1 AND stage <> ?2",
+            STORE_VALUES(STORE_INT(operation->row.id), STORE_INT(EIM_SESSION_CLOSED)));
     eim_operation_end_query(operation);
     eim_operation_save(exchange, operation);
     eim_trace_operation(exchange, events[state], operation, reason);

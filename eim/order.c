@@ -1,6 +1,9 @@
 /* Orders: from JSON, against the constraints of SGP.32 2.11.1, and in words. */
 #include "eim/order.h"
 
+#include <string.h>
+
+#include "core/wire/activation_code.h"
 #include "eim/messages.h"
 
 static const struct der_type *const order_types[] = {
@@ -18,6 +21,11 @@ static const struct text_name order_keys[] = {
 };
 
 #define ORDER_KEYS "psmoList, ecoList, ipaEuiccDataRequest, profileDownloadTriggerRequest"
+#define CODE_KEY "confirmationCode"
+
+enum {
+    MAX_CONFIRMATION_CODE = 255
+};
 
 const void *eim_order_decode(struct arena *arena, const struct eim_order *order, struct error *error)
 {
@@ -34,15 +42,35 @@ static bool refuse_key(const char *name, const char *key, struct error *error)
     return error_set(error, "%s: unknown key \"%s\"; known here: " ORDER_KEYS, name, key);
 }
 
+static bool read_confirmation_code(struct arena *arena, const json_t *json, struct eim_order *order,
+                                   struct error *error)
+{
+    const struct bytes code = bytes_of_text(json_string_value(json));
+    if (order->kind != EIM_ORDER_DOWNLOAD_TRIGGER)
+        return error_set(error, "only a profileDownloadTriggerRequest takes one");
+    if (!code.len || code.len > MAX_CONFIRMATION_CODE || code.len != json_string_length(json))
+        return error_set(error, "expected a text of 1 to %d bytes", MAX_CONFIRMATION_CODE);
+    order->confirmation_code = arena_text(arena, code);
+    return true;
+}
+
 bool eim_order_parse(struct arena *arena, const json_t *json, const char *name, struct eim_order *order,
                      struct error *error)
 {
-    if (json_object_size(json) != 1)
+    const json_t *code = json_object_get(json, CODE_KEY);
+    if (json_object_size(json) != (code ? 2 : 1))
         return error_set(error, "%s: expected an object with exactly one of " ORDER_KEYS, name);
-    const char *key = json_object_iter_key(json_object_iter((json_t *)json));
+    void *member = json_object_iter((json_t *)json);
+    if (strcmp(json_object_iter_key(member), CODE_KEY) == 0)
+        member = json_object_iter_next((json_t *)json, member);
+    const char *key = json_object_iter_key(member);
     int64_t kind = 0;
     if (!text_value_of(order_keys, key, &kind))
         return refuse_key(name, key, error);
+
+    struct eim_order parsed = {.kind = (enum eim_order_kind)kind};
+    if (code && !read_confirmation_code(arena, code, &parsed, error))
+        return error_wrap(error, "%s." CODE_KEY, name);
 
     /* The two lists are the alternatives of EuiccPackage, so their key is part of the value. */
     const struct der_type *type = order_types[kind];
@@ -52,8 +80,7 @@ bool eim_order_parse(struct arena *arena, const json_t *json, const char *name, 
                                             arena_printf(arena, "%s.%s", name, key), error);
     if (!value)
         return false;
-    const struct eim_order parsed = {.kind = (enum eim_order_kind)kind,
-                                     .der = der_encode(type, arena, value, error)};
+    parsed.der = der_encode(type, arena, value, error);
     if (!parsed.der.data || !eim_order_decode(arena, &parsed, error))
         return error_wrap(error, "%s", name);
     *order = parsed;
@@ -118,11 +145,39 @@ static bool check_data_request(const struct sgp32_ipa_euicc_data_request *reques
     return true;
 }
 
-static bool check_trigger(const struct sgp32_profile_download_trigger_request *trigger, struct error *error)
+static bool check_trigger(struct arena *arena, const struct sgp32_profile_download_trigger_request *trigger,
+                          struct error *error)
 {
-    return trigger->profile_download_data ||
-           error_set(error, "profileDownloadTriggerRequest: \"profileDownloadData\" is missing, and this eIM "
-                            "holds no download data of its own (SGP.32 2.11.1.3)");
+    const struct sgp32_profile_download_data *data = trigger->profile_download_data;
+    struct activation_code code;
+    if (!data)
+        return error_set(error,
+                         "profileDownloadTriggerRequest: \"profileDownloadData\" is missing, and this eIM "
+                         "holds no download data of its own (SGP.32 2.11.1.3)");
+    if (data->activation_code.data && !activation_code_parse(arena, data->activation_code, &code, error))
+        return error_wrap(error, "profileDownloadData.activationCode");
+    const struct bytes smds = data->contact_smds ? data->contact_smds->smds_address : BYTES_NONE;
+    return !smds.data || activation_code_is_address(smds) ||
+           error_set(error,
+                     "contactSmds.smdsAddress: expected a host name or IP address, with an optional port");
+}
+
+struct eim_order eim_order_strip_prefix(struct arena *arena, const struct eim_order *order)
+{
+    const struct bytes prefix = bytes_of_text(ACTIVATION_CODE_PREFIX);
+    const struct sgp32_profile_download_trigger_request *given =
+        order->kind == EIM_ORDER_DOWNLOAD_TRIGGER ? eim_order_decode(arena, order, NULL) : NULL;
+    const struct bytes text =
+        given && given->profile_download_data ? given->profile_download_data->activation_code : BYTES_NONE;
+    struct activation_code code;
+    struct eim_order stripped = *order;
+    if (text.data && activation_code_parse(arena, text, &code, NULL) && code.prefixed) {
+        struct sgp32_profile_download_trigger_request trigger = *given;
+        trigger.profile_download_data = ARENA_VALUE(arena, struct sgp32_profile_download_data,
+                                                    .activation_code = bytes_from(text, prefix.len));
+        stripped.der = DER_ENCODE(sgp32_profile_download_trigger_request, arena, &trigger, NULL);
+    }
+    return stripped;
 }
 
 bool eim_order_check(const struct eim_order *order, struct error *error)
@@ -131,7 +186,7 @@ bool eim_order_check(const struct eim_order *order, struct error *error)
     const void *value = eim_order_decode(&arena, order, error);
     const bool ok = value && (order->kind == EIM_ORDER_PACKAGE        ? check_package(value, error)
                               : order->kind == EIM_ORDER_DATA_REQUEST ? check_data_request(value, error)
-                                                                      : check_trigger(value, error));
+                                                                      : check_trigger(&arena, value, error));
     arena_free(&arena);
     return ok;
 }

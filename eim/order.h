@@ -21,7 +21,8 @@ struct eim_order {
 MUST_CHECK bool eim_order_parse(struct arena *arena, const json_t *json, const char *name,
                                 struct eim_order *order, struct error *error);
 /* Whether a conformant eIM may send it: the package constraints (SGP.32 2.11.1.1), a tag list within
- * IpaEuiccData (2.11.1.2), a trigger that says what to download (2.11.1.3). */
+ * IpaEuiccData (2.11.1.2), a trigger that says what to download (2.11.1.3) with a sound activation code or
+ * address. */
 MUST_CHECK bool eim_order_check(const struct eim_order *order, struct error *error);
 /* What eim_order_parse takes, but for a confirmation code. NULL if it does not decode; else the caller owns
  * the reference. */

@@ -8,17 +8,16 @@ enum {
 };
 
 #define MAX_LIFETIME DAYS(36525)
-#define EXPIRING "FROM operations INDEXED BY expiries WHERE state <= 1 AND expires_at IS NOT NULL"
+#define EXPIRING "FROM operations INDEXED BY expiries WHERE state <= 1 AND ends_at IS NOT NULL"
 #define MAY_STILL_RUN                                                                                        \
     "it had been delivered, so it may have run or may still run; a late result corrects this"
 
-static int64_t enqueue(struct eim_exchange *exchange, struct eim_operation operation)
+static int64_t enqueue(struct eim_exchange *exchange, struct eim_operation operation, const char *why)
 {
     operation.eid = exchange->device->eid;
     operation.queued_at = exchange->eim->clock->now;
     eim_operation_save(exchange, &operation);
-    eim_trace_operation(exchange, "operation-queued", &operation,
-                        operation.own ? "the eIM's view of the card is stale" : NULL);
+    eim_trace_operation(exchange, "operation-queued", &operation, why);
     return operation.row.id;
 }
 
@@ -46,10 +45,12 @@ uint64_t eim_queue(struct eim *eim, struct bytes eid, const struct eim_order *or
     eim_begin(&exchange, eim);
     if (eim_require_device(&exchange, eid) && admit(&exchange, order, options)) {
         const struct der_int expires_at = {eim->clock->now + options.expires_in, options.expires_in > 0};
-        id = enqueue(&exchange, (struct eim_operation){
-                                    .order = *order, .forced = options.force, .expires_at = expires_at});
-        if (expires_at.present && expires_at.value < eim->next_expiry)
-            eim->next_expiry = expires_at.value;
+        const struct eim_order sendable =
+            options.force ? *order : eim_order_strip_prefix(exchange.arena, order);
+        id = enqueue(
+            &exchange,
+            (struct eim_operation){.order = sendable, .forced = options.force, .expires_at = expires_at},
+            NULL);
     }
     return eim_conclude(&exchange, failure) ? (uint64_t)id : 0;
 }
@@ -60,8 +61,8 @@ void eim_queue_refresh(struct eim_exchange *exchange)
     if (exchange->eim->ignore_state_changes || exchange->device->ended ||
         store_read_int(exchange->store,
                        "SELECT 1 FROM operations INDEXED BY queues"
-                       " WHERE eid = ?1 AND state <= 1 AND +state = 0 AND own LIMIT 1",
-                       STORE_VALUES(STORE_BLOB(exchange->device->eid)), 0))
+                       " WHERE eid = ?1 AND state <= 1 AND +state = 0 AND own AND order_kind = ?2 LIMIT 1",
+                       STORE_VALUES(STORE_BLOB(exchange->device->eid), STORE_INT(EIM_ORDER_PACKAGE)), 0))
         return;
     const struct sgp32_psmo list = {.list_profile_info =
                                         ARENA_NEW(exchange->arena, struct sgp22_profile_info_list_request)};
@@ -69,7 +70,22 @@ void eim_queue_refresh(struct eim_exchange *exchange)
         .psmo_list = &(struct sgp32_euicc_package_psmo_list){.count = 1, .items = &list}};
     const struct eim_order order = {.kind = EIM_ORDER_PACKAGE,
                                     .der = DER_ENCODE(sgp32_euicc_package, exchange->arena, &package, NULL)};
-    enqueue(exchange, (struct eim_operation){.order = order, .own = true});
+    enqueue(exchange, (struct eim_operation){.order = order, .own = true},
+            "the eIM's view of the card is stale");
+}
+
+void eim_queue_event(struct eim_exchange *exchange, const struct eim_operation *discovery,
+                     const struct sgp32_profile_download_trigger_request *trigger)
+{
+    struct eim_order order = discovery->order;
+    order.der = DER_ENCODE(sgp32_profile_download_trigger_request, exchange->arena, trigger, NULL);
+    if (!store_read_int(
+            exchange->store,
+            "SELECT 1 FROM operations INDEXED BY queues WHERE eid = ?1 AND state <= 1 AND order_der = ?2",
+            STORE_VALUES(STORE_BLOB(discovery->eid), STORE_BLOB(order.der)), 0))
+        enqueue(exchange,
+                (struct eim_operation){.order = order, .own = true, .expires_at = discovery->expires_at},
+                arena_printf(exchange->arena, "a further event that #%" PRId64 " found", discovery->row.id));
 }
 
 /* A refusal does not make a signed package void, so only one that never left is certain not to run. */
@@ -99,10 +115,13 @@ bool eim_cancel(struct eim *eim, uint64_t id, struct eim_failure *failure)
 
 bool eim_operation_expire(struct eim_exchange *exchange, struct eim_operation *operation)
 {
-    if (!operation->expires_at.present || operation->expires_at.value > exchange->eim->clock->now)
+    const struct der_int end = operation->ends_at;
+    if (!end.present || end.value > exchange->eim->clock->now)
         return false;
-    eim_operation_end(exchange, operation, EIM_FAILED, describe_end(exchange->arena, operation, "expired"),
-                      operation->expires_at.value);
+    const bool expired = operation->expires_at.present && operation->expires_at.value == end.value;
+    eim_operation_end(
+        exchange, operation, EIM_FAILED,
+        describe_end(exchange->arena, operation, expired ? "expired" : "the download timed out"), end.value);
     return true;
 }
 
@@ -110,12 +129,12 @@ bool eim_operation_expire(struct eim_exchange *exchange, struct eim_operation *o
 static millis expire_some(struct eim_exchange *exchange)
 {
     for (size_t i = 0;; i++) {
-        struct eim_operation *operation = eim_operation_select(
-            exchange, "SELECT * " EXPIRING " ORDER BY expires_at LIMIT 1", STORE_NO_VALUES);
+        struct eim_operation *operation =
+            eim_operation_select(exchange, "SELECT * " EXPIRING " ORDER BY ends_at LIMIT 1", STORE_NO_VALUES);
         if (!operation)
             return CLOCK_NEVER;
         if (i == EXPIRIES_PER_COMMIT || !eim_operation_expire(exchange, operation))
-            return operation->expires_at.value;
+            return operation->ends_at.value;
     }
 }
 

@@ -4,6 +4,7 @@
 
 #include "eim/manager.h"
 #include "eim/rows.h"
+#include "eim/servers.h"
 
 enum {
     EIM_TRANSACTION_ID_LEN = 16,
@@ -19,6 +20,7 @@ enum eim_query {
     EIM_QUERY_CERTIFICATES,
     EIM_QUERY_STORED_RESULTS,
     EIM_QUERY_NEXT_CERTIFICATES, /* under the CI that the operation changes to */
+    EIM_QUERY_NOTIFICATIONS,     /* for the installation result of a relayed download */
 };
 
 enum eim_stored_results {
@@ -55,6 +57,11 @@ struct eim_operation {
     bool recounting;  /* replayError: it awaits the stored results, then a new counter */
     unsigned replays; /* how often that has happened */
     millis held_until;
+
+    int64_t session_id;          /* the download's, since the trigger was last sent; or 0 */
+    struct der_int times_out_at; /* once it is being relayed */
+    struct der_int ends_at;      /* the earlier of that and `expires_at`; set on saving */
+    bool ended_by_relay;         /* so `reason` tells more than the IPA can */
 
     struct bytes answer; /* an EimPackageResult */
     const char *reason;  /* why it ended as it did; before that, what was wrong with the last answer */
@@ -120,6 +127,11 @@ struct eim {
     void (*before_signing)(void *context, struct eim_draft *draft);
     void *context;
 
+    struct eim_servers servers; /* {0} without a relay */
+    struct eim_forwarder *forwarder;
+    struct map waiting; /* the calls under way, by operation */
+    millis download_timeout;
+
     struct store *store;
     bool store_is_file;
     bool store_in_doubt;       /* no write has succeeded since a commit failed */
@@ -153,6 +165,8 @@ MUST_CHECK bool eim_validate_chain(const struct eim *eim, struct bytes eum_certi
 MUST_CHECK bool eim_take_certificates(struct eim_exchange *exchange, struct bytes eum_certificate,
                                       struct bytes euicc_certificate, struct bytes *ci_key_id,
                                       struct bytes *key, struct error *error);
+struct bytes eim_pack_key(struct arena *arena, const struct certs_public_key *key);
+bool eim_is_key_or_absent(struct bytes packed);
 /* False if it is absent. */
 MUST_CHECK bool eim_unpack_key(struct bytes packed, struct certs_public_key *key);
 /* What an unsigned message says the token is; absent for none. Heard until a signature confirms one. */
@@ -185,6 +199,7 @@ struct bytes eim_association_missing_ci(struct eim_exchange *exchange, const str
 struct eim_operation *eim_operation_read(struct eim_exchange *exchange, const struct store_row *row);
 struct eim_operation *eim_operation_select(struct eim_exchange *exchange, const char *sql,
                                            struct store_values values);
+struct eim_operation *eim_operation_by_id(struct eim_exchange *exchange, int64_t id);
 /* Of the exchange's device: the one in flight or next to go. */
 struct eim_operation *eim_operation_first(struct eim_exchange *exchange);
 /* That one, if it has been delivered and awaits its answer. */
@@ -225,6 +240,9 @@ void eim_operations_fail_unassociated(struct eim_exchange *exchange);
 
 /* Queues a listProfileInfo of the eIM's own, unless one is queued already or the setting forbids it. */
 void eim_queue_refresh(struct eim_exchange *exchange);
+/* Queues a download that `discovery` has found at an SM-DS, unless it is queued already. */
+void eim_queue_event(struct eim_exchange *exchange, const struct eim_operation *discovery,
+                     const struct sgp32_profile_download_trigger_request *trigger);
 /* False if its time is not up. */
 bool eim_operation_expire(struct eim_exchange *exchange, struct eim_operation *operation);
 /* All whose time is up, in transactions of their own. What cannot be stored is left for the next call. */

@@ -3,7 +3,7 @@
  * and a new counter is taken only when no copy with the old one can have run. */
 #include <inttypes.h>
 
-#include "eim/exchange.h"
+#include "eim/download.h"
 
 /* Long enough for the IPA to end its run of polls. */
 #define ECALL_PAUSE MINUTES(1)
@@ -23,11 +23,23 @@ static const eim_request *ask_for_stored_results(struct eim_exchange *exchange,
     return eim_send_query(exchange, operation, EIM_QUERY_STORED_RESULTS);
 }
 
+static bool may_be_installed(struct eim_exchange *exchange, const struct eim_operation *operation)
+{
+    const struct eim_session *session =
+        operation->session_id ? eim_session_by_id(exchange, operation->session_id) : NULL;
+    return session && session->stage == EIM_SESSION_BOUND;
+}
+
 /* Either the request or its answer was lost. */
 const eim_request *eim_follow_up(struct eim_exchange *exchange, struct eim_operation *operation)
 {
     if (operation->order.kind == EIM_ORDER_PACKAGE && operation->query == EIM_NO_QUERY)
         return ask_for_stored_results(exchange, operation, "has no answer; the card may hold its result");
+    if (operation->query == EIM_NO_QUERY && may_be_installed(exchange, operation)) {
+        EIM_STATE(exchange, "results-requested",
+                  "#%" PRId64 " has no installation result; the card may hold it", operation->row.id);
+        return eim_send_query(exchange, operation, EIM_QUERY_NOTIFICATIONS);
+    }
     if (operation->deliveries < EIM_MAX_DELIVERIES)
         return eim_deliver_again(exchange, operation);
     eim_operation_finish(exchange, operation, BYTES_NONE,

@@ -93,6 +93,9 @@ bool eim_remove_device(struct eim *eim, struct bytes eid, struct eim_failure *fa
     const struct store_values device = STORE_VALUES(STORE_BLOB(eid));
     if (store_write(eim->store, "DELETE FROM devices WHERE eid = ?1", device) ||
         eim_require_device(&exchange, eid)) {
+        store_write(eim->store,
+                    "DELETE FROM sessions WHERE operation_id IN (SELECT id FROM operations WHERE eid = ?1)",
+                    device);
         store_write(eim->store, "DELETE FROM operations WHERE eid = ?1", device);
         store_write(eim->store, "DELETE FROM notifications WHERE eid = ?1", device);
         EIM_STATE(&exchange, "device-removed", "EID %s", eid_text(eid).text);

@@ -1,6 +1,6 @@
 /* Which device a message is from. In ProvideEimPackageResult the EID is optional (SGP.32 5.14.6), and
  * deployed IPAs leave it out. Finding the device proves nothing: what is signed is verified afterwards. */
-#include "eim/exchange.h"
+#include "eim/download.h"
 
 enum eim_eid_verdict eim_identify(struct eim_exchange *exchange, struct bytes eid)
 {
@@ -32,7 +32,7 @@ static void read_owner(void *context, const struct store_row *row)
 }
 
 /* An operator may give several orders one identifier; it tells the device only if just one fits. */
-static struct bytes by_transaction_id(struct eim_exchange *exchange, struct bytes transaction_id)
+struct bytes eim_sender_of(struct eim_exchange *exchange, struct bytes transaction_id)
 {
     static const char *const searches[] = {
         "SELECT eid FROM operations INDEXED BY requests WHERE transaction_id = ?1 AND state = 1 LIMIT 2",
@@ -63,11 +63,20 @@ static struct bytes by_package_result(struct eim_exchange *exchange,
     const struct sgp32_euicc_package_result_signed *done = result->euicc_package_result_signed;
     const struct sgp32_euicc_package_error_signed *refused = result->euicc_package_error_signed;
     const struct sgp32_euicc_package_error_unsigned *unknown = result->euicc_package_error_unsigned;
-    return by_transaction_id(exchange, done ? done->euicc_package_result_data_signed->eim_transaction_id
-                                       : refused
-                                           ? refused->euicc_package_error_data_signed->eim_transaction_id
-                                       : unknown ? unknown->eim_transaction_id
-                                                 : BYTES_NONE);
+    return eim_sender_of(exchange, done      ? done->euicc_package_result_data_signed->eim_transaction_id
+                                   : refused ? refused->euicc_package_error_data_signed->eim_transaction_id
+                                   : unknown ? unknown->eim_transaction_id
+                                             : BYTES_NONE);
+}
+
+static struct bytes by_session(struct eim_exchange *exchange,
+                               const struct sgp32_profile_installation_result *installation)
+{
+    const struct eim_session *session =
+        installation
+            ? eim_session_of(exchange, installation->profile_installation_result_data->transaction_id)
+            : NULL;
+    return session ? session->eid : BYTES_NONE;
 }
 
 static struct bytes by_notifications(struct eim_exchange *exchange,
@@ -80,6 +89,8 @@ static struct bytes by_notifications(struct eim_exchange *exchange,
             eid = by_certificate(exchange, other->eum_certificate, other->euicc_certificate);
         else if (list->items[i].compact_other_signed_notification)
             eid = list->items[i].compact_other_signed_notification->eid_value;
+        else
+            eid = by_session(exchange, list->items[i].profile_installation_result);
     }
     return eid;
 }
@@ -87,7 +98,7 @@ static struct bytes by_notifications(struct eim_exchange *exchange,
 static struct bytes by_data(struct eim_exchange *exchange, const struct sgp32_ipa_euicc_data *data)
 {
     const struct sgp32_euicc_package_result_list *results = data->euicc_package_result_list;
-    struct bytes eid = by_transaction_id(exchange, data->eim_transaction_id);
+    struct bytes eid = eim_sender_of(exchange, data->eim_transaction_id);
     for (size_t i = 0; results && !eid.data && i < results->count; i++)
         eid = by_package_result(exchange, &results->items[i]);
     if (!eid.data)
@@ -108,11 +119,17 @@ static struct bytes find_sender(struct eim_exchange *exchange, const struct sgp3
     if (data && data->ipa_euicc_data)
         return by_data(exchange, data->ipa_euicc_data);
     if (data && data->ipa_euicc_data_response_error)
-        return by_transaction_id(exchange, data->ipa_euicc_data_response_error->eim_transaction_id);
-    if (result->profile_download_trigger_result)
-        return by_transaction_id(exchange, result->profile_download_trigger_result->eim_transaction_id);
+        return eim_sender_of(exchange, data->ipa_euicc_data_response_error->eim_transaction_id);
+    const struct sgp32_profile_download_trigger_result *download = result->profile_download_trigger_result;
+    if (download) {
+        const struct bytes eid = eim_sender_of(exchange, download->eim_transaction_id);
+        return eid.data
+                   ? eid
+                   : by_session(exchange,
+                                download->profile_download_trigger_result_data->profile_installation_result);
+    }
     if (result->eim_package_result_response_error)
-        return by_transaction_id(exchange, result->eim_package_result_response_error->eim_transaction_id);
+        return eim_sender_of(exchange, result->eim_package_result_response_error->eim_transaction_id);
     return BYTES_NONE;
 }
 

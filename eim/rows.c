@@ -38,6 +38,26 @@ void *eim_row_read(struct arena *arena, const struct eim_table *table, const str
     return record;
 }
 
+struct selection {
+    struct arena *arena;
+    const struct eim_table *table;
+    void *record;
+};
+
+static void read_selected(void *context, const struct store_row *row)
+{
+    struct selection *selection = context;
+    selection->record = eim_row_read(selection->arena, selection->table, row);
+}
+
+void *eim_row_select(struct store *store, struct arena *arena, const struct eim_table *table, const char *sql,
+                     struct store_values values)
+{
+    struct selection selection = {arena, table, NULL};
+    store_read(store, sql, values, read_selected, &selection);
+    return selection.record;
+}
+
 static struct store_value value_of(const struct eim_column *column, const void *record)
 {
     const void *member = (const char *)record + column->offset;

@@ -41,6 +41,9 @@ struct eim_row {
 
 NEVER_NULL void *eim_row_read(struct arena *arena, const struct eim_table *table,
                               const struct store_row *row);
+/* The row that `sql` selects, or NULL. */
+void *eim_row_select(struct store *store, struct arena *arena, const struct eim_table *table, const char *sql,
+                     struct store_values values);
 /* Inserts a new record and gives it its id, or writes the columns that have changed. */
 void eim_row_save(struct store *store, struct arena *arena, const struct eim_table *table,
                   struct eim_row *record);

@@ -3,6 +3,9 @@
 
 #include <inttypes.h>
 
+#include "eim/download.h"
+#include "eim/forwarding.h"
+
 /* jansson fails only for want of memory here: keys are ours and texts are UTF-8. */
 void eim_json_put(json_t *object, const char *key, json_t *value)
 {
@@ -59,27 +62,39 @@ static json_t *profiles_json(const struct eim_device *device)
     return array;
 }
 
+static json_t *forwarding_json(const struct eim_notification *stored)
+{
+    json_t *json = mem_required(json_object());
+    put_text(json, "state", text_name_of(eim_forwarding_state_names, stored->state));
+    eim_json_put(json, "attempts", json_integer(stored->attempts));
+    if (stored->due_at.present)
+        put_time(json, "nextAttemptAt", stored->due_at.value);
+    if (stored->state != EIM_FORWARDING_PENDING)
+        put_time(json, "finishedAt", stored->finished_at);
+    if (stored->reason)
+        put_text(json, "reason", stored->reason);
+    return json;
+}
+
 json_t *eim_notification_row_json(struct eim_exchange *exchange, const struct store_row *row)
 {
-    enum {
-        ID,
-        EID,
-        RECEIVED_AT,
-        SIGNED_DATA,
-        PENDING
-    };
+    const struct eim_notification *stored = eim_notification_read(exchange, row);
+    if (!stored)
+        return NULL;
     const struct sgp32_pending_notification *notification =
-        EIM_DECODE(sgp32_pending_notification, exchange->arena, store_bytes(row, PENDING), NULL);
+        EIM_DECODE(sgp32_pending_notification, exchange->arena, stored->pending, NULL);
     const struct sgp22_notification_metadata *metadata =
         notification ? eim_notification_metadata(notification) : NULL;
     if (!metadata) {
-        store_damaged(exchange->store, "notification %" PRId64, store_int(row, ID));
+        store_damaged(exchange->store, "notification %" PRId64, stored->row.id);
         return NULL;
     }
     json_t *json = der_to_json(&sgp22_notification_metadata_type, metadata, DER_JSON_PRINTED);
-    eim_json_put(json, "id", json_integer(store_int(row, ID)));
-    put_text(json, "eid", eid_text(store_bytes(row, EID)).text);
-    put_time(json, "receivedAt", store_int(row, RECEIVED_AT));
+    eim_json_put(json, "id", json_integer(stored->row.id));
+    put_text(json, "eid", eid_text(stored->eid).text);
+    put_time(json, "receivedAt", stored->received_at);
+    if (exchange->eim->forwarder || stored->attempts)
+        eim_json_put(json, "forwarding", forwarding_json(stored));
     return json;
 }
 
@@ -213,6 +228,15 @@ static void put_delivery(json_t *json, struct arena *arena, const struct eim_ope
     }
 }
 
+static void put_session(json_t *json, struct eim_exchange *exchange, const struct eim_operation *operation)
+{
+    const struct eim_session *session = eim_session_latest(exchange, operation->row.id);
+    if (session && session->transaction_id.data)
+        put_text(json, "transactionId", text_hex(exchange->arena, session->transaction_id));
+    if (session && session->address.len)
+        put_text(json, "serverAddress", arena_text(exchange->arena, session->address));
+}
+
 static json_t *operation_json(struct eim_exchange *exchange, const struct eim_operation *operation)
 {
     if (!operation)
@@ -235,6 +259,8 @@ static json_t *operation_json(struct eim_exchange *exchange, const struct eim_op
         put_time(json, "expiresAt", operation->expires_at.value);
     if (operation->request)
         put_delivery(json, exchange->arena, operation);
+    if (operation->times_out_at.present)
+        put_session(json, exchange, operation);
     if (eim_operation_is_over(operation))
         put_time(json, "finishedAt", operation->finished_at);
     if (operation->reason)

@@ -78,7 +78,7 @@ RIG_TEST(e053_bad_bytes_get_their_offset_and_change_nothing)
     assert_state(1, "succeeded");
 }
 
-RIG_TEST(a_function_of_the_download_relay_is_named_as_not_served)
+RIG_TEST(without_a_relay_its_functions_are_named_as_not_served)
 {
     rig_queue(rig, ENABLE_B);
     assert_refused(rig, hex("BF39128110" EID), EIM_UNSUPPORTED, "initiateAuthenticationRequestEsipa");
@@ -133,6 +133,6 @@ RIG_TEST(an_eim_works_without_trace_or_hook)
 
 RUN_TESTS(WITH_DEVICE(e020_a_poll_has_four_error_codes), WITH_DEVICE(e019_f03_a_state_change_is_recorded),
           WITH_DEVICE(e053_bad_bytes_get_their_offset_and_change_nothing),
-          WITH_DEVICE(a_function_of_the_download_relay_is_named_as_not_served),
+          WITH_DEVICE(without_a_relay_its_functions_are_named_as_not_served),
           WITH_DEVICE(a_damaged_result_never_succeeds), WITH_DEVICE(messages_are_traced_only_on_request),
           WITH_DEVICE(an_eim_works_without_trace_or_hook))

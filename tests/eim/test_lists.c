@@ -202,7 +202,7 @@ RIG_TEST(the_figures_follow_what_happens_with_or_without_a_trace)
     assert_int_equal(metrics.devices, 2);
     assert_int_equal(metrics.notifications, 3);
     assert_memory_equal(metrics.operations, ((uint64_t[]){3, 1, 1, 0, 1}), sizeof(metrics.operations));
-    assert_memory_equal(metrics.requests, ((uint64_t[]){2, 1, 1, 1}), sizeof(metrics.requests));
+    assert_memory_equal(metrics.requests, ((uint64_t[]){2, 1, 1, 0, 0, 0, 0, 1}), sizeof(metrics.requests));
     assert_int_equal(metrics.findings, 2);
     assert_int_equal(metrics.commits_failed, 0);
 }
