@@ -17,13 +17,13 @@ lint: $(TEST_BUILD)/build.ninja lint-deps
 	tools/lint.sh $(TEST_BUILD)
 
 clean:
-	rm -rf $(BUILD) $(TEST_BUILD)
+	rm -rf $(BUILD) $(TEST_BUILD) build-vpcd
 
 $(BUILD)/build.ninja: | build-deps
 	meson setup $(BUILD) -Dtests=disabled $(MESON_FLAGS)
 
 $(TEST_BUILD)/build.ninja: | test-deps
-	meson setup $(TEST_BUILD) -Dtests=enabled -Doptimization=1 -Db_sanitize=address,undefined $(MESON_FLAGS)
+	meson setup $(TEST_BUILD) -Dtests=enabled -Dpcsc=enabled -Doptimization=1 -Db_sanitize=address,undefined $(MESON_FLAGS)
 
 build-deps test-deps lint-deps:
 	@tools/install_deps.sh $(@:-deps=)

@@ -6,13 +6,15 @@ embedded = custom_target('embedded',
   ],
 )
 
-lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, curl_dep]
+lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, curl_dep, pcsc_dep]
 lab_dep = declare_dependency(
   link_with: static_library('lab', embedded,
     'api/api.c', 'api/devices.c', 'api/guards.c', 'api/input.c', 'api/operations.c', 'api/routes.c', 'api/status.c',
     'input/csv.c',
     'input/configuration.c', 'input/document.c', 'input/formats.c', 'input/request.c', 'input/validate.c',
     'operator/client.c',
+    'reader/choose.c', 'reader/lookup.c', 'reader/survey.c', 'reader/t1.c', 'reader/vpcd.c',
+    pcsc_dep.found() ? 'reader/pcsc.c' : 'reader/pcsc_absent.c',
     'report/gist.c', 'report/json_report.c', 'report/junit_report.c', 'report/ladder.c', 'report/style.c',
     'report/terminal_report.c',
     'scenario/check.c', 'scenario/expect.c', 'scenario/history.c', 'scenario/match.c', 'scenario/runner.c',
@@ -28,6 +30,7 @@ lab_dep = declare_dependency(
 cli_sources = files(
   'cli/remote.c', 'cli/remote_devices.c', 'cli/remote_eim.c', 'cli/remote_operations.c', 'cli/remote_show.c',
   'cli/serve.c',
+  'cli/device_reader.c',
   'cli/card.c', 'cli/certs_init.c', 'cli/decode.c', 'cli/demo.c', 'cli/encode.c', 'cli/main.c', 'cli/options.c',
   'cli/card_options.c', 'cli/card_stdio.c', 'cli/device.c', 'cli/output.c', 'cli/run.c', 'cli/settings.c',
 )

@@ -17,6 +17,8 @@ build libc-ares-dev       pkg-config --exists libcares
 build libmicrohttpd-dev   pkg-config --exists libmicrohttpd
 build libcurl4-openssl-dev pkg-config --exists libcurl
 build libsqlite3-dev      pkg-config --exists sqlite3
+build libpcsclite-dev     pkg-config --exists libpcsclite
+test  pcscd               test -x /usr/sbin/pcscd
 test  libcmocka-dev       pkg-config --exists cmocka
 test  curl                command -v curl
 test  openssl             command -v openssl
@@ -38,19 +40,43 @@ missing=$(echo "$needs" | while read -r purpose package probe; do
         eval "$probe" >/dev/null 2>&1 </dev/null || printf ' %s' "$package"
     fi
 done)
-[ -n "$missing" ] || exit 0
 
-if ! command -v apt-get >/dev/null; then
-    echo "eimlab: install your system's packages for these (Debian's names), then try again:$missing" >&2
-    exit 1
-fi
 as_root=
 [ "$(id -u)" = 0 ] || as_root=sudo
-if [ -n "$as_root" ] && ! command -v sudo >/dev/null; then
-    echo "eimlab: there is no sudo here. As root, run: apt-get install$missing" >&2
-    exit 1
-fi
-echo "eimlab: installing with apt-get${as_root:+, through sudo}:$missing" >&2
-$as_root apt-get update -qq
-# shellcheck disable=SC2086 # one word per package
-$as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+
+install_missing() {
+    if ! command -v apt-get >/dev/null; then
+        echo "eimlab: install your system's packages for these (Debian's names), then try again:$missing" >&2
+        exit 1
+    fi
+    if [ -n "$as_root" ] && ! command -v sudo >/dev/null; then
+        echo "eimlab: there is no sudo here. As root, run: apt-get install$missing" >&2
+        exit 1
+    fi
+    echo "eimlab: installing with apt-get${as_root:+, through sudo}:$missing" >&2
+    $as_root apt-get update -qq
+    # shellcheck disable=SC2086 # one word per package
+    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+}
+
+# Installed, vpcd would listen on every interface whenever pcscd runs. So it is only unpacked, for the tests to load
+# inside a network namespace.
+unpack_vpcd() {
+    folder="$(dirname "$0")/../build-vpcd"
+    driver=usr/lib/pcsc/drivers/serial/libifdvpcd.so
+    if [ -e "$folder/$driver" ] || [ -e "/$driver" ] || ! command -v apt-get >/dev/null; then
+        return
+    fi
+    echo "eimlab: unpacking vsmartcard-vpcd into build-vpcd, without installing it" >&2
+    mkdir -p "$folder"
+    cd "$folder"
+    rm -f ./*.deb
+    if ! apt-get download -qq vsmartcard-vpcd 2>/dev/null; then
+        $as_root apt-get update -qq
+        apt-get download -qq vsmartcard-vpcd
+    fi
+    dpkg-deb --extract vsmartcard-vpcd_*.deb .
+}
+
+[ -z "$missing" ] || install_missing
+[ "$1" != test ] || unpack_vpcd

@@ -27,7 +27,7 @@ def main(build: Path) -> int:
         for line in skips:
             print(f"{program['name']}: {line}")
     if skipped:
-        print("Skipped cases need the reference data: see docs/testing.md.")
+        print("Skipped cases need the reference data, or namespaces: see docs/testing.md.")
     print(f"{passed} passed, {failed} failed, {skipped} skipped")
     return 1 if status or failed or not passed or (skipped and os.environ.get("CI")) else 0
 

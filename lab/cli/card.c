@@ -4,6 +4,7 @@
 #include "lab/cli/commands.h"
 #include "lab/cli/settings.h"
 #include "lab/input/validate.h"
+#include "lab/reader/vpcd.h"
 
 static void report_event(void *context, const struct trace_event *event)
 {
@@ -29,8 +30,23 @@ static struct bytes lab_eim_configuration(struct arena *arena, const struct lab_
     return configuration;
 }
 
+static void say(const char *text)
+{
+    cli_diagnose("card", "%s", text);
+}
+
+/* `vpcd` is NULL for standard input and output. */
+static enum exit_status serve(struct card_link link, struct clock *clock, const struct net_address *vpcd)
+{
+    if (!vpcd)
+        return cli_card_serve_stdio(&link, clock);
+    struct error error;
+    const struct vpcd_config config = {.address = *vpcd, .card = link, .clock = clock, .say = say};
+    return vpcd_serve(&config, &error) ? EXIT_HELD : cli_fail(EXIT_FAILED, &error);
+}
+
 static enum exit_status run_card(const struct cli_arguments *arguments, struct lab_keys *keys,
-                                 const struct cli_card_setup *setup)
+                                 const struct cli_card_setup *setup, const struct net_address *vpcd)
 {
     struct clock clock = {.now = clock_wall_time()};
     struct trace trace = {.clock = &clock};
@@ -46,9 +62,8 @@ static enum exit_status run_card(const struct cli_arguments *arguments, struct l
     struct lab_card card = {0};
     enum exit_status status = EXIT_BAD_USAGE;
     if (factory.tls && lab_card_make(&card, &factory, setup->description, eim, NULL, &error)) {
-        const struct card_link link = euicc_link(card.euicc);
         cli_card_warn_if_restored(arguments, &card);
-        status = cli_card_serve_stdio(&link, &clock);
+        status = serve(euicc_link(card.euicc), &clock, vpcd);
     } else {
         cli_fail(status, &error);
     }
@@ -74,14 +89,18 @@ static enum exit_status run(const struct cli_arguments *arguments)
     struct lab_keys keys = {0};
     struct cli_card_setup setup = {0};
     struct error error;
+    const char *vpcd = cli_value(arguments, "--vpcd");
+    struct net_address address;
     const bool ready =
-        (cli_count(arguments, "--stdio") || error_set(&error, "say where the card is to listen: --stdio")) &&
+        (cli_count(arguments, "--stdio") + cli_count(arguments, "--vpcd") == 1 ||
+         error_set(&error, "say where the card is to be: either --stdio or --vpcd HOST:PORT")) &&
+        (!vpcd || vpcd_address(vpcd, &address, &error) || error_wrap(&error, "--vpcd")) &&
         cli_lab_settings(arguments, &settings, &error) && lab_keys_load(&keys, &settings, &error) &&
         cli_card_open(&setup, arguments, &error);
     if (ready)
         apply_flags(arguments, setup.description);
     const enum exit_status status =
-        ready ? run_card(arguments, &keys, &setup) : cli_fail(EXIT_BAD_USAGE, &error);
+        ready ? run_card(arguments, &keys, &setup, vpcd ? &address : NULL) : cli_fail(EXIT_BAD_USAGE, &error);
     cli_card_close(&setup);
     lab_keys_free(&keys);
     return status;
@@ -90,6 +109,7 @@ static enum exit_status run(const struct cli_arguments *arguments)
 static const struct cli_option options[] = {
     {"--stdio", NULL,
      "a hex command per line in, hex data and status word per line out; \"reset\" answers the ATR", false},
+    {"--vpcd", "HOST:PORT", "or in vsmartcard's virtual PC/SC reader, usually at localhost:35963", false},
     {"--no-eim", NULL, "associate no eIM yet, so that AddInitialEim is open", false},
     {"--consumer", NULL, "an SGP.22 card, with ES10c and no eIM", false},
     {"-v", NULL, "say on standard error what the card does, and why it refuses", false},

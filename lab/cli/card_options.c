@@ -85,8 +85,11 @@ void cli_card_close(struct cli_card_setup *card)
 void cli_card_warn_if_restored(const struct cli_arguments *arguments, const struct lab_card *card)
 {
     static const char *const for_new_cards[] = {"--profile", "--no-eim", "--consumer"};
+    const struct euicc_status status = euicc_status(card->euicc);
+    const bool holds_anyway[ARRAY_LEN(for_new_cards)] = {false, status.eim_count == 0,
+                                                         status.traits.consumer};
     for (size_t i = 0; card->restored && i < ARRAY_LEN(for_new_cards); i++)
-        if (cli_count(arguments, for_new_cards[i]))
+        if (cli_count(arguments, for_new_cards[i]) && !holds_anyway[i])
             cli_diagnose("warning", "%s is for a new card; this one comes as it was stored in %s",
                          for_new_cards[i], cli_value(arguments, "--state"));
 }

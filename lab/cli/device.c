@@ -3,6 +3,7 @@
 
 #include "lab/cli/card_options.h"
 #include "lab/cli/commands.h"
+#include "lab/cli/device_reader.h"
 #include "lab/cli/settings.h"
 #include "lab/input/validate.h"
 
@@ -17,6 +18,7 @@ enum {
 struct session {
     struct world world;
     struct device device;
+    struct cli_reader physical;
     struct ladder ladder;
     bool has_heading;
     struct trace_reader reader;
@@ -32,7 +34,8 @@ static void count_polls(struct session *session, const struct trace_event *event
     if (event->layer != TRACE_STATE || (!failed && strcmp(event->name, "poll-finished") != 0))
         return;
     session->last_poll_failed = failed;
-    if (!failed && euicc_status(session->device.card.euicc).change_pending)
+    const struct euicc *card = session->device.card.euicc;
+    if (!failed && (card ? euicc_status(card).change_pending : !!strstr(event->text, "follows the restart")))
         return;
     if (++session->polls == session->polls_wanted)
         loop_stop(session->world.loop);
@@ -78,7 +81,10 @@ static bool describe(const struct cli_arguments *arguments, const struct world_s
 /* Prints what the eIM's operator needs, and passes it on if there is an API. */
 static bool introduce(const struct session *session, struct operator_client *api, struct error *error)
 {
-    json_t *identity = lab_registration_json(&session->device.card.registration);
+    json_t *identity = session->physical.card ? json_incref(session->physical.identity)
+                                              : lab_registration_json(&session->device.card.registration);
+    if (!identity)
+        return true;
     struct buf line = {0};
     document_write(&line, identity, 0);
     buf_add_u8(&line, '\n');
@@ -100,6 +106,11 @@ static enum exit_status operate(struct session *session, millis duration)
     device_power_on(&session->device);
     if (!world_run(&session->world, duration, &error))
         return cli_fail(EXIT_FAILED, &error);
+    if (session->physical.lost)
+        return cli_fail(EXIT_FAILED, &session->physical.reason);
+    /* The polls of a physical card's own IPAe cannot be seen. */
+    if (!session->device.card.ipa)
+        return EXIT_HELD;
     const bool had_an_end = session->polls_wanted || duration != CLOCK_NEVER;
     if (!had_an_end || (session->polls && !session->last_poll_failed))
         return EXIT_HELD;
@@ -127,17 +138,23 @@ static enum exit_status run_device(const struct cli_arguments *arguments,
     bool ready = world_start(&session->world, NULL, &error);
     struct device_factory factory = world_device_factory(&session->world);
     factory.cards.store = setup->store;
-    ready = ready && device_make(&session->device, &factory, setup->description,
-                                 settings->outside->configuration, &error);
-    if (ready)
+    const bool physical = cli_count(arguments, "--reader");
+    if (ready && physical)
+        ready = cli_reader_open(&session->physical, arguments, &session->world, setup->description,
+                                &session->device, &error);
+    else if (ready)
+        ready = device_make(&session->device, &factory, setup->description, settings->outside->configuration,
+                            &error);
+    if (ready && !physical)
         cli_card_warn_if_restored(arguments, &session->device.card);
     enum exit_status status = EXIT_HELD;
     if (!ready || !introduce(session, settings->outside->api, &error))
-        status = cli_fail(ready ? EXIT_FAILED : EXIT_BAD_USAGE, &error);
+        status = cli_fail(ready || session->physical.card ? EXIT_FAILED : EXIT_BAD_USAGE, &error);
     else if (!cli_count(arguments, "--identity"))
         status = operate(session, duration);
     session->world.trace = (struct trace){0};
     device_free(&session->device);
+    cli_reader_close(&session->physical);
     world_free(&session->world);
     return status;
 }
@@ -148,10 +165,14 @@ static enum exit_status run(const struct cli_arguments *arguments)
     struct outside_eim outside = {0};
     struct cli_card_setup setup = {0};
     struct error error;
+    const bool physical = cli_count(arguments, "--reader");
     const bool ready =
         (cli_count(arguments, "--eim") || error_set(&error, "say which eIM to poll: --eim URL")) &&
-        cli_world_settings(arguments, &settings, &outside, &error) &&
-        cli_card_open(&setup, arguments, &error) && describe(arguments, &settings, setup.description, &error);
+        cli_reader_check_options(arguments, &error) &&
+        (physical ? cli_reader_settings : cli_world_settings)(arguments, &settings, &outside, &error) &&
+        cli_card_open(&setup, arguments, &error) &&
+        (!physical || cli_reader_check(arguments, setup.description, &error)) &&
+        describe(arguments, &settings, setup.description, &error);
     const enum exit_status status =
         ready ? run_device(arguments, &settings, &setup) : cli_fail(EXIT_BAD_USAGE, &error);
     cli_card_close(&setup);
@@ -172,9 +193,10 @@ static const struct cli_option options[] = {
 const struct cli_command cli_device = {
     .name = "device",
     .operands = "",
-    .summary = "Attach one simulated device to any eIM",
+    .summary = "Attach one device, with a simulated or a physical card, to any eIM",
     .example = "eimlab device --eim https://127.0.0.1:8443 --eim-config eim.hex --state card",
-    .options = (const struct cli_option *const[]){cli_outside_options, options, cli_ipa_options,
-                                                  cli_card_options, cli_lab_options, NULL},
+    .options =
+        (const struct cli_option *const[]){cli_outside_options, options, cli_ipa_options, cli_reader_options,
+                                           cli_card_options, cli_lab_options, NULL},
     .run = run,
 };

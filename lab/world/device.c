@@ -4,6 +4,7 @@
 
 /* The modem and an IPAd report the same device. */
 #define IMEISV "0010100000000001"
+#define TEST_NETWORK "00101"
 
 static bool route_channel(void *context, struct bip_route *route, struct error *error)
 {
@@ -79,28 +80,21 @@ static struct ipa_config surroundings(struct device *device, const struct device
     };
 }
 
-bool device_make(struct device *device, const struct device_factory *factory, const json_t *description,
-                 struct bytes eim_configuration, struct error *error)
+static struct bip_config modem_config(struct device *device, const struct device_factory *factory,
+                                      const json_t *description, struct card_link card)
 {
-    *device = (struct device){.network = factory->network};
-    const bool ipad = lab_has_ipad(description);
-    const struct ipa_config ipa = surroundings(device, factory, ipad);
-    if (!lab_card_make(&device->card, &factory->cards, description, eim_configuration, &ipa, error))
-        return false;
-    if (euicc_status(device->card.euicc).traits.consumer)
-        return error_set(error, "a consumer card has no eIM to poll; use it with \"eimlab card\"");
     const json_t *modem = json_object_get(description, "modem");
-    const struct bip_config config = {
+    return (struct bip_config){
         .loop = factory->loop,
         .trace = factory->cards.trace,
-        .card = euicc_link(device->card.euicc),
+        .card = card,
         .route = route_channel,
         .card_started = card_started,
         .card_lost = card_lost,
         .service_changed = service_changed,
         .context = device,
         .dns_servers = {network_resolver(factory->network)},
-        .ipad = ipad,
+        .ipad = lab_has_ipad(description),
         .no_ipa_capability = !validated_boolean(modem, "ipaCapability", true),
         .no_timers = !validated_boolean(modem, "timers", true),
         .no_dns_server_request = !validated_boolean(modem, "dnsServerRequest", true),
@@ -109,6 +103,71 @@ bool device_make(struct device *device, const struct device_factory *factory, co
         .buffer_size = (uint16_t)validated_integer(modem, "bufferSize", 0),
         .imeisv = IMEISV,
     };
+}
+
+bool device_make(struct device *device, const struct device_factory *factory, const json_t *description,
+                 struct bytes eim_configuration, struct error *error)
+{
+    *device = (struct device){.network = factory->network};
+    const struct ipa_config ipa = surroundings(device, factory, lab_has_ipad(description));
+    if (!lab_card_make(&device->card, &factory->cards, description, eim_configuration, &ipa, error))
+        return false;
+    if (euicc_status(device->card.euicc).traits.consumer)
+        return error_set(error, "a consumer card has no eIM to poll; use it with \"eimlab card\"");
+    const struct bip_config config =
+        modem_config(device, factory, description, euicc_link(device->card.euicc));
+    device->modem = bip_new(&config, error);
+    return device->modem != NULL;
+}
+
+/* A physical card. Its IPAd has the host's network, whatever profile is enabled and even if none is. */
+
+static void physical_card_started(void *context)
+{
+    const struct device *device = context;
+    ipa_card_started(device->card.ipa);
+    ipa_service_changed(device->card.ipa, TEST_NETWORK);
+}
+
+/* Its IPAe may have a resolver of its own in mind, and the lab's answers in its place. */
+static bool route_physical_channel(void *context, struct bip_route *route, struct error *error)
+{
+    const struct device *device = context;
+    if (route->protocol == TOOLKIT_UDP_CLIENT && route->dialled.port == DNS_PORT)
+        route->dialled = network_resolver(device->network);
+    return route_channel(context, route, error);
+}
+
+static bool attach_ipad(struct device *device, const struct device_factory *factory,
+                        const json_t *description, struct error *error)
+{
+    struct arena arena = {0};
+    struct ipa_config config = surroundings(device, factory, true);
+    config.clock = factory->cards.clock;
+    config.trace = factory->cards.trace;
+    config.tls = factory->cards.tls;
+    config.poll_interval = validated_duration(description, "pollInterval", 0);
+    config.first_poll = validated_duration(description, "firstPoll", 0);
+    config.path = document_string(description, "path");
+    config.fallback_after = config.return_after = CLOCK_NEVER;
+    config.device.open_bearer = NULL;
+    config.device.isdr_aid = validated_hex(&arena, json_object_get(description, "card"), "isdrAid");
+    device->card.ipa = ipa_new(&config, error);
+    arena_free(&arena);
+    return device->card.ipa != NULL;
+}
+
+bool device_attach(struct device *device, const struct device_factory *factory, const json_t *description,
+                   struct card_link link, struct error *error)
+{
+    *device = (struct device){.network = factory->network};
+    struct bip_config config = modem_config(device, factory, description, link);
+    config.route = route_physical_channel;
+    config.card_started = config.ipad ? physical_card_started : NULL;
+    config.card_lost = config.ipad ? card_lost : NULL;
+    config.service_changed = NULL;
+    if (config.ipad && !attach_ipad(device, factory, description, error))
+        return false;
     device->modem = bip_new(&config, error);
     return device->modem != NULL;
 }

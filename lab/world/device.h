@@ -23,6 +23,10 @@ struct device {
  * succeeded. */
 MUST_CHECK bool device_make(struct device *device, const struct device_factory *factory,
                             const json_t *description, struct bytes eim_configuration, struct error *error);
+/* The same around a physical card, of which `card` then holds only the IPAd, if there is one. Without one,
+ * device_power_off, device_poll and device_call are not for it. The link outlives the device. */
+MUST_CHECK bool device_attach(struct device *device, const struct device_factory *factory,
+                              const json_t *description, struct card_link link, struct error *error);
 void device_free(struct device *device);
 
 void device_power_on(struct device *device);
