@@ -303,6 +303,7 @@ static void fail(struct http_client *client, struct http_failure failure)
 {
     failure.stage = states[client->state].stage;
     failure.alert = client->link.tls ? tls_alert_received(client->link.tls) : -1;
+    failure.distrusted = client->link.tls && tls_server_distrusted(client->link.tls);
     give_up(client, true);
     client->options.events->failed(client->options.context, &failure);
 }

@@ -48,7 +48,8 @@ struct http_failure {
     /* A connection kept from an earlier request ended with no byte of a reply. The server's close may have
      * crossed the request, so one that bears repeating can be sent again (RFC 9112 9.3.1). */
     bool stale;
-    int alert; /* as from tls_alert_received */
+    int alert;       /* as from tls_alert_received */
+    bool distrusted; /* the server's certificate was refused */
 };
 
 /* Each request ends in `answered` or `failed`, unless it is given up. The rest are optional. */

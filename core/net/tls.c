@@ -122,7 +122,7 @@ void tls_free(struct tls *tls)
         return;
     SSL_free(tls->ssl);
     EVP_PKEY_free(tls->trust.key);
-    X509_free(tls->trust.certificate);
+    sk_X509_pop_free(tls->trust.certificates, X509_free);
     free(tls->trust.host);
     buf_free(&tls->held);
     free(tls);

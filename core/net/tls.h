@@ -30,8 +30,9 @@ struct tls_options {
     const char *host;
     bool omit_sni;
     /* The anchor, in DER; exactly one of the two. Host and dates are checked with either. */
-    struct bytes anchor_key;         /* the server's SubjectPublicKeyInfo */
-    struct bytes anchor_certificate; /* the server's certificate, or that of any CA on its chain */
+    struct bytes anchor_key; /* the server's SubjectPublicKeyInfo */
+    /* The server's certificate, or that of any CA on its chain. Of several in a row, any one will do. */
+    struct bytes anchor_certificate;
     /* What dates and the session's age are held against; 0 for a card that does not know the date. */
     millis now;
     enum tls_versions versions;
@@ -106,6 +107,8 @@ struct tls_info tls_info(const struct tls *tls);
 #define TLS_ALERT_UNRECOGNIZED_NAME 112
 /* The number of the fatal alert that the peer sent, or -1. */
 int tls_alert_received(const struct tls *tls);
+/* Whether the handshake failed because the server's certificate was refused. */
+bool tls_server_distrusted(const struct tls *tls);
 
 /* Appends what resumes a client's session: a few hundred bytes, secret. False if there is none. TLS 1.3
  * sends its ticket after the handshake, so ask once a reply has come. */

@@ -5,6 +5,7 @@
 
 #include "core/net/dns_private.h"
 #include "core/net/tls_private.h"
+#include "core/wire/wire.h"
 
 #define MOST_ANCHORS 64
 
@@ -87,7 +88,22 @@ static bool trust_certificate(struct tls_client *client, struct bytes der, struc
     if (!certificate || !X509_up_ref(certificate))
         return error_set(error, "the TLS anchor is not a certificate");
     map_put(&client->certificates, der, certificate);
-    trust->certificate = certificate;
+    if (!sk_X509_push(trust->certificates, certificate))
+        mem_exhausted();
+    return true;
+}
+
+static bool trust_certificates(struct tls_client *client, struct bytes row, struct tls_trust *trust,
+                               struct error *error)
+{
+    trust->certificates = mem_required(sk_X509_new_null());
+    for (struct tlv_reader reader = tlv_reader_of(row); reader.rest.len;) {
+        struct tlv one;
+        if (!tlv_read(&reader, &one, NULL))
+            return error_set(error, "the TLS anchor is not a certificate");
+        if (!trust_certificate(client, one.whole, trust, error))
+            return false;
+    }
     return true;
 }
 
@@ -100,7 +116,7 @@ static bool set_anchor(struct tls_client *client, const struct tls_options *opti
         forget_anchors(client);
     if (options->anchor_key.len)
         return trust_key(client, options->anchor_key, trust, error);
-    return trust_certificate(client, options->anchor_certificate, trust, error);
+    return trust_certificates(client, options->anchor_certificate, trust, error);
 }
 
 /* The name is checked first, as OpenSSL takes "" for any host and ".test" for any below it. */

@@ -8,7 +8,8 @@
 /* What a client holds the server to. */
 struct tls_trust {
     EVP_PKEY *key;
-    X509 *certificate;
+    STACK_OF(X509) * certificates;
+    bool refused;
     char *host;
     millis now;
     millis valid_until; /* the first of the verified certificates expires, or sessions do */

@@ -58,7 +58,10 @@ static void add_cause(struct buf *out, const struct tls_trust *trust, int code, 
         buf_add_text(out, " has an unknown issuer, ");
         add_name(out, X509_get_issuer_name(certificate));
         buf_add_text(out, ", whose key is not that of the anchor ");
-        add_name(out, X509_get_subject_name(trust->certificate));
+        for (int i = 0; i < sk_X509_num(trust->certificates); i++) {
+            buf_add_text(out, i ? " or " : "");
+            add_name(out, X509_get_subject_name(sk_X509_value(trust->certificates, i)));
+        }
         break;
     case X509_V_ERR_HOSTNAME_MISMATCH:
     case X509_V_ERR_IP_ADDRESS_MISMATCH:
@@ -99,12 +102,9 @@ static millis first_expiry(const STACK_OF(X509) * chain, millis latest)
     return latest;
 }
 
-static bool verify_under(struct tls *tls, X509_STORE_CTX *store, X509 *anchor)
+static bool verify_under(struct tls *tls, X509_STORE_CTX *store, STACK_OF(X509) * anchors)
 {
     struct tls_trust *trust = &tls->trust;
-    STACK_OF(X509) *anchors = mem_required(sk_X509_new_null());
-    if (!sk_X509_push(anchors, anchor))
-        mem_exhausted();
     X509_STORE_CTX_set0_trusted_stack(store, anchors);
     /* The anchor need not be a root. */
     X509_STORE_CTX_set_flags(store, X509_V_FLAG_PARTIAL_CHAIN | X509_V_FLAG_TRUSTED_FIRST);
@@ -119,7 +119,37 @@ static bool verify_under(struct tls *tls, X509_STORE_CTX *store, X509 *anchor)
     else
         explain(tls, store);
     X509_STORE_CTX_set0_trusted_stack(store, NULL);
-    sk_X509_free(anchors);
+    return valid;
+}
+
+static bool is_among(const X509 *certificate, const STACK_OF(X509) * anchors)
+{
+    for (int i = 0; i < sk_X509_num(anchors); i++)
+        if (X509_cmp(certificate, sk_X509_value(anchors, i)) == 0)
+            return true;
+    return false;
+}
+
+static bool verify(struct tls *tls, X509_STORE_CTX *store)
+{
+    X509 *own = X509_STORE_CTX_get0_cert(store);
+    if (tls->trust.key) {
+        const EVP_PKEY *key = X509_get0_pubkey(own);
+        if (!key || EVP_PKEY_eq(key, tls->trust.key) != 1) {
+            X509_STORE_CTX_set_error(store, X509_V_ERR_CERT_UNTRUSTED);
+            return error_set(&tls->failure,
+                             "the server's certificate holds another public key than the anchor");
+        }
+    } else if (!is_among(own, tls->trust.certificates)) {
+        return verify_under(tls, store, tls->trust.certificates);
+    }
+    /* The server itself is the anchor, so its issuers do not matter. */
+    X509_STORE_CTX_set0_untrusted(store, NULL);
+    STACK_OF(X509) *itself = mem_required(sk_X509_new_null());
+    if (!sk_X509_push(itself, own))
+        mem_exhausted();
+    const bool valid = verify_under(tls, store, itself);
+    sk_X509_free(itself);
     return valid;
 }
 
@@ -127,18 +157,11 @@ int tls_verify_server(X509_STORE_CTX *store, __attribute__((unused)) void *unuse
 {
     const SSL *ssl = X509_STORE_CTX_get_ex_data(store, SSL_get_ex_data_X509_STORE_CTX_idx());
     struct tls *tls = SSL_get_app_data(ssl);
-    X509 *own = X509_STORE_CTX_get0_cert(store);
-    if (tls->trust.key) {
-        const EVP_PKEY *key = X509_get0_pubkey(own);
-        if (!key || EVP_PKEY_eq(key, tls->trust.key) != 1) {
-            X509_STORE_CTX_set_error(store, X509_V_ERR_CERT_UNTRUSTED);
-            error_format(&tls->failure, "the server's certificate holds another public key than the anchor");
-            return 0;
-        }
-    } else if (X509_cmp(own, tls->trust.certificate) != 0) {
-        return verify_under(tls, store, tls->trust.certificate);
-    }
-    /* The server itself is the anchor, so its issuers do not matter. */
-    X509_STORE_CTX_set0_untrusted(store, NULL);
-    return verify_under(tls, store, own);
+    tls->trust.refused = !verify(tls, store);
+    return !tls->trust.refused;
+}
+
+bool tls_server_distrusted(const struct tls *tls)
+{
+    return tls->trust.refused;
 }

@@ -43,6 +43,23 @@ TEST(each_form_of_anchor_admits_its_server_and_no_other)
     link_close(&link);
 }
 
+TEST(f10_of_several_anchors_any_one_will_do)
+{
+    struct link link;
+    link_open(&link, (struct tls_server_options){.identity = rig_identity(rig_pki(CERTS_P256, 0))});
+    static const size_t rows[][2] = {{0, 1}, {1, 0}, {1, 1}};
+    for (size_t i = 0; i < ARRAY_LEN(rows); i++) {
+        struct buf row = {0};
+        struct tls_options options = rig_tls_options(rig_pki(CERTS_P256, 0));
+        for (size_t j = 0; j < 2; j++)
+            buf_add(&row, certs_pki_certificate(rig_pki(CERTS_P256, rows[i][j]), CERTS_CI));
+        options.anchor_certificate = buf_bytes(&row);
+        expect(&link, options, i == 2 ? "\" or \"" : NULL);
+        buf_free(&row);
+    }
+    link_close(&link);
+}
+
 TEST(names_and_dates_are_checked_under_each_form)
 {
     static const struct {
@@ -192,6 +209,7 @@ TEST(the_tls_certificates_of_sgp26_are_accepted)
 }
 
 RUN_TESTS(cmocka_unit_test(each_form_of_anchor_admits_its_server_and_no_other),
+          cmocka_unit_test(f10_of_several_anchors_any_one_will_do),
           cmocka_unit_test(names_and_dates_are_checked_under_each_form),
           cmocka_unit_test(any_ca_on_the_chain_can_be_the_anchor),
           cmocka_unit_test(every_link_of_the_chain_is_checked),
