@@ -62,7 +62,7 @@ void ipa_start(struct ipa *ipa, millis now, bool hears_service)
     struct ipa_fallback *fallback = &ipa->memory.fallback;
     ipa->mode = IPA_ACTIVE;
     ipa->service = IPA_SERVICE_UNKNOWN;
-    ipa->awaiting_restart = ipa->cannot_fall_back = false;
+    ipa->awaiting_restart = ipa->cannot_fall_back = ipa->only_posting = false;
     ipa->policy_pause = 0;
     /* A saved time may come from a clock that was ahead of this one, or from another setting. */
     if (fallback->state == IPA_FALLBACK_ACTIVE && ipa->config.return_after != CLOCK_NEVER)
@@ -230,16 +230,17 @@ bool ipa_consider(struct ipa *ipa, millis now, bool timed)
     const char *why = ipa_awaits_restart(ipa) || now < ipa->registering ? NULL : ipa->wake_up;
     if (!why && !(timed && ipa->next_poll <= now))
         return false;
-    /* A retry is for the eIMs that failed. */
-    if (ipa->wake_up || ipa->after_switch || !ipa->schedule.failures || ipa->schedule.regular <= now)
+    /* A retry is for the eIMs and the receivers that failed. */
+    const bool retry = ipa->schedule.failures || ipa->only_posting;
+    if (ipa->wake_up || ipa->after_switch || !retry || ipa->schedule.regular <= now)
         ipa_owe_all_contacts(&ipa->memory);
     if (!why)
-        why = ipa->schedule.failures || ipa->after_switch ? "trying again" : "on schedule";
+        why = retry || ipa->after_switch ? "trying again" : "on schedule";
     trace_state(ipa->config.trace, PARTY_IPA, "poll-started", "%s", why);
     ipa->status.polls_started++;
     ipa->status.polling = true;
     ipa->wake_up = NULL;
-    ipa->awaiting_restart = ipa->after_switch = false;
+    ipa->awaiting_restart = ipa->after_switch = ipa->only_posting = false;
     return true;
 }
 
@@ -247,12 +248,25 @@ void ipa_begin_cycle(struct ipa *ipa, millis now, const char *imei)
 {
     ipa->cycle = ipa_cycle_start(&(struct ipa_setup){
         .card = ipa->card,
-        .device = {SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_HTTPS, imei},
+        .device = {SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_HTTPS, imei, ipa->config.download,
+                   &ipa->confirmation_code, ipa->config.clock},
         .trace = ipa->config.trace,
         .memory = &ipa->memory,
         .now = now,
         .may_roll_back = ipa->config.rollback_after != CLOCK_NEVER,
     });
+}
+
+/* After a poll that no eIM has failed; their own retries serve the receivers too. */
+static void plan_posting(struct ipa *ipa, millis now)
+{
+    if (!ipa->cycle || !ipa_cycle_left_notifications(ipa->cycle)) {
+        ipa->posting.failures = 0;
+        return;
+    }
+    const millis due = ipa_schedule_after_failure(&ipa->posting, now, &ipa->config.rng);
+    ipa->only_posting = due < ipa->next_poll;
+    ipa->next_poll = earlier(due, ipa->next_poll);
 }
 
 void ipa_end_poll(struct ipa *ipa, millis now, enum ipa_outcome outcome, const char *reason)
@@ -270,6 +284,7 @@ void ipa_end_poll(struct ipa *ipa, millis now, enum ipa_outcome outcome, const c
         ipa->status.polls_finished++;
         const millis regular = ipa_schedule_after_success(&ipa->schedule, now);
         ipa->next_poll = ipa->awaiting_restart ? now + ipa->config.backoff : regular;
+        plan_posting(ipa, now);
         report(ipa, now, "poll-finished", reason, "the next poll is in");
     } else {
         ipa->status.polls_finished++;
@@ -292,6 +307,8 @@ void ipa_request_poll(struct ipa *ipa)
 struct ipa_status ipa_status(const struct ipa *ipa)
 {
     struct ipa_status status = ipa->status;
+    status.downloads_finished = ipa->memory.downloads_finished;
+    status.downloads_failed = ipa->memory.downloads_failed;
     status.rollback_armed = ipa->memory.rollback.state == IPA_ROLLBACK_ARMED;
     status.fallen_back = ipa->memory.fallback.state == IPA_FALLBACK_ACTIVE;
     return status;

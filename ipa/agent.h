@@ -31,6 +31,7 @@ struct ipa {
     struct arena copies;         /* of its texts and bytes */
     struct bytes default_access; /* the configured APN as httpParams, or absent */
     struct bytes confirmation_code;
+    struct bytes ci_certificates; /* all in a row, as TLS takes them */
 
     /* Set by the kind. */
     void (*wake)(struct ipa *ipa); /* optional: the application has asked for something */
@@ -40,6 +41,7 @@ struct ipa {
     struct ipa_status status;
     struct ipa_memory memory;
     struct ipa_schedule schedule;
+    struct ipa_schedule posting; /* for notifications that their receiver has not taken */
     struct ipa_local_call *local_calls;
 
     enum ipa_mode mode;
@@ -48,6 +50,7 @@ struct ipa {
     const char *wake_up;   /* why a poll is due at once, or NULL */
     bool awaiting_restart; /* the card has to complete a profile switch */
     bool after_switch;     /* the next poll follows from one, and the schedule runs on */
+    bool only_posting;     /* the next poll is due for those notifications alone */
     millis registering;    /* after start-up, `wake_up` waits for service until then */
     millis policy_pause;   /* neither rollback nor fallback is tried before */
     bool cannot_fall_back; /* in this outage */

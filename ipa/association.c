@@ -1,67 +1,11 @@
 #include "ipa/association.h"
 
-#include <stdlib.h>
-#include <string.h>
-
-#define DIGITS "0123456789"
-#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ-_." DIGITS
-
-enum {
-    HTTPS_PORT = 443,
-    LONGEST_NAME = 253, /* RFC 1035 2.3.4 */
-    LONGEST_QUOTE = 80,
-};
-
 static struct bytes address_of(const struct sgp32_eim_configuration_data *configuration)
 {
     if (configuration->eim_fqdn.len)
         return configuration->eim_fqdn;
     const bool id_is_name = configuration->eim_id_type.value == SGP32_EIM_ID_TYPE_EIM_ID_TYPE_FQDN;
     return id_is_name ? configuration->eim_id : BYTES_NONE;
-}
-
-static bool parse_literal(struct arena *arena, const char *text, struct ipa_eim *eim)
-{
-    if (!net_address_parse(text, HTTPS_PORT, &eim->address, NULL))
-        return false;
-    struct net_address bare = eim->address;
-    bare.port = 0;
-    eim->host = arena_printf(arena, "%s", net_address_format(&bare).text);
-    return true;
-}
-
-static bool parse_name(struct arena *arena, const char *text, struct ipa_eim *eim)
-{
-    size_t len = strspn(text, NAME_CHARACTERS);
-    const char *rest = text + len;
-    unsigned long port = HTTPS_PORT;
-    if (*rest == ':' && strspn(rest + 1, DIGITS) == strlen(rest + 1))
-        port = strtoul(rest + 1, NULL, 10);
-    else if (*rest)
-        return false;
-    if (len && text[len - 1] == '.')
-        len--;
-    eim->host = arena_text(arena, bytes_slice(bytes_of_text(text), 0, len));
-    eim->address = (struct net_address){.port = (uint16_t)port};
-    return len > 0 && len <= LONGEST_NAME && port <= UINT16_MAX;
-}
-
-static bool parse_address(struct arena *arena, struct bytes address, struct ipa_eim *eim, struct error *error)
-{
-    const char *text = arena_text(arena, address);
-    if (strlen(text) != address.len || !(parse_literal(arena, text, eim) || parse_name(arena, text, eim)) ||
-        eim->address.port == 0) {
-        struct buf quoted = {0};
-        text_escape(&quoted, text_truncate(address, LONGEST_QUOTE));
-        error_format(error, "the eIM's address \"%s\" is not a host name or IP address with an optional port",
-                     buf_text(&quoted));
-        buf_free(&quoted);
-        return false;
-    }
-    const char *host = strchr(eim->host, ':') ? arena_printf(arena, "[%s]", eim->host) : eim->host;
-    eim->authority =
-        eim->address.port == HTTPS_PORT ? host : arena_printf(arena, "%s:%u", host, eim->address.port);
-    return true;
 }
 
 /* A card fills in eimProprietary alone for an eIM that has stated nothing. */
@@ -82,8 +26,16 @@ static struct ipa_eim eim_of(struct arena *arena, const struct sgp32_eim_configu
         eim.obstacle = "the eIM's eimSupportedProtocol excludes eimRetrieveHttps";
     else if (!address.data)
         eim.obstacle = "the eIM has no address: eimFqdn, or an eimId of type FQDN";
-    else if (!parse_address(arena, address, &eim, &error))
+    else if (!ipa_server_parse(arena, PARTY_EIM, address, &eim.server, &error))
         eim.obstacle = arena_printf(arena, "%s", error.text);
+    const struct sgp32_eim_configuration_data_trusted_public_key_data_tls *anchor =
+        configuration->trusted_public_key_data_tls;
+    if (anchor) {
+        eim.server.has_anchor = true;
+        eim.server.anchor_key = anchor->trusted_eim_pk_tls;
+        eim.server.anchor_certificate = anchor->trusted_certificate_tls;
+    }
+    eim.server.tls_session = &contact->tls_session;
     return eim;
 }
 
@@ -129,16 +81,4 @@ const struct ipa_eim *ipa_former_eim(struct arena *arena, struct ipa_contact *co
         return NULL;
     const struct ipa_eim eim = eim_of(arena, configuration, contact);
     return eim.obstacle ? NULL : arena_dup(arena, &eim, sizeof(eim));
-}
-
-static struct bytes anchor_of(const struct ipa_eim *eim)
-{
-    const struct sgp32_eim_configuration_data_trusted_public_key_data_tls *anchor =
-        eim->configuration->trusted_public_key_data_tls;
-    return anchor ? anchor->der.content : BYTES_NONE;
-}
-
-bool ipa_same_server(const struct ipa_eim *a, const struct ipa_eim *b)
-{
-    return strcmp(a->authority, b->authority) == 0 && bytes_equal(anchor_of(a), anchor_of(b));
 }

@@ -1,17 +1,15 @@
 /* The eIMs that the IPA talks to, from the card's configuration (SGP.32 5.9.18). */
 #pragma once
 
-#include "core/net/net.h"
 #include "ipa/es10.h"
 #include "ipa/memory.h"
+#include "ipa/server.h"
 
 struct ipa_eim {
     const struct sgp32_eim_configuration_data *configuration;
     struct ipa_contact *contact;
-    const char *obstacle;       /* why it cannot be polled; if NULL, the rest is set */
-    const char *host;           /* a name without a final dot, or an IP address without brackets */
-    const char *authority;      /* as in a URL */
-    struct net_address address; /* the port; and the IP address if `host` is one, else `ip_len` is 0 */
+    const char *obstacle; /* why it cannot be polled; if NULL, the server is set */
+    struct ipa_server server;
 };
 
 struct ipa_eims {
@@ -27,6 +25,3 @@ MUST_CHECK bool ipa_read_eims(const struct ipa_card *card, struct ipa_memory *me
 const struct ipa_eim *ipa_find_eim(struct ipa_eims eims, const struct ipa_contact *contact);
 /* The eIM at its former address; NULL if it has none that can be used. */
 const struct ipa_eim *ipa_former_eim(struct arena *arena, struct ipa_contact *contact);
-
-/* Whether a connection to one serves for the other: the same host, port and trust anchor. */
-bool ipa_same_server(const struct ipa_eim *a, const struct ipa_eim *b);

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "ipa/agent.h"
-#include "ipa/esipa_http.h"
+#include "ipa/http_binding.h"
 #include "ipa/rollback.h"
 
 #define LONGEST_DURATION DAYS(36600)
@@ -89,9 +89,22 @@ static bool settle_download(struct ipa *ipa, struct error *error)
     if (download->route > IPA_ROUTE_DIRECT)
         return error_set(error, "the IPA's download route is none of the three");
     struct bytes *copies = ARENA_ARRAY(&ipa->copies, struct bytes, download->ci_count);
-    for (size_t i = 0; i < download->ci_count; i++)
-        copies[i] = arena_copy(&ipa->copies, download->ci_certificates[i]);
+    size_t len = 0;
+    for (size_t i = 0; i < download->ci_count; i++) {
+        if (!download->ci_certificates[i].len)
+            return error_set(error, "the IPA's CI certificate %zu is empty", i + 1);
+        len += download->ci_certificates[i].len;
+    }
+    uint8_t *row = ARENA_ARRAY(&ipa->copies, uint8_t, len);
+    ipa->ci_certificates = (struct bytes){row, len};
+    for (size_t i = 0; i < download->ci_count; i++) {
+        const struct bytes certificate = download->ci_certificates[i];
+        copies[i] = (struct bytes){memcpy(row, certificate.data, certificate.len), certificate.len};
+        row += certificate.len;
+    }
     download->ci_certificates = copies;
+    if (download->route == IPA_ROUTE_BY_EIM && !download->ci_count)
+        download->route = IPA_ROUTE_INDIRECT;
     ipa_set_confirmation_code(ipa, download->confirmation_code);
     download->confirmation_code = NULL;
     return true;
@@ -113,6 +126,8 @@ bool ipa_init(struct ipa *ipa, const struct ipa_config *config, struct error *er
     ipa->config.saved = BYTES_NONE;
     ipa->schedule =
         (struct ipa_schedule){.interval = ipa->config.poll_interval, .backoff = ipa->config.backoff};
+    ipa->posting = ipa->schedule;
+    ipa_schedule_begin(&ipa->posting, CLOCK_NEVER);
     ipa->memory = (struct ipa_memory){.save = config->save, .save_context = config->save_context};
     if (config->saved.len && !ipa_memory_restore(&ipa->memory, config->saved, error))
         return error_wrap(error, "the IPA's saved memory");

@@ -1,6 +1,6 @@
 #include "ipa/connection.h"
 
-#include "ipa/esipa_http.h"
+#include "ipa/http_binding.h"
 
 static bool read_profile_access(const struct ipa *ipa, struct arena *arena, struct connectivity *access)
 {
@@ -44,55 +44,57 @@ struct connectivity ipa_read_access(const struct ipa *ipa, struct arena *arena)
     return configured;
 }
 
-bool ipa_tls_options(const struct ipa *ipa, const struct ipa_eim *eim, bool omit_sni,
+bool ipa_tls_options(const struct ipa *ipa, const struct ipa_server *server, bool omit_sni,
                      struct tls_options *options, struct error *error)
 {
     const struct ipa_config *config = &ipa->config;
-    const struct sgp32_eim_configuration_data_trusted_public_key_data_tls *anchor =
-        eim->configuration->trusted_public_key_data_tls;
     *options = (struct tls_options){
-        .host = eim->host,
+        .host = server->host,
         .omit_sni = omit_sni,
         .now = config->clock->now,
         .versions = config->tls_versions,
         .max_fragment = config->tls_max_fragment,
-        .resumable = config->tls_resumption,
-        .session = eim->contact->tls_session,
+        .resumable = config->tls_resumption && server->tls_session,
+        .session = server->tls_session ? *server->tls_session : BYTES_NONE,
+        .anchor_key = server->anchor_key,
+        .anchor_certificate = server->anchor_certificate,
         .key_log = config->tls_key_log,
     };
-    if (anchor) {
-        options->anchor_key = anchor->trusted_eim_pk_tls;
-        options->anchor_certificate = anchor->trusted_certificate_tls;
-    } else if (config->kind == IPA_IN_DEVICE) {
+    if (server->party != PARTY_EIM) {
+        options->anchor_certificate = ipa->ci_certificates;
+        return ipa->ci_certificates.len ||
+               error_set(error, "the IPA has no CI certificate, so the %s cannot be verified",
+                         ipa_server_role(server->party));
+    }
+    if (!server->has_anchor && config->kind == IPA_IN_DEVICE) {
         options->anchor_key = config->device.anchor_key;
         options->anchor_certificate = config->device.anchor_certificate;
     }
-    return anchor || options->anchor_key.len || options->anchor_certificate.len ||
+    return server->has_anchor || options->anchor_key.len || options->anchor_certificate.len ||
            error_set(
                error,
                "the eIM's configuration has no trustedPublicKeyDataTls, so the server cannot be verified");
 }
 
 /* SGP.32 v1.3 2.6.3: any fatal alert but unrecognized_name earns one attempt without SNI. */
-bool ipa_retries_without_sni(const struct ipa *ipa, const struct ipa_eim *eim, bool omitted, int alert,
+bool ipa_retries_without_sni(const struct ipa *ipa, const struct ipa_server *server, bool omitted, int alert,
                              const char *cause)
 {
-    if (alert < 0 || alert == TLS_ALERT_UNRECOGNIZED_NAME || omitted || eim->address.ip_len)
+    if (alert < 0 || alert == TLS_ALERT_UNRECOGNIZED_NAME || omitted || server->address.ip_len)
         return false;
     trace_state(ipa->config.trace, PARTY_IPA, "reconnecting", "without a server name, after: %s", cause);
     return true;
 }
 
-/* RFC 9112 9.3.1: the server's close crossed the request, and ESipa calls bear repeating. */
+/* RFC 9112 9.3.1: the server's close crossed the request, and the calls bear repeating. */
 void ipa_trace_reconnection(const struct ipa *ipa, const char *cause)
 {
     trace_state(ipa->config.trace, PARTY_IPA, "reconnecting", "%s", cause);
 }
 
-static void emit(const struct trace *trace, bool outward, enum trace_layer layer, const char *name,
-                 const char *text, struct bytes bytes)
+static void emit(const struct trace *trace, enum party peer, bool outward, enum trace_layer layer,
+                 const char *name, const char *text, struct bytes bytes)
 {
-    const enum party peer = layer == TRACE_DNS ? PARTY_DNS : PARTY_EIM;
     trace_emit(trace, (struct trace_event){.from = outward ? PARTY_IPA : peer,
                                            .to = outward ? peer : PARTY_IPA,
                                            .layer = layer,
@@ -103,17 +105,17 @@ static void emit(const struct trace *trace, bool outward, enum trace_layer layer
 
 void ipa_trace_dns(const struct trace *trace, bool outward, const char *text, struct bytes message)
 {
-    emit(trace, outward, TRACE_DNS, outward ? "Query" : "Answer", text, message);
+    emit(trace, PARTY_DNS, outward, TRACE_DNS, outward ? "Query" : "Answer", text, message);
 }
 
-void ipa_trace_client_hello(const struct ipa *ipa, const struct ipa_eim *eim, bool omit_sni,
+void ipa_trace_client_hello(const struct ipa *ipa, const struct ipa_server *server, bool omit_sni,
                             struct bytes hello)
 {
-    emit(ipa->config.trace, true, TRACE_TLS, "ClientHello", omit_sni ? "without a server name" : eim->host,
-         hello);
+    emit(ipa->config.trace, server->party, true, TRACE_TLS, "ClientHello",
+         omit_sni ? "without a server name" : server->host, hello);
 }
 
-void ipa_trace_handshake(const struct ipa *ipa, const struct tls_info *info)
+void ipa_trace_handshake(const struct ipa *ipa, const struct ipa_server *server, const struct tls_info *info)
 {
     if (!trace_wants(ipa->config.trace, TRACE_TLS))
         return;
@@ -121,34 +123,38 @@ void ipa_trace_handshake(const struct ipa *ipa, const struct tls_info *info)
     buf_printf(&text, "%s, %s%s", info->version, info->suite, info->resumed ? ", resumed" : "");
     if (info->max_fragment)
         buf_printf(&text, ", max_fragment_length %u", info->max_fragment);
-    emit(ipa->config.trace, false, TRACE_TLS, "Handshake", buf_text(&text), BYTES_NONE);
+    emit(ipa->config.trace, server->party, false, TRACE_TLS, "Handshake", buf_text(&text), BYTES_NONE);
     buf_free(&text);
 }
 
 void ipa_call_sent(struct ipa *ipa, struct bytes wire)
 {
+    const struct ipa_call *call = ipa_cycle_call(ipa->cycle);
     ipa_cycle_sent(ipa->cycle);
-    emit(ipa->config.trace, true, TRACE_HTTP, "POST", ipa->config.path, wire);
+    emit(ipa->config.trace, call->server->party, true, TRACE_HTTP, "POST", ipa_http_path(call, &ipa->config),
+         wire);
 }
 
 void ipa_call_answered(struct ipa *ipa, const struct http_reply *reply, struct bytes wire)
 {
     struct error status;
     error_format(&status, "%u %s", reply->status, reply->reason);
-    emit(ipa->config.trace, false, TRACE_HTTP, "POST", status.text, wire);
+    emit(ipa->config.trace, ipa_cycle_call(ipa->cycle)->server->party, false, TRACE_HTTP, "POST", status.text,
+         wire);
     ipa_http_answer(ipa->cycle, reply, ipa->config.trace);
 }
 
 static const struct {
     const char *before, *after; /* around what the stage is about; a resolver's errors say that already */
-    const char *awaited;
-    const char *repetition; /* how a cause may begin that says the same again */
+    const char *awaited;        /* NULL for the server's reply */
+    const char *repetition;     /* how a cause may begin that says the same again */
 } stages[] = {
     [IPA_STAGE_LOOK_UP] = {NULL, NULL, "the DNS look-up", ""},
     [IPA_STAGE_CONNECTING] = {"connecting to ", "", "the connection", ""},
     [IPA_STAGE_HANDSHAKE] = {"TLS handshake with ", "", "the TLS handshake", "TLS handshake failed: "},
-    [IPA_STAGE_AWAITING] = {"no reply to ", "", "the eIM's reply", "no reply: "},
-    [IPA_STAGE_READING] = {"the HTTP reply to ", " is unreadable", "the eIM's reply", ""},
+    [IPA_STAGE_VERIFYING] = {"TLS handshake with ", "", "the TLS handshake", "TLS handshake failed: "},
+    [IPA_STAGE_AWAITING] = {"no reply to ", "", NULL, "no reply: "},
+    [IPA_STAGE_READING] = {"the HTTP reply to ", " is unreadable", NULL, ""},
 };
 
 void ipa_call_failed(struct ipa *ipa, enum ipa_stage stage, const char *peer, const char *cause)
@@ -160,14 +166,18 @@ void ipa_call_failed(struct ipa *ipa, enum ipa_stage stage, const char *peer, co
                  cause + (bytes_starts_with(bytes_of_text(cause), repetition) ? repetition.len : 0));
     if (stages[stage].before)
         error_prefix(&error, "%s%s%s", stages[stage].before, subject, stages[stage].after);
-    ipa_cycle_fail(ipa->cycle, IPA_NO_ANSWER, error.text);
+    ipa_cycle_fail(ipa->cycle, stage == IPA_STAGE_VERIFYING ? IPA_UNUSABLE : IPA_NO_ANSWER, error.text);
 }
 
 void ipa_call_timed_out(struct ipa *ipa, enum ipa_stage stage)
 {
     struct buf text = {0};
-    buf_printf(&text, "%s timed out: %s did not end within ", stages[stage].awaited,
-               ipa_cycle_call(ipa->cycle)->function->name);
+    const struct ipa_call *call = ipa_cycle_call(ipa->cycle);
+    if (stages[stage].awaited)
+        buf_add_text(&text, stages[stage].awaited);
+    else
+        buf_printf(&text, "the %s's reply", ipa_server_role(call->server->party));
+    buf_printf(&text, " timed out: %s did not end within ", call->function->name);
     clock_format_duration(&text, ipa->config.watchdog);
     trace_state(ipa->config.trace, PARTY_IPA, "watchdog", "%s", buf_text(&text));
     ipa_cycle_fail(ipa->cycle, IPA_NO_ANSWER, buf_text(&text));

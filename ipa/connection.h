@@ -4,7 +4,9 @@
 #include "ipa/agent.h"
 
 enum {
-    IPA_BODY_LIMIT = 1024 * 1024
+    IPA_BODY_LIMIT = 1024 * 1024,
+    /* So many more bytes of a reply start the watchdog again, since a profile takes minutes on NB-IoT. */
+    IPA_PROGRESS = 4096,
 };
 
 /* How far a call has got, for saying what failed. */
@@ -12,6 +14,7 @@ enum ipa_stage {
     IPA_STAGE_LOOK_UP,
     IPA_STAGE_CONNECTING,
     IPA_STAGE_HANDSHAKE,
+    IPA_STAGE_VERIFYING, /* the handshake, where the server's certificate is refused */
     IPA_STAGE_AWAITING,
     IPA_STAGE_READING,
 };
@@ -20,19 +23,19 @@ enum ipa_stage {
  * in the arena, and fit into OPEN CHANNEL. */
 struct connectivity ipa_read_access(const struct ipa *ipa, struct arena *arena);
 
-/* False if there is no anchor. The options point into the eIM and the configuration. */
-MUST_CHECK bool ipa_tls_options(const struct ipa *ipa, const struct ipa_eim *eim, bool omit_sni,
+/* False if there is no anchor. The options point into the server and the configuration. */
+MUST_CHECK bool ipa_tls_options(const struct ipa *ipa, const struct ipa_server *server, bool omit_sni,
                                 struct tls_options *options, struct error *error);
 /* After a failed handshake; `alert` is as from tls_alert_received. It traces a yes. */
-bool ipa_retries_without_sni(const struct ipa *ipa, const struct ipa_eim *eim, bool omitted, int alert,
+bool ipa_retries_without_sni(const struct ipa *ipa, const struct ipa_server *server, bool omitted, int alert,
                              const char *cause);
 /* A kept connection ended before any reply. */
 void ipa_trace_reconnection(const struct ipa *ipa, const char *cause);
 
 void ipa_trace_dns(const struct trace *trace, bool outward, const char *text, struct bytes message);
-void ipa_trace_client_hello(const struct ipa *ipa, const struct ipa_eim *eim, bool omit_sni,
+void ipa_trace_client_hello(const struct ipa *ipa, const struct ipa_server *server, bool omit_sni,
                             struct bytes hello);
-void ipa_trace_handshake(const struct ipa *ipa, const struct tls_info *info);
+void ipa_trace_handshake(const struct ipa *ipa, const struct ipa_server *server, const struct tls_info *info);
 
 /* These four are about the cycle's call. `wire` is the message outside TLS. */
 void ipa_call_sent(struct ipa *ipa, struct bytes wire);

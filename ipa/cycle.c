@@ -19,9 +19,16 @@ enum cycle_state cycle_make_call(struct ipa_cycle *cycle, const struct ipa_funct
     cycle->call.request = der_encode(function->request, &cycle->message, request, &error);
     if (!cycle->call.request.data)
         return cycle_end_visit(cycle, IPA_FAILED, error.text);
+    cycle->call.server = &cycle->call.eim->server;
     cycle->call.function = function;
+    cycle->call.pause = 0;
     cycle->sent = false;
     return cycle->state;
+}
+
+struct ipa_job cycle_job(const struct ipa_cycle *cycle, const struct ipa_eim *eim, struct arena *arena)
+{
+    return (struct ipa_job){&cycle->setup.card, eim, &cycle->setup.device, cycle->setup.trace, arena};
 }
 
 const void *cycle_decode(struct ipa_cycle *cycle, const struct der_type *type, struct bytes response,
@@ -51,7 +58,7 @@ const char *cycle_describe_code(struct ipa_cycle *cycle, const struct der_type *
     return description;
 }
 
-/* `enter` stays in its state only by making a call. */
+/* `enter` runs again and again, until it makes a call or leaves its state. */
 static const struct {
     enum cycle_state (*enter)(struct ipa_cycle *cycle);
     enum cycle_state (*answered)(struct ipa_cycle *cycle, struct bytes response);
@@ -65,6 +72,11 @@ static const struct {
                                     cycle_stored_item_failed},
     [CYCLE_FETCHING_PACKAGE] = {cycle_fetch_package, cycle_package_answered, cycle_fetch_failed},
     [CYCLE_SENDING_NEW_RESULT] = {cycle_send_result, cycle_new_result_answered, cycle_new_result_failed},
+    [CYCLE_SENDING_DOWNLOAD_RESULT] = {cycle_send_download_result, cycle_download_result_answered,
+                                       cycle_download_result_failed},
+    [CYCLE_CONTINUING_DOWNLOAD] = {cycle_continue_download, NULL, NULL},
+    [CYCLE_DOWNLOADING] = {cycle_download, cycle_download_answered, cycle_download_failed},
+    [CYCLE_POSTING_NOTIFICATION] = {cycle_post_notification, cycle_posting_answered, cycle_posting_failed},
 };
 
 static void run(struct ipa_cycle *cycle, enum cycle_state state)
@@ -90,6 +102,7 @@ void ipa_cycle_free(struct ipa_cycle *cycle)
 {
     if (!cycle)
         return;
+    cycle_drop_download(cycle);
     arena_free(&cycle->arena);
     arena_free(&cycle->message);
     free(cycle);
@@ -100,13 +113,18 @@ const struct ipa_call *ipa_cycle_call(const struct ipa_cycle *cycle)
     return cycle->call.function ? &cycle->call : NULL;
 }
 
+static enum trace_layer layer_of(const struct ipa_call *call)
+{
+    return call->server->party == PARTY_EIM ? TRACE_ESIPA : TRACE_ES9;
+}
+
 void ipa_cycle_sent(struct ipa_cycle *cycle)
 {
     const struct ipa_function *function = cycle->call.function;
     cycle->sent = true;
     trace_emit(cycle->setup.trace, (struct trace_event){.from = PARTY_IPA,
-                                                        .to = PARTY_EIM,
-                                                        .layer = TRACE_ESIPA,
+                                                        .to = cycle->call.server->party,
+                                                        .layer = layer_of(&cycle->call),
                                                         .name = function->name,
                                                         .bytes = cycle->call.request,
                                                         .type = function->request});
@@ -114,12 +132,18 @@ void ipa_cycle_sent(struct ipa_cycle *cycle)
 
 void ipa_cycle_answer(struct ipa_cycle *cycle, struct bytes response)
 {
+    ipa_cycle_answer_with(cycle, response, NULL);
+}
+
+void ipa_cycle_answer_with(struct ipa_cycle *cycle, struct bytes response, const char *remark)
+{
+    cycle->remark = remark;
     const struct ipa_function *function = cycle->call.function;
-    trace_emit(cycle->setup.trace, (struct trace_event){.from = PARTY_EIM,
+    trace_emit(cycle->setup.trace, (struct trace_event){.from = cycle->call.server->party,
                                                         .to = PARTY_IPA,
-                                                        .layer = TRACE_ESIPA,
+                                                        .layer = layer_of(&cycle->call),
                                                         .name = function->name,
-                                                        .text = function->response ? NULL : "delivered",
+                                                        .text = function->response ? remark : "delivered",
                                                         .bytes = function->response ? response : BYTES_NONE,
                                                         .type = function->response});
     run(cycle, states[cycle->state].answered(cycle, arena_copy(&cycle->message, response)));
@@ -139,6 +163,11 @@ void ipa_cycle_abort(struct ipa_cycle *cycle, const char *cause)
 enum ipa_outcome ipa_cycle_outcome(const struct ipa_cycle *cycle)
 {
     return cycle->outcome;
+}
+
+bool ipa_cycle_left_notifications(const struct ipa_cycle *cycle)
+{
+    return cycle->notifications_wait;
 }
 
 const char *ipa_cycle_reason(const struct ipa_cycle *cycle)

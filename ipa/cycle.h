@@ -1,12 +1,13 @@
 /* One poll (SGP.32 3.1.1.1). It visits in turn each eIM that is owed one: it delivers what the card still
- * holds, then fetches, runs and reports packages until there are none. It calls the card at once, and leaves
- * ESipa to its owner:
+ * holds, then fetches, runs and reports packages until there are none. Last it posts the notifications that
+ * no eIM is to forward. It calls the card at once, and leaves the servers to its owner:
  *
  *     while ((call = ipa_cycle_call(cycle)))
  *         ... ipa_cycle_sent(cycle), and some time later ipa_cycle_answer or ipa_cycle_fail ...
  */
 #pragma once
 
+#include "ipa/call.h"
 #include "ipa/package.h"
 
 enum {
@@ -18,6 +19,8 @@ enum {
     IPA_ACKNOWLEDGEMENT_LIMIT = 1024,
     /* Only eIMs that keep adding others come near it. */
     IPA_VISITS_PER_CYCLE = 512,
+    /* With the SM-DS and for each of its events; the others wait there for the next trigger. */
+    IPA_SESSIONS_PER_TRIGGER = 9,
 };
 
 /* How long the result of a deleted eIM is offered at its former address. */
@@ -31,24 +34,6 @@ struct ipa_setup {
     struct ipa_memory *memory;
     millis now;
     bool may_roll_back;
-};
-
-struct ipa_function {
-    const char *name;
-    const struct der_type *request;
-    const struct der_type *response; /* NULL if the function has none */
-};
-
-/* An ESipa call in its ASN.1 form; another binding translates by the types. */
-struct ipa_call {
-    const struct ipa_eim *eim; /* lives as long as the cycle; the next call may have another */
-    const struct ipa_function *function;
-    struct bytes request;
-};
-
-enum ipa_failure {
-    IPA_NO_ANSWER,
-    IPA_REFUSED, /* the server answered that the function did not run */
 };
 
 enum ipa_outcome {
@@ -69,11 +54,15 @@ const struct ipa_call *ipa_cycle_call(const struct ipa_cycle *cycle);
 void ipa_cycle_sent(struct ipa_cycle *cycle);
 /* `response` is ignored for a function that has none. */
 void ipa_cycle_answer(struct ipa_cycle *cycle, struct bytes response);
+/* The same from a binding that says more about an error than its ASN.1 form holds. */
+void ipa_cycle_answer_with(struct ipa_cycle *cycle, struct bytes response, const char *remark);
 /* A further call may follow, even so. */
 void ipa_cycle_fail(struct ipa_cycle *cycle, enum ipa_failure failure, const char *cause);
 /* Fails it at any point, with no further call. It does nothing to one that is over. */
 void ipa_cycle_abort(struct ipa_cycle *cycle, const char *cause);
 
 enum ipa_outcome ipa_cycle_outcome(const struct ipa_cycle *cycle);
+/* Whether a receiver has not taken a notification that was posted to it. */
+bool ipa_cycle_left_notifications(const struct ipa_cycle *cycle);
 /* Why it ended, for people. */
 NEVER_NULL const char *ipa_cycle_reason(const struct ipa_cycle *cycle);

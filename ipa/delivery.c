@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "ipa/cycle_private.h"
+#include "ipa/download/report.h"
 #include "ipa/rollback.h"
 
 static const struct ipa_function provide_eim_package_result = {
@@ -16,6 +17,11 @@ static const struct ipa_function handle_notification = {
     NULL,
 };
 
+static bool forwards_notifications(const struct ipa_cycle *cycle)
+{
+    return ipa_is_indirect(&cycle->setup.device, cycle->call.eim);
+}
+
 /* Results */
 
 static const struct sgp32_euicc_package_result_data_signed *stored_part(const struct ipa_cycle *cycle)
@@ -27,7 +33,8 @@ enum cycle_state cycle_send_result(struct ipa_cycle *cycle)
 {
     const struct sgp32_eim_package_result_epr_and_notifications both = {
         .euicc_package_result = cycle->result->euicc_package_result,
-        .notification_list = stored_part(cycle) && cycle->visit.patient && !cycle->visit.at_former_address
+        .notification_list = stored_part(cycle) && cycle->visit.patient && !cycle->visit.at_former_address &&
+                                     forwards_notifications(cycle)
                                  ? ipa_outbox_take_bundle(&cycle->outbox, &cycle->message)
                                  : NULL,
     };
@@ -149,9 +156,10 @@ enum cycle_state cycle_new_result_answered(struct ipa_cycle *cycle, struct bytes
 
 enum cycle_state cycle_send_notification(struct ipa_cycle *cycle)
 {
-    cycle->item = ipa_outbox_take_notification(&cycle->outbox);
+    cycle->item =
+        forwards_notifications(cycle) ? ipa_outbox_take_notification(&cycle->outbox, BYTES_NONE) : NULL;
     if (!cycle->item)
-        return CYCLE_FETCHING_PACKAGE;
+        return CYCLE_SENDING_DOWNLOAD_RESULT;
     arena_free(&cycle->message);
     const struct sgp32_handle_notification_esipa request = {.pending_notification =
                                                                 cycle->item->notification};
@@ -161,6 +169,47 @@ enum cycle_state cycle_send_notification(struct ipa_cycle *cycle)
 enum cycle_state cycle_notification_answered(struct ipa_cycle *cycle, struct bytes response)
 {
     (void)response;
+    ipa_note_notification_taken(cycle->call.eim->contact, cycle->item->notification);
     ipa_outbox_remove(&cycle->outbox, cycle->item->seq_number);
     return CYCLE_SENDING_NOTIFICATION;
+}
+
+/* The results of download triggers */
+
+enum cycle_state cycle_send_download_result(struct ipa_cycle *cycle)
+{
+    struct bytes *owed = &cycle->call.eim->contact->download.owed;
+    if (!owed->data)
+        return CYCLE_CONTINUING_DOWNLOAD;
+    arena_free(&cycle->message);
+    cycle->result =
+        DER_DECODE(sgp32_eim_package_result, &cycle->message, arena_copy(&cycle->message, *owed), NULL);
+    if (cycle->result)
+        return cycle_send_result(cycle);
+    trace_state(cycle->setup.trace, PARTY_IPA, "result-dropped",
+                "the saved result of a download is unreadable");
+    bytes_free(owed);
+    return CYCLE_CONTINUING_DOWNLOAD;
+}
+
+enum cycle_state cycle_download_result_failed(struct ipa_cycle *cycle, enum ipa_failure failure,
+                                              const char *cause)
+{
+    (void)failure;
+    cycle->visit.delivery_failed = cycle->visit.delivery_failed || cycle->sent;
+    if (!cycle->sent || cycle->visit.patient)
+        return cycle_end_visit(cycle, IPA_FAILED, cause);
+    trace_state(cycle->setup.trace, PARTY_IPA, "item-kept", "the result of a download waits: %s", cause);
+    return CYCLE_CONTINUING_DOWNLOAD;
+}
+
+enum cycle_state cycle_download_result_answered(struct ipa_cycle *cycle, struct bytes response)
+{
+    const char *cause = read_acknowledgements(cycle, response);
+    if (cause && cycle->visit.patient)
+        return cycle_download_result_failed(cycle, IPA_REFUSED, cause);
+    if (cause)
+        trace_state(cycle->setup.trace, PARTY_IPA, "result-dropped", "the result of a download: %s", cause);
+    bytes_free(&cycle->call.eim->contact->download.owed);
+    return CYCLE_CONTINUING_DOWNLOAD;
 }

@@ -6,29 +6,52 @@ const char *ipa_card_fault(const struct ipa_card *card)
     return card->fault && card->fault->text[0] ? card->fault->text : NULL;
 }
 
+struct bytes ipa_es10_bytes(const struct ipa_card *card, struct arena *arena, const char *name,
+                            struct bytes request, struct error *error)
+{
+    struct buf received = {0};
+    const uint16_t sw = card->es10(card->card, request, &received);
+    const struct bytes response = arena_copy(arena, buf_bytes(&received));
+    buf_free(&received);
+    if (!sw && ipa_card_fault(card))
+        error_format(error, "%s", ipa_card_fault(card));
+    else if (sw != SW_OK)
+        error_format(error, "the card answered %s with status %04X", name, sw);
+    return sw == SW_OK ? response : BYTES_NONE;
+}
+
 const void *ipa_es10(const struct ipa_card *card, struct arena *arena, const struct der_type *request_type,
                      const void *request, const struct der_type *response_type, struct error *error)
 {
     const struct bytes encoded = der_encode(request_type, arena, request, error);
-    if (!encoded.data)
+    const struct bytes response =
+        encoded.data ? ipa_es10_bytes(card, arena, request_type->name, encoded, error) : BYTES_NONE;
+    if (!response.data)
         return NULL;
-    struct buf received = {0};
-    const uint16_t sw = card->es10(card->card, encoded, &received);
-    const struct bytes response = arena_copy(arena, buf_bytes(&received));
-    buf_free(&received);
-    if (!sw && ipa_card_fault(card)) {
-        error_format(error, "%s", ipa_card_fault(card));
-        return NULL;
-    }
-    if (sw != SW_OK) {
-        error_format(error, "the card answered %s with status %04X", request_type->name, sw);
-        return NULL;
-    }
     struct der_report report = {.keep_damaged_items = true};
     const void *value = der_decode(response_type, arena, response, &report);
     if (!value)
         error_format(error, "the card's answer is unreadable: %s", report.error.text);
     return value;
+}
+
+static const char *scalar_text(struct arena *arena, const struct der_type *type, const void *value)
+{
+    struct buf text = {0};
+    der_dump_scalar(&text, type, value, 0);
+    const char *copy = arena_text(arena, buf_bytes(&text));
+    buf_free(&text);
+    return copy;
+}
+
+const char *ipa_code_text(struct arena *arena, const struct der_type *type, int64_t code)
+{
+    return scalar_text(arena, type, &code);
+}
+
+const char *ipa_oid_text(struct arena *arena, struct bytes oid)
+{
+    return scalar_text(arena, &(struct der_type){.kind = DER_OID}, &oid);
 }
 
 int64_t ipa_result_code(const struct der_type *type, const void *response)
@@ -71,21 +94,54 @@ ipa_retrieve(const struct ipa_card *card, struct arena *arena,
     return response;
 }
 
-bool ipa_read_profiles(const struct ipa_card *card, struct arena *arena, struct ipa_profiles *profiles,
-                       struct error *error)
+#define PROFILE(member) DER_MEMBER(sgp32_profile_info, member)
+
+/* NULL unless it holds the list. */
+static const struct sgp32_profile_info_list_response *
+list_profiles(const struct ipa_card *card, struct arena *arena, der_members wanted, struct error *error)
 {
-    const der_members wanted =
-        DER_MEMBER(sgp32_profile_info, iccid) | DER_MEMBER(sgp32_profile_info, profile_state) |
-        DER_MEMBER(sgp32_profile_info, ecall_indication) | DER_MEMBER(sgp32_profile_info, fallback_attribute);
     const struct sgp22_profile_info_list_request request = {
         .tag_list = der_write_tag_list(&sgp32_profile_info_type, arena, wanted),
     };
     const struct sgp32_profile_info_list_response *response = IPA_ES10(
         card, arena, sgp22_profile_info_list_request, &request, sgp32_profile_info_list_response, error);
+    if (!response || response->profile_info_list_ok)
+        return response;
+    error_format(error, "the card answered GetProfilesInfo with an error");
+    return NULL;
+}
+
+bool ipa_holds_operational(const struct ipa_card *card, struct arena *arena, bool *holds, struct error *error)
+{
+    const struct sgp32_profile_info_list_response *response =
+        list_profiles(card, arena, PROFILE(profile_class), error);
+    *holds = false;
+    for (size_t i = 0; response && i < response->profile_info_list_ok->count; i++) {
+        const struct der_int class = response->profile_info_list_ok->items[i].profile_class;
+        *holds = *holds || !class.present || class.value == SGP22_PROFILE_CLASS_OPERATIONAL;
+    }
+    return response != NULL;
+}
+
+bool ipa_holds_profile(const struct ipa_card *card, struct arena *arena, struct bytes iccid)
+{
+    const struct sgp32_profile_info_list_response *response =
+        list_profiles(card, arena, PROFILE(iccid), NULL);
+    for (size_t i = 0; response && i < response->profile_info_list_ok->count; i++)
+        if (bytes_equal(response->profile_info_list_ok->items[i].iccid, iccid))
+            return true;
+    return false;
+}
+
+bool ipa_read_profiles(const struct ipa_card *card, struct arena *arena, struct ipa_profiles *profiles,
+                       struct error *error)
+{
+    const struct sgp32_profile_info_list_response *response = list_profiles(
+        card, arena,
+        PROFILE(iccid) | PROFILE(profile_state) | PROFILE(ecall_indication) | PROFILE(fallback_attribute),
+        error);
     if (!response)
         return false;
-    if (!response->profile_info_list_ok)
-        return error_set(error, "the card answered GetProfilesInfo with an error");
     *profiles = (struct ipa_profiles){0};
     for (size_t i = 0; i < response->profile_info_list_ok->count; i++) {
         const struct sgp32_profile_info *profile = &response->profile_info_list_ok->items[i];

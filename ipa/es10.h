@@ -16,6 +16,9 @@ struct ipa_card {
 /* NULL while the way to the card is sound. */
 const char *ipa_card_fault(const struct ipa_card *card);
 
+/* The response, in the arena; absent if the card refuses. `name` is for the error. */
+MUST_CHECK struct bytes ipa_es10_bytes(const struct ipa_card *card, struct arena *arena, const char *name,
+                                       struct bytes request, struct error *error);
 /* The decoded response, in the arena. NULL if the card refuses or its answer is unreadable. */
 MUST_CHECK const void *ipa_es10(const struct ipa_card *card, struct arena *arena,
                                 const struct der_type *request_type, const void *request,
@@ -32,6 +35,9 @@ enum ipa_order {
     IPA_ORDER_LATER, /* the card is busy, or did not answer */
 };
 
+/* As the codec shows them: "invalidSignature(2)" and "2.999.10". */
+NEVER_NULL const char *ipa_code_text(struct arena *arena, const struct der_type *type, int64_t code);
+NEVER_NULL const char *ipa_oid_text(struct arena *arena, struct bytes oid);
 /* For a response whose first member is its result code. */
 int64_t ipa_result_code(const struct der_type *type, const void *response);
 void ipa_describe_refusal(const struct der_type *type, const void *response, struct error *error);
@@ -55,7 +61,10 @@ struct ipa_profiles {
 
 MUST_CHECK bool ipa_read_profiles(const struct ipa_card *card, struct arena *arena,
                                   struct ipa_profiles *profiles, struct error *error);
-/* False too for a card that cannot tell. */
+MUST_CHECK bool ipa_holds_operational(const struct ipa_card *card, struct arena *arena, bool *holds,
+                                      struct error *error);
+/* Both are false too for a card that cannot tell. */
+bool ipa_holds_profile(const struct ipa_card *card, struct arena *arena, struct bytes iccid);
 bool ipa_in_emergency(const struct ipa_card *card, struct arena *arena);
 
 /* What the card's signed result says that a package has done. */

@@ -123,30 +123,42 @@ static void read_card_information(const struct ipa_job *job, der_members wanted,
 }
 
 /* SGP.22 4.2: digits in swapped pairs, then the Luhn check digit (TS 23.003 annex B) above a filler. */
-static const struct sgp22_device_info *device_info_of(struct arena *arena, const char *imei)
+const struct sgp22_device_info *ipa_device_info(struct arena *arena, const char *imei)
 {
     uint8_t *coded = ARENA_ARRAY(arena, uint8_t, IMEI_LEN);
     int sum = 0;
-    for (size_t i = 0; i < IMEI_BODY_DIGITS; i += 2) {
+    for (size_t i = 0; imei && i < IMEI_BODY_DIGITS; i += 2) {
         const int first = imei[i] - '0';
         const int second = imei[i + 1] - '0';
         coded[i / 2] = (uint8_t)(second << 4 | first);
         sum += first + 2 * second / 10 + 2 * second % 10;
     }
     coded[IMEI_LEN - 1] = (uint8_t)((10 - sum % 10) % 10 << 4 | 0x0F);
-    return ARENA_VALUE(arena, struct sgp22_device_info, .tac = {coded, TAC_LEN}, .imei = {coded, IMEI_LEN},
+    return ARENA_VALUE(arena, struct sgp22_device_info, .tac = {coded, TAC_LEN},
+                       .imei = imei ? (struct bytes){coded, IMEI_LEN} : BYTES_NONE,
                        .device_capabilities = ARENA_NEW(arena, struct sgp22_device_capabilities));
+}
+
+bool ipa_is_indirect(const struct ipa_device *device, const struct ipa_eim *eim)
+{
+    return device->download.route == IPA_ROUTE_BY_EIM ? eim->configuration->indirect_profile_download
+                                                      : device->download.route == IPA_ROUTE_INDIRECT;
+}
+
+static uint64_t features_of(enum ipa_download_route route)
+{
+    return (route == IPA_ROUTE_INDIRECT ? 0 : SGP32_IPA_FEATURES_DIRECT_RSP_SERVER_COMMUNICATION) |
+           (route == IPA_ROUTE_DIRECT ? 0 : SGP32_IPA_FEATURES_INDIRECT_RSP_SERVER_COMMUNICATION);
 }
 
 static void describe_ipa(const struct ipa_job *job, struct sgp32_ipa_euicc_data *data)
 {
     data->association_token = job->eim->configuration->association_token;
-    /* Indirect, since notifications go by way of the eIM. */
     data->ipa_capabilities = ARENA_VALUE(job->arena, struct sgp32_ipa_capabilities,
-                                         .ipa_features = SGP32_IPA_FEATURES_INDIRECT_RSP_SERVER_COMMUNICATION,
+                                         .ipa_features = features_of(job->device->download.route),
                                          .ipa_supported_protocols = DER_BITS(job->device->protocols));
     if (job->device->imei)
-        data->device_info = device_info_of(job->arena, job->device->imei);
+        data->device_info = ipa_device_info(job->arena, job->device->imei);
 }
 
 /* No members if the list is cut short or names no item. */

@@ -70,7 +70,8 @@ enum ipa_download_route {
 
 struct ipa_download {
     enum ipa_download_route route;
-    /* The anchors for TLS on ES9+ and ES11, in DER. With none, no such server is called. */
+    /* The anchors for TLS on ES9+ and ES11, in DER. With none, no such server is called, and the first
+     * route is the second. */
     const struct bytes *ci_certificates;
     size_t ci_count;
     const char *confirmation_code; /* that the device holds, in UTF-8 */

@@ -24,6 +24,10 @@ static void free_contact(struct ipa_contact **link)
     bytes_free(&contact->id);
     bytes_free(&contact->former);
     bytes_free(&contact->tls_session);
+    bytes_free(&contact->download.trigger);
+    bytes_free(&contact->download.success);
+    bytes_free(&contact->download.owed);
+    bytes_free(&contact->download.transaction_id);
     free(contact);
 }
 

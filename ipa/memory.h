@@ -18,6 +18,15 @@ void ipa_stopwatch_run(struct ipa_stopwatch *watch, bool run, millis now);
 /* When it shows `limit`; CLOCK_NEVER if it stands, or if that is the limit. */
 millis ipa_stopwatch_due(const struct ipa_stopwatch *watch, millis limit);
 
+/* An eIM's latest download trigger. Each of the bytes may be absent. */
+struct ipa_download_record {
+    struct bytes trigger;
+    struct bytes success;        /* the EimPackageResult of the last profile that it has installed */
+    struct bytes owed;           /* the one that the eIM has yet to take */
+    struct bytes transaction_id; /* by which the card's installation result is known */
+    bool running;                /* what is owed stands in for the outcome */
+};
+
 /* One eIM. */
 struct ipa_contact {
     struct ipa_contact *next;
@@ -26,6 +35,7 @@ struct ipa_contact {
     /* Its EimConfigurationData from before an eCO, kept while results for it are on the card. */
     struct bytes former;
     millis former_since;
+    struct ipa_download_record download;
 
     /* The rest is not saved. */
     bool associated;
@@ -81,6 +91,10 @@ struct ipa_memory {
     /* Not saved: no poll succeeds before the next registration. */
     uint8_t plmn[PLMN_LEN];
     bool plmn_known;
+
+    /* Nor are these. */
+    uint64_t downloads_finished;
+    uint64_t downloads_failed;
 };
 
 void ipa_memory_free(struct ipa_memory *memory);

@@ -1,5 +1,5 @@
-/* The memory as bytes: one TLV that holds a fixed run of numbers and strings, and four more for each eIM.
- * The same walk writes and reads it. */
+/* The memory as bytes: one TLV that holds a fixed run of numbers and strings, and four more for each eIM,
+ * with a further run for one that has triggered a download. The same walk writes and reads it. */
 #include <inttypes.h>
 
 #include "ipa/memory.h"
@@ -11,7 +11,8 @@ enum {
     FORMAT_VERSION = 1,
     TAG_MEMORY = 0x70,
     TAG_NUMBER = 0x80,
-    TAG_STRING = 0x81, /* empty for one that is absent */
+    TAG_STRING = 0x81,   /* empty for one that is absent */
+    TAG_DOWNLOAD = 0x82, /* empty: the run follows it */
     NUMBER_LEN = 8,
     ALL_CAUSES = (2 << SGP32_STATE_CHANGE_CAUSE_DEVICE_CHANGE) - 1,
 };
@@ -93,12 +94,29 @@ static void walk_head(struct walk *walk, struct ipa_memory *memory)
     fallback->outage.elapsed = number(walk, "outage", fallback->outage.elapsed, 0, LATEST);
 }
 
+static void walk_download(struct walk *walk, struct ipa_download_record *record)
+{
+    if (walk->out ? !record->trigger.data && !record->owed.data
+                  : !bytes_starts_with(walk->in.rest, BYTES(TAG_DOWNLOAD)))
+        return;
+    if (walk->out)
+        tlv_put(walk->out, TAG_DOWNLOAD, BYTES_EMPTY);
+    else
+        take(walk, TAG_DOWNLOAD, "a download");
+    string(walk, "a download's trigger", &record->trigger);
+    string(walk, "a download's success", &record->success);
+    string(walk, "a download's result", &record->owed);
+    string(walk, "a download's transactionId", &record->transaction_id);
+    record->running = number(walk, "a download's state", record->running, false, true);
+}
+
 /* But for its id. */
 static void walk_contact(struct walk *walk, struct ipa_contact *contact)
 {
     contact->causes = (uint8_t)number(walk, "an eIM's causes", contact->causes, 0, ALL_CAUSES);
     string(walk, "an eIM's former configuration", &contact->former);
     contact->former_since = number(walk, "the time of an eCO", contact->former_since, 0, LATEST);
+    walk_download(walk, &contact->download);
 }
 
 void ipa_memory_commit(struct ipa_memory *memory)

@@ -5,11 +5,16 @@ ipa_sources = files(
   'connection.c',
   'cycle.c',
   'delivery.c',
-  'download_trigger.c',
+  'download/authentication.c',
+  'download/installation.c',
+  'download/policy.c',
+  'download/report.c',
+  'download/session.c',
+  'download/trigger.c',
   'es10.c',
-  'esipa_http.c',
   'euicc_data.c',
   'fallback.c',
+  'http_binding.c',
   'ipad/https.c',
   'ipad/ipad.c',
   'ipad/link.c',
@@ -24,14 +29,16 @@ ipa_sources = files(
   'memory.c',
   'memory_format.c',
   'outbox.c',
+  'posting.c',
   'reject_package.c',
   'retrieval.c',
   'rollback.c',
   'schedule.c',
+  'server.c',
   'visits.c',
 )
 
-ipa_needs = [base_dep, wire_dep, net_dep]
+ipa_needs = [base_dep, wire_dep, certs_dep, net_dep]
 ipa_dep = declare_dependency(
   link_with: static_library('ipa', ipa_sources, dependencies: ipa_needs),
   dependencies: ipa_needs,

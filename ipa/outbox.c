@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "ipa/server.h"
+
 static void add(struct ipa_outbox *outbox, struct ipa_item item)
 {
     struct ipa_item **link = &outbox->items;
@@ -83,6 +85,29 @@ void ipa_outbox_read_notifications(struct ipa_outbox *outbox)
     }
 }
 
+struct bytes ipa_outbox_add_installation(struct ipa_outbox *outbox,
+                                         const struct sgp32_profile_installation_result *result)
+{
+    const struct sgp22_notification_metadata *metadata =
+        result->profile_installation_result_data->notification_metadata;
+    const struct bytes receiver = arena_copy(outbox->arena, metadata->notification_address);
+    const struct sgp32_pending_notification *copy = DER_DECODE(
+        sgp32_pending_notification, outbox->arena, arena_copy(outbox->arena, result->der.tlv), NULL);
+    if (copy)
+        add(outbox, (struct ipa_item){.seq_number = metadata->seq_number,
+                                      .notification = copy,
+                                      .receiver = receiver,
+                                      .unlisted = true});
+    return receiver;
+}
+
+void ipa_outbox_rewind_notifications(struct ipa_outbox *outbox)
+{
+    for (struct ipa_item *item = outbox->items; item; item = item->next)
+        if (item->notification && item->state != IPA_ITEM_DELIVERED)
+            item->state = IPA_ITEM_WAITING;
+}
+
 void ipa_outbox_rewind(struct ipa_outbox *outbox)
 {
     for (struct ipa_item *item = outbox->items; item; item = item->next)
@@ -122,16 +147,16 @@ static bool is_held_back(const struct ipa_outbox *outbox, const struct ipa_item 
     for (const struct ipa_item *earlier = outbox->items; earlier && earlier != item; earlier = earlier->next)
         if (earlier->notification &&
             (earlier->state == IPA_ITEM_BUNDLED || earlier->state == IPA_ITEM_OFFERED) &&
-            bytes_equal(earlier->receiver, item->receiver))
+            ipa_same_address(earlier->receiver, item->receiver))
             return true;
     return false;
 }
 
-struct ipa_item *ipa_outbox_take_notification(struct ipa_outbox *outbox)
+struct ipa_item *ipa_outbox_take_notification(struct ipa_outbox *outbox, struct bytes receiver)
 {
     for (struct ipa_item *item = outbox->items; item; item = item->next)
         if (item->notification && (item->state == IPA_ITEM_WAITING || item->state == IPA_ITEM_BUNDLED) &&
-            !is_held_back(outbox, item)) {
+            (!receiver.data || ipa_same_address(item->receiver, receiver)) && !is_held_back(outbox, item)) {
             item->state = IPA_ITEM_OFFERED;
             return item;
         }

@@ -37,9 +37,13 @@ bool ipa_outbox_read_results(struct ipa_outbox *outbox);
 void ipa_outbox_read_notifications(struct ipa_outbox *outbox);
 /* Copies a result that the card has just given, unless it is an error or is there already. */
 void ipa_outbox_add_result(struct ipa_outbox *outbox, struct bytes result, enum ipa_item_state state);
+/* The same for an installation result, which is waiting. Returns its receiver. */
+struct bytes ipa_outbox_add_installation(struct ipa_outbox *outbox,
+                                         const struct sgp32_profile_installation_result *result);
 
 /* For the next eIM: all that is not delivered waits again. */
 void ipa_outbox_rewind(struct ipa_outbox *outbox);
+void ipa_outbox_rewind_notifications(struct ipa_outbox *outbox);
 /* The first result of that eIM that is not delivered, or NULL. */
 struct ipa_item *ipa_outbox_find_result(const struct ipa_outbox *outbox, struct bytes eim_id);
 struct ipa_item *ipa_outbox_find_number(const struct ipa_outbox *outbox, int64_t seq_number);
@@ -47,7 +51,8 @@ struct ipa_item *ipa_outbox_find_number(const struct ipa_outbox *outbox, int64_t
 /* These mark what they return as offered; NULL when nothing is left. A notification waits for the earlier
  * ones to the same receiver (SGP.22 3.5). */
 struct ipa_item *ipa_outbox_take_result(struct ipa_outbox *outbox, struct bytes eim_id);
-struct ipa_item *ipa_outbox_take_notification(struct ipa_outbox *outbox);
+/* `receiver` is absent for any. */
+struct ipa_item *ipa_outbox_take_notification(struct ipa_outbox *outbox, struct bytes receiver);
 const struct sgp32_pending_notification_list *ipa_outbox_take_bundle(struct ipa_outbox *outbox,
                                                                      struct arena *arena);
 

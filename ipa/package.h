@@ -2,15 +2,24 @@
 #pragma once
 
 #include "ipa/association.h"
+#include "ipa/ipa.h"
 
 /* Each list in an IpaEuiccData holds the lowest numbers that fit in this, and at least one. */
 #define IPA_DATA_LIST_LIMIT 24576
 
-/* What the IPA says about itself. */
+/* What the IPA says about itself, and what it downloads with. */
 struct ipa_device {
     uint64_t protocols; /* SGP32_IPA_SUPPORTED_PROTOCOLS_... */
     const char *imei;   /* its first 14 digits count; NULL if it is unknown */
+    struct ipa_download download;
+    const struct bytes *confirmation_code; /* as it is at the time, in place of the one above */
+    const struct clock *clock;
 };
+
+/* Whether downloads and notifications go by way of that eIM. */
+bool ipa_is_indirect(const struct ipa_device *device, const struct ipa_eim *eim);
+/* With no IMEI it has a type allocation code of zeros, since a download needs one. */
+NEVER_NULL const struct sgp22_device_info *ipa_device_info(struct arena *arena, const char *imei);
 
 /* What a package is run with. Results live in the arena, and point into the package and the eIM. */
 struct ipa_job {
@@ -26,8 +35,6 @@ NEVER_NULL const struct sgp32_eim_package_result *
 ipa_load_euicc_package(const struct ipa_job *job, const struct sgp32_euicc_package_request *request);
 NEVER_NULL const struct sgp32_eim_package_result *
 ipa_euicc_data(const struct ipa_job *job, const struct sgp32_ipa_euicc_data_request *request);
-NEVER_NULL const struct sgp32_eim_package_result *
-ipa_download_trigger(const struct ipa_job *job, const struct sgp32_profile_download_trigger_request *request);
 
 /* For a GetEimPackageResponse that holds nothing to run. NULL unless it is whole and holds something that
  * the eIM may have meant as a package. `cause` is for the trace. */

@@ -112,19 +112,17 @@ enum cycle_state cycle_package_answered(struct ipa_cycle *cycle, struct bytes re
         return cycle_end_visit(cycle, IPA_FAILED,
                                cycle_describe_code(cycle, get_eim_package.response, answer));
 
-    const struct ipa_job job = {
-        &cycle->setup.card, cycle->call.eim, &cycle->setup.device, cycle->setup.trace, &cycle->message,
-    };
+    const struct ipa_job job = cycle_job(cycle, cycle->call.eim, &cycle->message);
     struct ipa_contact *contact = cycle->call.eim->contact;
     contact->packages++;
     if (answer)
         contact->causes &= (uint8_t)~cycle->visit.cause_sent;
     if (answer && answer->euicc_package_request)
         return run_euicc_package(cycle, &job, answer->euicc_package_request);
+    if (answer && answer->profile_download_trigger_request)
+        return cycle_run_trigger(cycle, answer->profile_download_trigger_request);
     if (answer && answer->ipa_euicc_data_request)
         cycle->result = ipa_euicc_data(&job, answer->ipa_euicc_data_request);
-    else if (answer && answer->profile_download_trigger_request)
-        cycle->result = ipa_download_trigger(&job, answer->profile_download_trigger_request);
     else
         cycle->result = ipa_reject_package(&job, response, error.text);
     if (ipa_card_fault(job.card))

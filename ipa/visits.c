@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "ipa/cycle_private.h"
+#include "ipa/download/report.h"
 #include "ipa/rollback.h"
 
 #define NO_EIM "no eIM is associated with the card"
@@ -38,6 +39,10 @@ enum cycle_state cycle_read_card(struct ipa_cycle *cycle)
     cycle->results_known = ipa_outbox_read_results(&cycle->outbox);
     ipa_outbox_read_notifications(&cycle->outbox);
     ipa_rollback_review(memory, &cycle->outbox, cycle->results_known);
+    for (size_t i = 0; i < cycle->eims.count && !ipa_card_fault(&cycle->setup.card); i++) {
+        const struct ipa_job job = cycle_job(cycle, &cycle->eims.items[i], &cycle->message);
+        ipa_report_interruption(&job, memory, &cycle->outbox);
+    }
     return CYCLE_CHOOSING_EIM;
 }
 
@@ -84,7 +89,7 @@ static enum cycle_state try_contact(struct ipa_cycle *cycle, struct ipa_contact 
     if (!contact->visited_former && ipa_outbox_find_result(&cycle->outbox, contact->id)) {
         contact->visited_former = true;
         const struct ipa_eim *former = ipa_former_eim(&cycle->arena, contact);
-        if (former && !(current && ipa_same_server(former, current)))
+        if (former && !(current && ipa_same_server(&former->server, &current->server)))
             return begin_visit(cycle, former, true);
     }
     if (!current || !contact->owed || contact->visited)
@@ -149,7 +154,12 @@ enum cycle_state cycle_choose_eim(struct ipa_cycle *cycle)
             if (next != CYCLE_CHOOSING_EIM)
                 return next;
         }
-    return finish(cycle);
+    /* A silent receiver must not use up the time for a rollback. */
+    if (cycle->posted_to_all || exclusive || !cycle_posts_notifications(cycle))
+        return finish(cycle);
+    cycle->posted_to_all = true;
+    cycle->notifications_wait = false;
+    return cycle_begin_posting(cycle, BYTES_NONE);
 }
 
 static void note_outcome(struct ipa_contact *contact, enum ipa_outcome outcome, bool delivery_failed)
@@ -168,6 +178,11 @@ enum cycle_state cycle_end_visit(struct ipa_cycle *cycle, enum ipa_outcome outco
 {
     struct ipa_contact *contact = cycle->call.eim->contact;
     const bool former = cycle->visit.at_former_address;
+    if (cycle_enable_immediately(cycle)) {
+        outcome = IPA_SWITCHING;
+        reason = CYCLE_ENABLING;
+    }
+    cycle_drop_download(cycle);
     if (!former)
         note_outcome(contact, outcome, cycle->visit.delivery_failed);
     if (outcome == IPA_SWITCHING)
@@ -175,8 +190,8 @@ enum cycle_state cycle_end_visit(struct ipa_cycle *cycle, enum ipa_outcome outco
 
     const bool failed = outcome == IPA_FAILED;
     if (failed && former)
-        reason =
-            arena_printf(&cycle->message, "at its former address %s: %s", cycle->call.eim->authority, reason);
+        reason = arena_printf(&cycle->message, "at its former address %s: %s",
+                              cycle->call.eim->server.authority, reason);
     if (failed && (former || cycle->setup.memory->contacts->next))
         trace_state(cycle->setup.trace, PARTY_IPA, "eim-failed", "%s", about(cycle, contact, reason));
     if (failed && former && current_address(cycle, contact)) {

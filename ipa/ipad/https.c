@@ -3,12 +3,14 @@
 #include <stdlib.h>
 
 #include "ipa/connection.h"
-#include "ipa/esipa_http.h"
+#include "ipa/http_binding.h"
 
 #define NO_SERVICE "there is no service"
 
 enum progress {
     BETWEEN_CALLS,
+    PAUSING, /* on the watchdog's timer */
+    PAUSED,
     UNDER_WAY,
     TO_REPEAT, /* on a new connection, with the watchdog running on */
     CUT_OFF,
@@ -23,11 +25,12 @@ struct ipad_https {
     struct ipa_access access;
     struct timer watchdog;
 
-    const struct ipa_eim *eim;
+    const struct ipa_server *server;
     struct http_client *client;
     bool omit_sni;
     enum progress progress;
     enum ipa_stage stage;
+    size_t received; /* since the watchdog was last started */
     struct net_address dialled;
     struct http_dial *dial; /* these two during a look-up */
     struct dns_lookup *lookup;
@@ -39,14 +42,14 @@ static struct error peer_of(const struct ipad_https *https)
 {
     struct error peer;
     error_format(&peer, "%s",
-                 https->dialled.ip_len ? net_address_format(&https->dialled).text : https->eim->authority);
+                 https->dialled.ip_len ? net_address_format(&https->dialled).text : https->server->authority);
     return peer;
 }
 
 static void route(struct ipad_https *https, struct http_dial *dial)
 {
     const struct ipa_in_device *device = &https->ipa->config.device;
-    struct ipa_route route = {https->eim->host, https->dialled, https->dialled};
+    struct ipa_route route = {https->server->host, https->dialled, https->dialled};
     struct error error = {"the device has no route to it"};
     https->stage = IPA_STAGE_CONNECTING;
     if (device->route(device->context, &route, &error))
@@ -64,7 +67,7 @@ static void looked_up(void *context, const struct dns_answer *answer, const stru
         return;
     }
     https->dialled = answer->addresses[0];
-    https->dialled.port = https->eim->address.port;
+    https->dialled.port = https->server->address.port;
     route(https, https->dial);
 }
 
@@ -80,7 +83,7 @@ static void dial_server(void *context, struct http_dial *dial)
     struct ipad_https *https = context;
     const struct ipa_in_device *device = &https->ipa->config.device;
     struct error error = {NO_SERVICE};
-    https->dialled = https->eim->address;
+    https->dialled = https->server->address;
     https->stage = IPA_STAGE_CONNECTING;
     if (https->ipa->service != IPA_SERVICE_NORMAL ||
         (device->open_bearer && !device->open_bearer(device->context, &https->access, &error))) {
@@ -93,7 +96,7 @@ static void dial_server(void *context, struct http_dial *dial)
     }
     https->stage = IPA_STAGE_LOOK_UP;
     https->dial = dial;
-    https->lookup = dns_resolve(https->resolver, https->eim->host, looked_up, https, &error);
+    https->lookup = dns_resolve(https->resolver, https->server->host, looked_up, https, &error);
     if (https->lookup)
         http_dial_defer(dial, dial_gone, https);
     else
@@ -101,6 +104,12 @@ static void dial_server(void *context, struct http_dial *dial)
 }
 
 /* What becomes of a call */
+
+static void start_watchdog(struct ipad_https *https)
+{
+    https->received = 0;
+    timer_start(&https->watchdog, https->ipa->config.watchdog);
+}
 
 static void end_call(struct ipad_https *https)
 {
@@ -119,20 +128,20 @@ static void doubt_address(const struct ipad_https *https)
 {
     if (https->resolver && https->dialled.ip_len &&
         (https->stage == IPA_STAGE_CONNECTING || https->stage == IPA_STAGE_HANDSHAKE))
-        dns_resolver_discard(https->resolver, https->eim->host);
+        dns_resolver_discard(https->resolver, https->server->host);
 }
 
 static void handshake_started(void *context, struct bytes client_hello)
 {
     struct ipad_https *https = context;
     https->stage = IPA_STAGE_HANDSHAKE;
-    ipa_trace_client_hello(https->ipa, https->eim, https->omit_sni, client_hello);
+    ipa_trace_client_hello(https->ipa, https->server, https->omit_sni, client_hello);
 }
 
 static void handshake_done(void *context, const struct tls_info *info)
 {
     const struct ipad_https *https = context;
-    ipa_trace_handshake(https->ipa, info);
+    ipa_trace_handshake(https->ipa, https->server, info);
 }
 
 static void sent(void *context, struct bytes wire)
@@ -144,9 +153,13 @@ static void sent(void *context, struct bytes wire)
 
 static void traffic(void *context, bool outward, struct bytes bytes)
 {
-    const struct ipad_https *https = context;
-    trace_emit(https->ipa->config.trace, (struct trace_event){.from = outward ? PARTY_IPA : PARTY_EIM,
-                                                              .to = outward ? PARTY_EIM : PARTY_IPA,
+    struct ipad_https *https = context;
+    const enum party peer = https->server->party;
+    https->received += outward ? 0 : bytes.len;
+    if (https->progress == UNDER_WAY && https->received >= IPA_PROGRESS)
+        start_watchdog(https);
+    trace_emit(https->ipa->config.trace, (struct trace_event){.from = outward ? PARTY_IPA : peer,
+                                                              .to = outward ? peer : PARTY_IPA,
                                                               .layer = TRACE_NETWORK,
                                                               .name = "TCP",
                                                               .bytes = bytes});
@@ -156,8 +169,8 @@ static void answered(void *context, const struct http_reply *reply, struct bytes
 {
     struct ipad_https *https = context;
     const struct bytes session = http_client_session(https->client);
-    if (session.len)
-        bytes_assign(&https->eim->contact->tls_session, session);
+    if (session.len && https->server->tls_session)
+        bytes_assign(https->server->tls_session, session);
     end_call(https);
     ipa_call_answered(https->ipa, reply, wire);
     https->advance(https->context);
@@ -166,10 +179,14 @@ static void answered(void *context, const struct http_reply *reply, struct bytes
 static void timed_out(void *context)
 {
     struct ipad_https *https = context;
-    doubt_address(https);
-    drop_client(https);
-    end_call(https);
-    ipa_call_timed_out(https->ipa, https->stage);
+    if (https->progress == PAUSING) {
+        https->progress = PAUSED;
+    } else {
+        doubt_address(https);
+        drop_client(https);
+        end_call(https);
+        ipa_call_timed_out(https->ipa, https->stage);
+    }
     https->advance(https->context);
 }
 
@@ -180,7 +197,7 @@ static bool deserves_repeating(struct ipad_https *https, const struct http_failu
         return true;
     }
     if (failure->stage != HTTP_CLIENT_HANDSHAKING ||
-        !ipa_retries_without_sni(https->ipa, https->eim, https->omit_sni, failure->alert,
+        !ipa_retries_without_sni(https->ipa, https->server, https->omit_sni, failure->alert,
                                  failure->error.text))
         return false;
     https->omit_sni = true;
@@ -197,7 +214,8 @@ static void failed(void *context, const struct http_failure *failure)
             https->stage = IPA_STAGE_READING;
         doubt_address(https);
         end_call(https);
-        ipa_call_failed(https->ipa, https->stage, peer_of(https).text, failure->error.text);
+        ipa_call_failed(https->ipa, failure->distrusted ? IPA_STAGE_VERIFYING : https->stage,
+                        peer_of(https).text, failure->error.text);
     }
     https->advance(https->context);
 }
@@ -218,16 +236,16 @@ static bool make_client(struct ipad_https *https, struct error *error)
     const struct ipa_config *config = &https->ipa->config;
     struct http_client_options options = {
         .loop = config->device.loop,
-        .host = https->eim->host,
-        .port = https->eim->address.port,
+        .host = https->server->host,
+        .port = https->server->address.port,
         .router = {dial_server, https},
         .tls = config->tls,
-        .timeout = config->watchdog + SECONDS(1), /* so that the watchdog comes first */
+        .timeout = config->watchdog * (IPA_BODY_LIMIT / IPA_PROGRESS + 2), /* the watchdog comes first */
         .body_limit = IPA_BODY_LIMIT,
         .events = &events,
         .context = https,
     };
-    if (!ipa_tls_options(https->ipa, https->eim, https->omit_sni, &options.tls_options, error))
+    if (!ipa_tls_options(https->ipa, https->server, https->omit_sni, &options.tls_options, error))
         return false;
     https->client = http_client_new(&options, error);
     return https->client || error_wrap(error, "TLS cannot start");
@@ -235,22 +253,38 @@ static bool make_client(struct ipad_https *https, struct error *error)
 
 static void send_call(struct ipad_https *https, const struct ipa_call *call)
 {
-    const bool same_server = https->eim && ipa_same_server(https->eim, call->eim);
+    const bool same_server = https->server && ipa_same_server(https->server, call->server);
     if (!same_server || https->progress == TO_REPEAT)
         drop_client(https);
-    if (https->progress == BETWEEN_CALLS)
-        timer_start(&https->watchdog, https->ipa->config.watchdog);
+    if (https->progress != TO_REPEAT)
+        start_watchdog(https);
     https->omit_sni = https->omit_sni && same_server;
-    https->eim = call->eim;
+    https->server = call->server;
     https->progress = UNDER_WAY;
     https->stage = IPA_STAGE_AWAITING;
 
-    const struct http_call request = ipa_http_call(call, IPA_IN_DEVICE, https->ipa->config.path);
+    struct arena arena = {0};
+    struct http_call request;
     struct error error;
-    if ((https->client || make_client(https, &error)) && http_client_send(https->client, &request, &error))
+    const bool sending = ipa_http_call(call, &https->ipa->config, &arena, &request, &error) &&
+                         (https->client || make_client(https, &error)) &&
+                         http_client_send(https->client, &request, &error);
+    arena_free(&arena);
+    if (sending)
         return;
     end_call(https);
-    ipa_cycle_fail(https->ipa->cycle, IPA_NO_ANSWER, error.text);
+    ipa_cycle_fail(https->ipa->cycle, IPA_UNUSABLE, error.text);
+}
+
+static void begin_call(struct ipad_https *https, const struct ipa_call *call)
+{
+    if (https->progress != BETWEEN_CALLS || !call->pause) {
+        send_call(https, call);
+        return;
+    }
+    drop_client(https);
+    https->progress = PAUSING;
+    timer_start(&https->watchdog, call->pause);
 }
 
 bool ipad_https_advance(struct ipad_https *https)
@@ -259,8 +293,8 @@ bool ipad_https_advance(struct ipad_https *https)
         end_call(https);
         ipa_call_failed(https->ipa, https->stage, peer_of(https).text, NO_SERVICE);
     }
-    while (ipa_cycle_call(https->ipa->cycle) && https->progress != UNDER_WAY)
-        send_call(https, ipa_cycle_call(https->ipa->cycle));
+    while (ipa_cycle_call(https->ipa->cycle) && https->progress != UNDER_WAY && https->progress != PAUSING)
+        begin_call(https, ipa_cycle_call(https->ipa->cycle));
     return !ipa_cycle_call(https->ipa->cycle);
 }
 
@@ -268,7 +302,7 @@ void ipad_https_lose_service(struct ipad_https *https)
 {
     if (https->client)
         http_client_abort(https->client);
-    if (https->progress != BETWEEN_CALLS)
+    if (https->progress == UNDER_WAY || https->progress == TO_REPEAT)
         https->progress = CUT_OFF;
 }
 

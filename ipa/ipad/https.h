@@ -1,4 +1,4 @@
-/* Carries a cycle's ESipa calls over HTTPS on the device's own sockets (SGP.32 2.6.3, 6.1). */
+/* Carries a cycle's calls over HTTPS on the device's own sockets (SGP.32 2.6.3, 6.1). */
 #pragma once
 
 #include "ipa/agent.h"

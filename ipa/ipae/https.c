@@ -3,10 +3,11 @@
 #include <stdlib.h>
 
 #include "ipa/connection.h"
-#include "ipa/esipa_http.h"
+#include "ipa/http_binding.h"
 
 enum state {
     BETWEEN_CALLS,
+    PAUSING, /* on the watchdog's timer */
     ADDRESSING,
     RESOLVING,
     CONNECTING,
@@ -25,7 +26,7 @@ struct ipae_https {
     struct ipae_channel channel;
     struct ipae_lookup lookup;
 
-    const struct ipa_eim *eim;
+    const struct ipa_server *server;
     struct net_address address;
     struct tls *tls;
     bool omit_sni;
@@ -33,6 +34,7 @@ struct ipae_https {
 
     struct http_reader *reader;
     struct buf plaintext; /* of the reply so far */
+    size_t received;      /* by the channel, when the watchdog was last started */
 };
 
 static void flush(struct ipae_https *https)
@@ -58,7 +60,7 @@ static void disconnect(struct ipae_https *https)
 
 static enum state fail(struct ipae_https *https, const char *cause)
 {
-    ipa_cycle_fail(https->setup.ipa->cycle, IPA_NO_ANSWER, cause);
+    ipa_cycle_fail(https->setup.ipa->cycle, IPA_UNUSABLE, cause);
     disconnect(https);
     return BETWEEN_CALLS;
 }
@@ -66,8 +68,8 @@ static enum state fail(struct ipae_https *https, const char *cause)
 static enum state fail_in(struct ipae_https *https, enum ipa_stage stage, const char *cause)
 {
     /* Before the server has proved itself, the address may be what is wrong. */
-    if ((stage == IPA_STAGE_CONNECTING || stage == IPA_STAGE_HANDSHAKE) && !https->channel.no_service)
-        ipae_resolver_discard(https->setup.resolver, https->eim->host);
+    if (stage > IPA_STAGE_LOOK_UP && stage < IPA_STAGE_AWAITING && !https->channel.no_service)
+        ipae_resolver_discard(https->setup.resolver, https->server->host);
     ipa_call_failed(https->setup.ipa, stage, net_address_format(&https->address).text, cause);
     disconnect(https);
     return BETWEEN_CALLS;
@@ -76,67 +78,89 @@ static enum state fail_in(struct ipae_https *https, enum ipa_stage stage, const 
 static enum state post(struct ipae_https *https)
 {
     struct ipa *ipa = https->setup.ipa;
-    const struct http_call call = ipa_http_call(ipa_cycle_call(ipa->cycle), IPA_IN_CARD, ipa->config.path);
+    struct arena arena = {0};
+    struct http_call call;
     struct buf request = {0};
     struct error error;
-    const bool written =
-        http_write_request(&request, &call, &error) && tls_write(https->tls, buf_bytes(&request), &error);
+    const bool written = ipa_http_call(ipa_cycle_call(ipa->cycle), &ipa->config, &arena, &call, &error) &&
+                         http_write_request(&request, &call, &error) &&
+                         tls_write(https->tls, buf_bytes(&request), &error);
     if (written)
         ipa_call_sent(ipa, buf_bytes(&request));
     buf_free(&request);
+    arena_free(&arena);
     if (!written)
         return fail(https, error.text);
     flush(https);
     http_reader_free(https->reader);
     https->reader = http_reader_new(IPA_BODY_LIMIT);
     buf_clear(&https->plaintext);
+    https->received = 0;
     return AWAITING_REPLY;
 }
 
-static enum state begin_call(struct ipae_https *https)
+static void start_watchdog(struct ipae_https *https, millis duration)
 {
     struct ipae_timers *timers = https->setup.timers;
+    ipae_timer_set(timers, IPAE_WATCHDOG_TIMER, ipae_now(timers) + duration);
+}
+
+static enum state send_call(struct ipae_https *https)
+{
     const struct ipa_call *call = ipa_cycle_call(https->setup.ipa->cycle);
-    if (!call) {
-        disconnect(https);
-        return HANGING_UP;
-    }
-    ipae_timer_set(timers, IPAE_WATCHDOG_TIMER, ipae_now(timers) + https->setup.ipa->config.watchdog);
-    const bool same_server = https->eim && ipa_same_server(https->eim, call->eim);
+    start_watchdog(https, https->setup.ipa->config.watchdog);
+    const bool same_server = https->server && ipa_same_server(https->server, call->server);
     https->reused = https->tls && same_server;
     https->omit_sni = https->omit_sni && same_server;
-    https->eim = call->eim;
+    https->server = call->server;
     if (https->reused)
         return post(https);
     disconnect(https);
     return ADDRESSING;
 }
 
+static enum state begin_call(struct ipae_https *https)
+{
+    const struct ipa_call *call = ipa_cycle_call(https->setup.ipa->cycle);
+    if (call && !call->pause)
+        return send_call(https);
+    disconnect(https);
+    if (!call)
+        return HANGING_UP;
+    start_watchdog(https, call->pause);
+    return PAUSING;
+}
+
+static enum state await_pause(struct ipae_https *https)
+{
+    return ipae_timer_expired(https->setup.timers, IPAE_WATCHDOG_TIMER) ? send_call(https) : PAUSING;
+}
+
 static enum state connect_to(struct ipae_https *https, const struct net_address *address)
 {
     https->address = *address;
-    https->address.port = https->eim->address.port;
+    https->address.port = https->server->address.port;
     return CONNECTING;
 }
 
 static enum state find_address(struct ipae_https *https)
 {
-    const struct ipa_eim *eim = https->eim;
+    const struct ipa_server *server = https->server;
     struct tls_options options;
     struct error error;
-    if (!ipa_tls_options(https->setup.ipa, eim, https->omit_sni, &options, &error))
+    if (!ipa_tls_options(https->setup.ipa, server, https->omit_sni, &options, &error))
         return fail(https, error.text);
     const struct net_address *known =
-        eim->address.ip_len
-            ? &eim->address
-            : ipae_resolver_cached(https->setup.resolver, eim->host, ipae_now(https->setup.timers));
+        server->address.ip_len
+            ? &server->address
+            : ipae_resolver_cached(https->setup.resolver, server->host, ipae_now(https->setup.timers));
     if (known)
         return connect_to(https, known);
     https->lookup = (struct ipae_lookup){
         .resolver = https->setup.resolver,
         .channel = &https->channel,
         .timers = https->setup.timers,
-        .question.name = eim->host,
+        .question.name = server->host,
     };
     return RESOLVING;
 }
@@ -166,7 +190,7 @@ static enum state await_channel(struct ipae_https *https)
     const struct ipa *ipa = https->setup.ipa;
     struct tls_options options;
     struct error error;
-    if (ipa_tls_options(ipa, https->eim, https->omit_sni, &options, &error))
+    if (ipa_tls_options(ipa, https->server, https->omit_sni, &options, &error))
         https->tls = tls_connect(ipa->config.tls, &options, &error);
     if (!https->tls) {
         error_prefix(&error, "TLS cannot start");
@@ -174,7 +198,7 @@ static enum state await_channel(struct ipae_https *https)
     }
     struct buf hello = {0};
     tls_take(https->tls, &hello);
-    ipa_trace_client_hello(ipa, https->eim, https->omit_sni, buf_bytes(&hello));
+    ipa_trace_client_hello(ipa, https->server, https->omit_sni, buf_bytes(&hello));
     ipae_channel_send(&https->channel, buf_bytes(&hello));
     buf_free(&hello);
     return HANDSHAKING;
@@ -203,18 +227,19 @@ static enum state await_handshake(struct ipae_https *https)
 {
     struct error error;
     const char *cause = receive(https, &error) ? why_ended(https) : error.text;
-    if (cause && ipa_retries_without_sni(https->setup.ipa, https->eim, https->omit_sni,
+    if (cause && ipa_retries_without_sni(https->setup.ipa, https->server, https->omit_sni,
                                          tls_alert_received(https->tls), cause)) {
         https->omit_sni = true;
         disconnect(https);
         return CONNECTING;
     }
     if (cause)
-        return fail_in(https, IPA_STAGE_HANDSHAKE, cause);
+        return fail_in(https, tls_server_distrusted(https->tls) ? IPA_STAGE_VERIFYING : IPA_STAGE_HANDSHAKE,
+                       cause);
     if (tls_state(https->tls) != TLS_ESTABLISHED)
         return HANDSHAKING;
     const struct tls_info info = tls_info(https->tls);
-    ipa_trace_handshake(https->setup.ipa, &info);
+    ipa_trace_handshake(https->setup.ipa, https->server, &info);
     return post(https);
 }
 
@@ -222,13 +247,21 @@ static enum state answered(struct ipae_https *https, bool connection_ended)
 {
     const struct http_reply *reply = http_reader_reply(https->reader);
     struct buf session = {0};
-    if (!https->reused && tls_save_session(https->tls, &session))
-        bytes_assign(&https->eim->contact->tls_session, buf_bytes(&session));
+    if (!https->reused && https->server->tls_session && tls_save_session(https->tls, &session))
+        bytes_assign(https->server->tls_session, buf_bytes(&session));
     buf_free(&session);
     if (connection_ended || !reply->keep_alive)
         disconnect(https);
     ipa_call_answered(https->setup.ipa, reply, bytes_slice(buf_bytes(&https->plaintext), 0, reply->wire_len));
     return BETWEEN_CALLS;
+}
+
+static void note_progress(struct ipae_https *https)
+{
+    if (https->channel.received < https->received + IPA_PROGRESS)
+        return;
+    https->received = https->channel.received;
+    start_watchdog(https, https->setup.ipa->config.watchdog);
 }
 
 static enum state await_reply(struct ipae_https *https)
@@ -240,8 +273,10 @@ static enum state await_reply(struct ipae_https *https)
     const char *ended = sound ? why_ended(https) : tls_error.text;
     enum http_progress progress =
         http_reader_feed(https->reader, bytes_from(buf_bytes(&https->plaintext), before), &error);
-    if (progress == HTTP_INCOMPLETE && !ended)
+    if (progress == HTTP_INCOMPLETE && !ended) {
+        note_progress(https);
         return AWAITING_REPLY;
+    }
     if (progress == HTTP_INCOMPLETE && sound && !https->plaintext.len && https->reused) {
         ipa_trace_reconnection(https->setup.ipa, ended);
         https->reused = false;
@@ -271,6 +306,7 @@ static const struct {
     enum ipa_stage stage;
 } states[] = {
     [BETWEEN_CALLS] = {.step = begin_call},
+    [PAUSING] = {.step = await_pause},
     [ADDRESSING] = {.step = find_address, .needs_closed_channel = true},
     [RESOLVING] = {.step = await_lookup, .waits_for_peer = true, .stage = IPA_STAGE_LOOK_UP},
     [CONNECTING] = {.step = open_channel, .needs_closed_channel = true},
@@ -283,7 +319,7 @@ static const struct {
 static enum state time_out(struct ipae_https *https)
 {
     if (https->state == HANDSHAKING)
-        ipae_resolver_discard(https->setup.resolver, https->eim->host);
+        ipae_resolver_discard(https->setup.resolver, https->server->host);
     ipa_call_timed_out(https->setup.ipa, states[https->state].stage);
     disconnect(https);
     return BETWEEN_CALLS;

@@ -1,5 +1,5 @@
-/* Carries a cycle's ESipa calls over HTTPS (SGP.32 2.6.3, 6.1), all inside the card and on one connection for
- * as long as the server keeps it. */
+/* Carries a cycle's calls over HTTPS (SGP.32 2.6.3, 6.1), all inside the card and on one connection for
+ * as long as the server keeps it and the calls go there. */
 #pragma once
 
 #include "ipa/agent.h"

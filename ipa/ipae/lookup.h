@@ -1,4 +1,4 @@
-/* Finding the eIM's address: a stub resolver (RFC 1035) over a UDP channel. */
+/* Finding a server's address: a stub resolver (RFC 1035) over a UDP channel. */
 #pragma once
 
 #include "ipa/ipae/channel.h"

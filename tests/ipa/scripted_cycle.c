@@ -18,8 +18,10 @@ __attribute__((destructor)) static void free_scripts(void)
 struct script *script_new(void)
 {
     struct script *script = mem_alloc(1, sizeof(*script));
-    *script = (struct script){
-        .next = scripts, .card = card_new("30{" EIM_ID "820102}"), .record = record_new(NULL)};
+    *script = (struct script){.next = scripts,
+                              .card = card_new("30{" EIM_ID "820102}"),
+                              .record = record_new(NULL),
+                              .download = {.route = IPA_ROUTE_INDIRECT, .patience = MINUTES(5)}};
     scripts = script;
     return script;
 }
@@ -35,7 +37,8 @@ void script_retry(struct script *script)
     const struct applet_host host = card_host(script->card);
     script->cycle = ipa_cycle_start(&(struct ipa_setup){
         .card = {host.card, host.es10, host.refresh_pending, NULL},
-        .device = {SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_HTTPS, script->imei},
+        .device = {SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_HTTPS, script->imei, script->download,
+                   &script->confirmation_code, &script->clock},
         .trace = &script->record->trace,
         .memory = &script->memory,
         .now = script->now,

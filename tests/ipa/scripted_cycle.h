@@ -11,6 +11,9 @@ struct script {
     struct ipa_memory memory;
     const char *imei;
     millis now;
+    struct ipa_download download; /* indirect */
+    struct bytes confirmation_code;
+    struct clock clock;
     struct ipa_cycle *cycle;
 };
 

@@ -1,5 +1,5 @@
 /* Stored results and notifications, and the HTTP binding's view of a reply. */
-#include "ipa/esipa_http.h"
+#include "ipa/http_binding.h"
 #include "tests/ipa/scripted_cycle.h"
 
 #define NOTIFY(notification) "BF3D{A0{" notification "}}"
@@ -25,7 +25,9 @@ TEST(i007_every_request_has_the_path_and_headers_of_the_binding)
 {
     struct script *script = script_new();
     script_start(script);
-    const struct http_call call = ipa_http_call(ipa_cycle_call(script->cycle), IPA_IN_CARD, IPA_DEFAULT_PATH);
+    const struct ipa_config config = {.kind = IPA_IN_CARD, .path = IPA_DEFAULT_PATH};
+    struct http_call call;
+    REQUIRE(ipa_http_call(ipa_cycle_call(script->cycle), &config, test_arena(), &call, NULL));
     assert_string_equal(call.method, "POST");
     assert_string_equal(call.host, "eim.example.test");
     assert_string_equal(call.target, "/gsma/rsp2/asn1");

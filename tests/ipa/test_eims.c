@@ -15,7 +15,7 @@ static void assert_host(const struct script *script, const char *host)
     const struct ipa_call *call = ipa_cycle_call(script->cycle);
     if (!call)
         FAIL("the cycle ended (%s) before a call to %s", ipa_cycle_reason(script->cycle), host);
-    assert_string_equal(call->eim->host, host);
+    assert_string_equal(call->eim->server.host, host);
 }
 
 static void exchange(struct script *script, const char *host, const char *request, const char *response)

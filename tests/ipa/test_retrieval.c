@@ -247,21 +247,6 @@ TEST(i019_deep_nesting_is_an_unusable_package)
     assert_contains(record_last(script->record, "invalid-package")->text, "offset");
 }
 
-TEST(i024_i026_i027_f14_f15_f28_a_download_trigger_gets_an_error_result)
-{
-    struct script *script = script_new();
-    script_run(script, "BF54{A0{80{'1$dp.test$ABC'}}8201DD}", "BF54{8201DD 30{80017F}}");
-    script_run(script, "BF54{A0{80{'1$dp.test$'}}}", "BF54{30{80017F}}");
-    script_run(script, "BF54{A0{80{'1$dp.example$ABC$$1'}}}", "BF54{30{80017F}}");
-    script_run(script, "BF54{A0{80{'1$dp.example$ABC$1.3.6.1.4.1.31746'}}}", "BF54{30{80017F}}");
-    script_run(script, "BF54{A0{8100}}", "BF54{30{80017F}}");
-    script_run(script, "BF540BA00980074142432D313233", INVALID_FORMAT);
-    script_run(script, "BF54{A0{80{'1$$ABC'}}8201DD}", "A0{8001DD 020101}");
-    script_run(script, "BF54{A0{80{'1$dp.test'}}}", INVALID_FORMAT);
-    card_answer(script->card, GET_PROFILES, "BF2D{A0{E3{9F700101 9F7B01FF}}}", 0x9000);
-    script_run(script, "BF54{A0{8100}8201DD}", "BF54{8201DD 30{800168}}");
-}
-
 TEST(an_eim_that_never_runs_out_is_left_until_the_next_poll)
 {
     struct script *script = script_new();
@@ -298,9 +283,9 @@ TEST(i042_a_new_address_is_used_once_the_result_is_delivered)
     script->card->eims_after_package = "30{" EIM_ID "81{'new.test'}}";
     script_start(script);
     script_exchange(script, POLL, "BF4F{" ECO_PACKAGE "}");
-    assert_string_equal(ipa_cycle_call(script->cycle)->eim->host, "eim.example.test");
+    assert_string_equal(ipa_cycle_call(script->cycle)->eim->server.host, "eim.example.test");
     script_exchange(script, PROVIDE(RESULT("01")), EMPTY_RESPONSE);
-    assert_string_equal(ipa_cycle_call(script->cycle)->eim->host, "new.test");
+    assert_string_equal(ipa_cycle_call(script->cycle)->eim->server.host, "new.test");
 
     script->card->eims_after_package = "";
     script_exchange(script, POLL, "BF4F{" ECO_PACKAGE "}");
@@ -326,12 +311,12 @@ TEST(the_address_comes_from_the_fqdn_or_an_id_of_that_type)
         script->card->eims = cases[i].eims;
         script_start(script);
         const struct ipa_eim *eim = ipa_cycle_call(script->cycle)->eim;
-        assert_string_equal(eim->host, cases[i].host);
-        assert_string_equal(eim->authority, cases[i].authority);
+        assert_string_equal(eim->server.host, cases[i].host);
+        assert_string_equal(eim->server.authority, cases[i].authority);
         if (cases[i].address)
-            assert_string_equal(net_address_format(&eim->address).text, cases[i].address);
+            assert_string_equal(net_address_format(&eim->server.address).text, cases[i].address);
         else
-            assert_int_equal(eim->address.ip_len, 0);
+            assert_int_equal(eim->server.address.ip_len, 0);
         script_finish(script);
     }
 }
@@ -375,7 +360,6 @@ RUN_TESTS(cmocka_unit_test(i001_i008_an_empty_poll_reads_the_card_and_asks_once)
           cmocka_unit_test(i017_i018_f14_unusable_packages_are_reported_and_never_reach_the_card),
           cmocka_unit_test(i018_i019_a_response_that_is_not_one_fails_the_cycle_and_the_next_works),
           cmocka_unit_test(i019_deep_nesting_is_an_unusable_package),
-          cmocka_unit_test(i024_i026_i027_f14_f15_f28_a_download_trigger_gets_an_error_result),
           cmocka_unit_test(an_eim_that_never_runs_out_is_left_until_the_next_poll),
           cmocka_unit_test(nor_can_it_keep_the_card_switching),
           cmocka_unit_test(i042_a_new_address_is_used_once_the_result_is_delivered),

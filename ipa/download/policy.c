@@ -1,0 +1,68 @@
+/* Profile policy rules, held against the card's RAT and its profiles (SGP.22 2.9.2.4, 3.1.3). A device has no
+ * user to ask, so the eIM's trigger stands for any consent that the RAT requires. */
+#include "ipa/download/steps.h"
+
+enum {
+    WILDCARD = 0xE
+};
+
+static bool covers_network(struct bytes pattern, struct bytes network)
+{
+    bool covered = true;
+    for (size_t nibble = 0; nibble < 2 * pattern.len; nibble++) {
+        const unsigned shift = nibble % 2 * 4;
+        const unsigned digit = (unsigned)pattern.data[nibble / 2] >> shift & 0x0FU;
+        covered =
+            covered && (digit == WILDCARD || digit == ((unsigned)network.data[nibble / 2] >> shift & 0x0FU));
+    }
+    return covered;
+}
+
+/* An empty pattern is the wildcard. */
+static bool covers_group(struct bytes pattern, struct bytes group)
+{
+    return pattern.data ? !pattern.len || bytes_equal(pattern, group) : !group.data;
+}
+
+static bool names_owner(const struct sgp22_profile_policy_authorisation_rule *rule,
+                        const struct sgp22_operator_id *owner)
+{
+    for (size_t i = 0; owner && i < rule->allowed_operators->count; i++) {
+        const struct sgp22_operator_id *pattern = &rule->allowed_operators->items[i];
+        if (covers_network(pattern->mcc_mnc, owner->mcc_mnc) && covers_group(pattern->gid1, owner->gid1) &&
+            covers_group(pattern->gid2, owner->gid2))
+            return true;
+    }
+    return false;
+}
+
+bool session_check_policy(struct ipa_session *session, const struct sgp32_store_metadata_request *metadata)
+{
+    const struct ipa_job *job = &session->job;
+    const uint64_t rules = metadata->profile_policy_rules.value & (SGP22_PPR_IDS_PPR1 | SGP22_PPR_IDS_PPR2);
+    if (!rules)
+        return true;
+    const struct sgp22_get_rat_request request = {0};
+    struct error error;
+    const struct sgp22_get_rat_response *table =
+        IPA_ES10(job->card, job->arena, sgp22_get_rat_request, &request, sgp22_get_rat_response, &error);
+    bool operational = false;
+    if (!table || ((rules & SGP22_PPR_IDS_PPR1) &&
+                   !ipa_holds_operational(job->card, job->arena, &operational, &error))) {
+        session_give_up(session, NO_REASON, error.text);
+        return false;
+    }
+    uint64_t forbidden = rules;
+    for (size_t i = 0; i < table->rat->count; i++)
+        if (names_owner(&table->rat->items[i], metadata->profile_owner))
+            forbidden &= ~table->rat->items[i].ppr_ids;
+    if (forbidden)
+        error_format(&error, "the card's RAT does not allow %s to the profile's owner",
+                     forbidden & SGP22_PPR_IDS_PPR1 ? "ppr1" : "ppr2");
+    else if (operational)
+        error_format(&error, "the profile has ppr1, and the card already holds an operational profile");
+    else
+        return true;
+    session_give_up(session, SGP22_CANCEL_SESSION_REASON_PPR_NOT_ALLOWED, error.text);
+    return false;
+}
