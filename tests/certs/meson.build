@@ -8,6 +8,6 @@ certs_fixtures_dep = declare_dependency(
 
 unit_tests += {
   'suite': 'certs',
-  'names': ['key', 'signature', 'certificate', 'chain', 'pki', 'pki_files', 'seeded_random'],
+  'names': ['key', 'signature', 'certificate', 'chain', 'pki', 'pki_files', 'seeded_random', 'download'],
   'dependencies': [certs_fixtures_dep],
 }

@@ -55,6 +55,13 @@ TEST(role_extensions_equal_those_of_sgp26)
         for (size_t i = 0; i < ARRAY_LEN(nids); i++)
             assert_bytes(extension(certs_pki_certificate(pki, role), nids[i]),
                          extension(official[role], nids[i]));
+    const struct bytes servers[] = {sgp26("S_SM_DPauth", CERTS_P256).certificate,
+                                    sgp26("S_SM_DPpb", CERTS_P256).certificate,
+                                    test_data("rsp/sgp26/CERT_S_SM_DP_VARO_TLS_NIST.der")};
+    for (enum certs_role role = CERTS_DP_AUTH; role <= CERTS_DP_TLS; role++)
+        for (size_t i = 0; i < ARRAY_LEN(nids); i++)
+            assert_bytes(extension(certs_pki_certificate(pki, role), nids[i]),
+                         extension(servers[role - CERTS_DP_AUTH], nids[i]));
     certs_pki_free(pki);
 }
 
@@ -101,6 +108,14 @@ TEST(a_new_pki_is_sound_on_either_curve)
         for (size_t i = 0; i < ARRAY_LEN(names); i++)
             assert_int_equal(server_verdict(pki, tls, names[i], START_2026), X509_V_OK);
         assert_int_equal(server_verdict(pki, tls, "other.test", START_2026), X509_V_ERR_HOSTNAME_MISMATCH);
+        for (size_t i = 0; i < ARRAY_LEN(names); i++) {
+            assert_int_equal(server_verdict(pki, certs_pki_certificate(pki, CERTS_DP_TLS),
+                                            i ? names[i] : "smdp.lab.test", START_2026),
+                             X509_V_OK);
+            assert_int_equal(server_verdict(pki, certs_pki_certificate(pki, CERTS_DS_TLS),
+                                            i ? names[i] : "smds.lab.test", START_2026),
+                             X509_V_OK);
+        }
         certs_pki_free(pki);
     }
 }

@@ -154,6 +154,27 @@ TEST(without_the_ci_key_only_the_eums_cards_are_issued)
     certs_pki_free(pki);
 }
 
+TEST(a_server_that_the_folder_lacks_is_issued_with_a_lasting_key)
+{
+    const struct scene *scene = *state;
+    assert_accepted(certs_pki_save(scene->pki, scene->folder, &error));
+    REQUIRE(unlink(path_of(scene, "smdp-pb", "pem")) == 0);
+    assert_refused(certs_pki_load(scene->folder, &error), "smdp-pb.pem: No such file");
+    REQUIRE(unlink(path_of(scene, "smdp-pb", "key")) == 0);
+    struct certs_pki *first = load(scene);
+    struct certs_pki *second = load(scene);
+    const struct bytes ci = certs_pki_certificate(scene->pki, CERTS_CI);
+    const struct certs_server_check check = {CERTS_FOR_BINDING, &ci, 1, START_2026};
+    struct certs_server server;
+    assert_accepted(certs_server_validate(test_arena(), certs_pki_certificate(first, CERTS_DP_PB), check,
+                                          &server, &error) == CERTS_SERVER_VALID);
+    REQUIRE(certs_public_key_equal(&server.key, &certs_pki_key(second, CERTS_DP_PB)->public_key));
+    certs_pki_free(first);
+    certs_pki_free(second);
+    REQUIRE(unlink(path_of(scene, "ci", "key")) == 0);
+    assert_refused(certs_pki_load(scene->folder, &error), "smdp-pb.pem: No such file");
+}
+
 TEST(files_that_do_not_belong_together_are_named)
 {
     const struct scene *scene = *state;
@@ -206,5 +227,6 @@ TEST(the_sgp26_eum_and_card_can_take_the_place_of_ours)
 RUN_TESTS(IN_FOLDER(a_saved_pki_comes_back_whole), IN_FOLDER(nothing_is_written_over),
           IN_FOLDER(a_failed_write_leaves_nothing),
           IN_FOLDER(without_the_ci_key_only_the_eums_cards_are_issued),
+          IN_FOLDER(a_server_that_the_folder_lacks_is_issued_with_a_lasting_key),
           IN_FOLDER(files_that_do_not_belong_together_are_named),
           IN_FOLDER(the_sgp26_eum_and_card_can_take_the_place_of_ours))
