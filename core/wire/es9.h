@@ -5,6 +5,7 @@
 #pragma once
 
 #include "core/wire/der_types.h"
+#include "core/wire/json_binding.h"
 
 #define ES9_CONTENT_TYPE "application/json"
 #define ES9_ADMIN_PROTOCOL "gsma/rsp/v2.5.0" /* X-Admin-Protocol, both ways */

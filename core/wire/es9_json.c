@@ -104,23 +104,14 @@ const struct sgp22_remote_profile_provisioning_request *es9_read_request(struct 
                  : NULL;
 }
 
-/* A message may quote a peer, or have been cut inside a character. */
-static json_t *safe_string(const char *text)
-{
-    struct buf escaped = {0};
-    text_escape(&escaped, bytes_of_text(text));
-    json_t *json = json_string(buf_text(&escaped));
-    buf_free(&escaped);
-    return json;
-}
-
 static json_t *header_of(const struct es9_status *status)
 {
-    json_t *execution = status->code == ES9_SUCCESS
-                            ? json_pack("{ss}", "status", "Executed-Success")
-                            : json_pack("{sss{sososo}}", "status", "Failed", "statusCodeData", "subjectCode",
-                                        safe_string(status->subject), "reasonCode",
-                                        safe_string(status->reason), "message", safe_string(status->message));
+    json_t *execution =
+        status->code == ES9_SUCCESS
+            ? json_pack("{ss}", "status", "Executed-Success")
+            : json_pack("{sss{sososo}}", "status", "Failed", "statusCodeData", "subjectCode",
+                        binding_safe_string(status->subject), "reasonCode",
+                        binding_safe_string(status->reason), "message", binding_safe_string(status->message));
     return mem_required(json_pack("{s{so}}", "header", "functionExecutionStatus", execution));
 }
 

@@ -24,6 +24,15 @@ void binding_put(json_t *object, const char *key, json_t *value)
         mem_exhausted();
 }
 
+json_t *binding_safe_string(const char *text)
+{
+    struct buf escaped = {0};
+    text_escape(&escaped, bytes_of_text(text));
+    json_t *json = json_string(buf_text(&escaped));
+    buf_free(&escaped);
+    return json;
+}
+
 void binding_note(struct arena *arena, struct der_report *report, const char *format, ...)
 {
     if (report->note_count++ >= DER_MAX_NOTES)

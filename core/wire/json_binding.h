@@ -44,3 +44,5 @@ NEVER_NULL const void *binding_choose(struct arena *arena, const struct der_type
 PRINTF_LIKE(3, 4) void binding_note(struct arena *arena, struct der_report *report, const char *format, ...);
 /* Takes over `value`. */
 void binding_put(json_t *object, const char *key, json_t *value);
+/* For text that may quote a peer, or have been cut inside a character. */
+json_t *binding_safe_string(const char *text);

@@ -17,6 +17,7 @@ wire_sources = files(
   'identifier.c',
   'json_binding.c',
   'saip_build.c',
+  'saip_personalise.c',
   'signed_data.c',
   'tlv.c',
   'toolkit.c',

@@ -11,6 +11,7 @@
 #include "core/wire/es9.h"
 #include "core/wire/identifier.h"
 #include "core/wire/saip_build.h"
+#include "core/wire/saip_personalise.h"
 #include "core/wire/signed_data.h"
 #include "core/wire/tlv.h"
 #include "core/wire/toolkit.h"

@@ -1,0 +1,1 @@
+unit_tests += {'suite': 'smdp', 'names': ['transcripts'], 'dependencies': [smdp_dep]}

@@ -1,0 +1,153 @@
+/* SGP.22 6.3: 200 for every function that ran, whatever its status, and 204 for a notification. */
+#include "smdp/http_binding.h"
+
+#include <string.h>
+#include <strings.h>
+
+#include "smdp/task.h"
+
+#define PROTOCOL_PREFIX "gsma/rsp/v"
+
+enum {
+    HTTP_OK = 200,
+    HTTP_NO_CONTENT = 204,
+    HTTP_BAD_REQUEST = 400,
+    HTTP_NOT_FOUND = 404,
+    HTTP_WRONG_METHOD = 405,
+    HTTP_WRONG_MEDIA_TYPE = 415,
+    HTTP_SERVER_ERROR = 500,
+    HTTP_UNAVAILABLE = 503,
+};
+
+/* The server cannot tell an IPA from an eIM that relays. */
+#define CALLER_FINDING(smdp, role, name, ...)                                                                \
+    ((smdp)->counts.findings++,                                                                              \
+     trace_finding((smdp)->config.trace, smdp_party(role), PARTY_IPA, (name), __VA_ARGS__))
+
+static void answer_text(struct smdp_http_answer *answer, uint16_t status, const char *text)
+{
+    answer->status = status;
+    text_escape(&answer->body, bytes_of_text(text));
+    buf_add_text(&answer->body, "\n");
+}
+
+/* A notification that does not verify is acknowledged all the same: it never will, and the IPA would hold
+ * back every later one behind it. */
+static void answer_reply(struct arena *arena, enum es9_function function, const struct es9_reply *reply,
+                         struct smdp_http_answer *answer)
+{
+    if (function == ES9_HANDLE_NOTIFICATION) {
+        if (reply->status.code == ES9_INVALID_REQUEST)
+            answer_text(answer, HTTP_BAD_REQUEST, reply->status.message);
+        else
+            answer->status = HTTP_NO_CONTENT;
+        return;
+    }
+    struct error error;
+    const struct bytes body = es9_write_reply(arena, function, reply, &error);
+    answer->status = HTTP_OK;
+    if (body.data)
+        buf_add(&answer->body, body);
+    else
+        answer_text(answer, HTTP_SERVER_ERROR, error.text);
+}
+
+void smdp_http_serve(struct smdp *smdp, enum smdp_role role, enum es9_function function, struct bytes request,
+                     struct smdp_http_answer *answer)
+{
+    struct arena arena = {0};
+    struct der_report report = {0};
+    struct es9_reply reply;
+    const char *name = es9_function_name(function);
+    if (role == SMDP_ROLE_DS && function == ES9_AUTHENTICATE_CLIENT)
+        function = ES11_AUTHENTICATE_CLIENT;
+    buf_clear(&answer->body);
+    const struct sgp22_remote_profile_provisioning_request *value =
+        es9_read_request(&arena, function, request, &report);
+    for (const struct der_note *note = report.notes; value && note; note = note->next)
+        CALLER_FINDING(smdp, role, "irregular-encoding", "%s: %s", name, note->text);
+    if (!value) {
+        CALLER_FINDING(smdp, role, "malformed-request", "%s: %s", name, report.error.text);
+        smdp->counts.refusals++;
+        reply = es9_failure(&arena, function, ES9_INVALID_REQUEST, report.error.text);
+    }
+    if (value && !smdp_call(smdp, role, &arena, value, &reply))
+        answer_text(answer, HTTP_UNAVAILABLE, reply.status.message);
+    else
+        answer_reply(&arena, function, &reply, answer);
+    arena_free(&arena);
+}
+
+static bool is_json(const char *type)
+{
+    const size_t len = strlen(ES9_CONTENT_TYPE);
+    return type && strncasecmp(type, ES9_CONTENT_TYPE, len) == 0 && (!type[len] || strchr("; \t", type[len]));
+}
+
+static bool admit(const struct smdp_http *binding, const struct http_request *request,
+                  enum es9_function *function, struct smdp_http_answer *answer)
+{
+    const char *protocol = http_header_value(request->headers, "X-Admin-Protocol");
+    if (!es9_function_at(request->path, function))
+        answer_text(answer, HTTP_NOT_FOUND, "the functions are served below /gsma/rsp2/es9plus/");
+    else if (strcmp(request->method, "POST") != 0)
+        answer_text(answer, HTTP_WRONG_METHOD, "the functions take only POST");
+    else if (!is_json(http_header_value(request->headers, "Content-Type")))
+        answer_text(answer, HTTP_WRONG_MEDIA_TYPE, "Content-Type must be " ES9_CONTENT_TYPE);
+    else if (!bytes_starts_with(bytes_of_text(protocol), bytes_of_text(PROTOCOL_PREFIX)))
+        CALLER_FINDING(binding->smdp, binding->role, "http-header",
+                       "X-Admin-Protocol is %s; expected " PROTOCOL_PREFIX "2.x.y",
+                       protocol ? protocol : "missing");
+    if (!answer->status)
+        return true;
+    binding->smdp->counts.refusals++;
+    trace_state(binding->smdp->config.trace, smdp_party(binding->role), "request-refused",
+                "%s %s: HTTP status %u", request->method, request->path, (unsigned)answer->status);
+    return false;
+}
+
+static void handle(void *context, struct http_request *request)
+{
+    const struct smdp_http *binding = context;
+    struct smdp_http_answer answer = {0};
+    enum es9_function function;
+    if (admit(binding, request, &function, &answer)) {
+        if (binding->intercept)
+            binding->intercept(binding->context, function, request->body, &answer);
+        else
+            smdp_http_serve(binding->smdp, binding->role, function, request->body, &answer);
+    }
+    const bool empty = answer.status == HTTP_NO_CONTENT;
+    const struct http_header headers[] = {
+        {"X-Admin-Protocol", ES9_ADMIN_PROTOCOL},
+        {"Content-Type", answer.status == HTTP_OK ? ES9_CONTENT_TYPE : "text/plain; charset=utf-8"},
+        {"Allow", "POST"},
+    };
+    const struct http_response response = {answer.status,
+                                           {headers, empty ? 1 : 2 + (answer.status == HTTP_WRONG_METHOD)},
+                                           empty ? BYTES_NONE : buf_bytes(&answer.body)};
+    struct error error;
+    if (answer.drop)
+        http_drop(request);
+    else if (!http_respond(request, &response, &error))
+        trace_state(binding->smdp->config.trace, smdp_party(binding->role), "response-failed", "%s",
+                    error.text);
+    buf_free(&answer.body);
+}
+
+/* A caller that traces its own messages reports its failed connections too. */
+static void connection_refused(void *context, const struct error *why)
+{
+    const struct smdp_http *binding = context;
+    if (binding->smdp->config.trace_es9)
+        trace_state(binding->smdp->config.trace, smdp_party(binding->role), "request-refused", "%s",
+                    why->text);
+}
+
+struct http_server_options smdp_http_server_options(struct smdp_http *binding)
+{
+    return (struct http_server_options){.limits = {.body = SMDP_MAX_REQUEST},
+                                        .handle = handle,
+                                        .refused = connection_refused,
+                                        .context = binding};
+}
