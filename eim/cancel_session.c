@@ -24,12 +24,10 @@ static const char *describe(const struct eim_step *step)
 
 static const void *take(struct eim_step *step, const struct sgp22_remote_profile_provisioning_response *reply)
 {
+    (void)reply;
     step->failure = describe(step);
-    return ARENA_VALUE(
-        step->exchange->arena, response,
-        .cancel_session_ok =
-            ARENA_VALUE(step->exchange->arena, struct sgp32_cancel_session_ok,
-                        .der.unknown = reply->cancel_session_response_es9->cancel_session_ok->der.unknown));
+    return ARENA_VALUE(step->exchange->arena, response,
+                       .cancel_session_ok = ARENA_NEW(step->exchange->arena, struct sgp32_cancel_session_ok));
 }
 
 /* The card has left the session even if the server never hears of it; unless the cancellation is forged. */

@@ -1,5 +1,4 @@
-/* The eIM as a client of SM-DP+ and SM-DS servers: ES9+' and ES11' over HTTPS with JSON bodies (SGP.32 6.3).
- */
+/* The eIM as a client of SM-DP+ and SM-DS servers: ES9+' and ES11' on the JSON binding (SGP.22 6.5). */
 #pragma once
 
 #include "core/net/net.h"

@@ -80,10 +80,8 @@ static void answered(void *context, const struct eim_server_answer *answer)
                             .function = waiting->function,
                             .operation = eim_operation_by_id(&exchange, waiting->operation_id),
                             .session = eim_session_by_id(&exchange, waiting->session_id)};
-    const struct bytes eid = step.session ? step.session->eid : BYTES_NONE;
-    struct eim_device *device = eid.data ? eim_device_find(&exchange, eid) : NULL;
-    exchange.device = device;
-    const void *response = step.operation && device
+    exchange.device = step.session ? eim_device_find(&exchange, step.session->eid) : NULL;
+    const void *response = step.operation && exchange.device
                                ? eim_step_finish(&step, answer)
                                : eim_step_reject(&step, EIM_UNDEFINED_ERROR, "the device has been removed");
     struct error error;

@@ -9,7 +9,7 @@ static void record(void *context, const struct trace_event *event)
 {
     struct rig *rig = context;
     rig->findings += event->layer == TRACE_FINDING;
-    if (event->layer == TRACE_ESIPA)
+    if (event->layer == TRACE_ESIPA || event->layer == TRACE_ES9)
         buf_printf(&rig->log, "%s from %s: %s\n", event->name, text_name_of(party_names, event->from),
                    hex_of(event->bytes));
     else
