@@ -111,8 +111,8 @@ struct ipa_config {
     struct tls_key_log tls_key_log;
 
     /* The IPA's own memory outlives a power cut. To outlive the process it is handed to `save` whenever it
-     * changes, and given back as `saved`. It holds no secret, and the bytes last for the call. An IPAe also
-     * saves while its card is being freed. */
+     * changes, and given back as `saved`. It holds no key, but an activation code; the bytes last for the
+     * call. An IPAe also saves while its card is being freed. */
     struct bytes saved;
     void (*save)(void *context, struct bytes state);
     void *save_context;

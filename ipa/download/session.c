@@ -215,7 +215,8 @@ static void succeeded(struct ipa_session *session, const struct ipa_function *fu
         unreadable(session, function, report.error.text);
         return;
     }
-    if (report.notes)
+    /* The JSON binding has reported on what it has translated. */
+    if (report.notes && session_is_indirect(session))
         trace_finding(session->job.trace, PARTY_IPA, session->server->party, "irregular-encoding", "%s",
                       report.notes->text);
     steps[session->step].succeeded(session, answer);

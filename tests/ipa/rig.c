@@ -13,7 +13,9 @@ bool holds(struct bytes whole, struct bytes part)
 struct world *world_new(void)
 {
     struct world *world = ARENA_VALUE(test_arena(), struct world, .clock.now = RIG_EPOCH);
-    const struct certs_pki_options options = {.validity = {RIG_EPOCH - DAYS(1), RIG_EPOCH + DAYS(365)}};
+    static const char *const smdp = "testsmdpplus1.example.com";
+    const struct certs_pki_options options = {.validity = {RIG_EPOCH - DAYS(1), RIG_EPOCH + DAYS(365)},
+                                              .tls_names = {&smdp, 1}};
     world->pki = certs_pki_new(&options, NULL);
     REQUIRE(world->pki);
     world->client = tls_client_new(NULL);
@@ -182,6 +184,17 @@ void rig_nudge(struct rig *rig)
     if (!in_device(rig))
         rig_status(rig);
     rig_advance(rig, 0);
+}
+
+void rig_send(struct rig *rig, struct bytes plaintext)
+{
+    REQUIRE(rig->tls && tls_write(rig->tls, plaintext, NULL));
+    flush_server(rig);
+    if (in_device(rig)) {
+        REQUIRE(tcp_send(rig->device.tcp, buf_bytes(&rig->inbox), NULL));
+        buf_clear(&rig->inbox);
+    }
+    rig_nudge(rig);
 }
 
 static void restart(void *context)

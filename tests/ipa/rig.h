@@ -180,6 +180,8 @@ void rig_set_service(struct rig *rig, bool service);
 /* Lets the IPA act on what its application has asked for. */
 void rig_nudge(struct rig *rig);
 
+/* The server writes that on the connection that is open. */
+void rig_send(struct rig *rig, struct bytes plaintext);
 void rig_reply(struct rig *rig, struct canned_reply reply);
 void rig_answer(struct rig *rig, struct canned_answer answer);
 
