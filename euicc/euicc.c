@@ -34,6 +34,7 @@ struct euicc *euicc_new(const struct euicc_config *config, struct error *error)
     card->host = cat_applet_host(card);
     card->trace = config->trace;
     card->crypto = config->crypto;
+    card->nvm.images = config->images;
     card->random = config->random;
     return card;
 }

@@ -5,6 +5,7 @@
 #include "certs/certs.h"
 #include "core/base/base.h"
 #include "core/wire/wire.h"
+#include "euicc/saip/examine.h"
 
 /* The highest counterValue by default: the least that SGP.32 2.11.1.1 asks of a card. */
 #define EUICC_COUNTER_MAX INT64_C(0x7FFFFF)
@@ -12,12 +13,14 @@
 enum {
     /* The defaults of struct euicc_capacity. */
     EUICC_MAX_PROFILES = 64,
+    EUICC_MEMORY = 4 << 20,
     EUICC_MAX_EIMS = 8,
     EUICC_MAX_STORED = 64,
     EUICC_MAX_REQUEST_LEN = 16384,
     EUICC_MAX_RESULT_LEN = 8192,
 
     EUICC_CHALLENGE_LEN = 16,
+    EUICC_MOST_MEMORY = 16 << 20,
     EUICC_MAX_CREDENTIALS = 8,
     EUICC_MAX_TRUSTED_CIS = 8,
     EUICC_MAX_NOTIFICATION_RECEIVERS = 8, /* of one profile */
@@ -33,6 +36,7 @@ struct euicc_capacity {
     size_t request_len; /* of one ES10 call; a longer package gets sizeOverflow */
     size_t result_len;  /* of the entries of one package result */
     int64_t counter;    /* the highest counterValue */
+    size_t memory;      /* bytes, for the files and keys of all profiles */
 };
 
 /* What kind of card it is. All false is an SGP.32 card with every option and no oddity. */
@@ -51,9 +55,15 @@ struct euicc_random {
     void *context;
 };
 
+/* Lets cards share the files of profiles that are laid out alike; each keeps only the contents that differ.
+ */
+NEVER_NULL struct euicc_images *euicc_images_new(void);
+/* Takes NULL. */
+void euicc_images_free(struct euicc_images *images);
+
 struct euicc;
 
-/* Bytes and keys are copied. `trace`, `crypto` and the applet's `self` must outlive the card. */
+/* Bytes and keys are copied. `trace`, `crypto`, `images` and the applet's `self` must outlive the card. */
 struct euicc_config {
     uint8_t eid[EID_LEN]; /* its check digits may be wrong */
     /* One for each CI that the card can sign under, and at least one. The first is the default. */
@@ -75,6 +85,7 @@ struct euicc_config {
     const struct applet *ipae;                         /* NULL for a card without one; the struct is copied */
     const struct trace *trace;                         /* may be NULL */
     struct certs_context *crypto;                      /* may be NULL, which is slower */
+    struct euicc_images *images;                       /* may be NULL, which takes more memory */
     struct euicc_random random;                        /* not part of the stored state */
 };
 
@@ -97,6 +108,7 @@ struct euicc_fittings {
     const struct applet *ipae;
     const struct trace *trace;
     struct certs_context *crypto;
+    struct euicc_images *images;
 };
 
 /* A card without power. The error gives the offset of what is damaged, cut short or too new. */
@@ -126,25 +138,31 @@ struct euicc_notification_receiver {
     const char *address;
 };
 
-/* Everything is copied. What is NULL or zero takes the default. */
+/* Everything is copied. What is NULL, absent or zero takes the default. */
 struct euicc_profile {
-    const char *iccid;            /* as printed; required */
-    const char *imsi;             /* default: the owner's network or 00101, then the end of the ICCID */
-    unsigned mnc_digits;          /* 2 or 3, for EF.AD; default: as the owner's, or 2 */
+    /* A profile package. Without one, the members down to `pin1_enabled` describe it, as in struct
+     * saip_description; with one they stay unset, but for `iccid`, which may repeat the package's. */
+    struct bytes package;
+    const char *iccid;   /* as printed; required in a description */
+    const char *imsi;    /* default: the owner's network or 00101, then the end of the ICCID */
+    unsigned mnc_digits; /* default: as the owner's, or 2 */
+    int64_t algorithm;
+    struct bytes k, opc;
+    const char *apn, *login, *password;
+    const char *pin1, *puk1, *pin2, *puk2, *adm1;
+    bool pin1_enabled;
+
+    /* The metadata. */
     const char *name;             /* default: "Profile " and the last four digits of the ICCID */
     const char *provider;         /* default: "eimlab" */
     struct der_int profile_class; /* DER_INT(SGP22_PROFILE_CLASS_...); default operational */
     const struct euicc_notification_receiver *receivers;
     size_t receiver_count;
     const char *nickname;
-    const struct sgp22_operator_id *owner; /* it must fit the IMSI */
+    const struct sgp22_operator_id *owner; /* it must fit the IMSI and the GIDs */
     uint64_t policy_rules;                 /* SGP22_PPR_IDS_...; they need an owner that the RAT allows */
-    /* The connectivity parameters; with all three NULL it has none. */
-    const char *apn;
-    const char *login;
-    const char *password;
-    bool field_loaded;     /* a test profile counts as preloaded otherwise */
-    bool ecall_indication; /* it is the emergency profile; one at most */
+    bool field_loaded;                     /* a test profile counts as preloaded otherwise */
+    bool ecall_indication;                 /* it is the emergency profile; one at most */
     bool fallback_allowed;
     bool fallback_attribute; /* it is the fallback profile; one at most, and it needs fallback_allowed */
     bool enabled;
@@ -152,6 +170,9 @@ struct euicc_profile {
 
 MUST_CHECK bool euicc_add_profile(struct euicc *card, const struct euicc_profile *profile,
                                   struct error *error);
+/* Appends the package that euicc_add_profile would install. On failure `out` is as it was. */
+MUST_CHECK bool euicc_profile_package(const struct euicc_profile *profile, struct buf *out,
+                                      struct error *error);
 
 /* One EimConfigurationData (tag 30), checked as by AddInitialEim; but other eIMs may be there already.
  * `association_token`, unless NULL, receives the token: 0 if none was asked for. */

@@ -4,7 +4,7 @@
 
 #include "euicc/isdr/eim_association.h"
 #include "euicc/isdr/policy.h"
-#include "euicc/uicc/basic_usim.h"
+#include "euicc/saip/installer.h"
 
 enum {
     IMSI_DIGITS = 15,
@@ -33,7 +33,8 @@ static bool finish(struct euicc_transaction *transaction, struct euicc *card, bo
 static const char *with_last_digits(struct arena *arena, const char *start, struct bytes iccid, size_t count)
 {
     const struct identifier_text digits = iccid_text(iccid);
-    return arena_printf(arena, "%s%s", start, digits.text + strlen(digits.text) - count);
+    const size_t len = strlen(digits.text);
+    return arena_printf(arena, "%s%s", start, digits.text + (len > count ? len - count : 0));
 }
 
 static bool check_sole(const char *what, const struct nvm_profile *rival, struct error *error)
@@ -133,87 +134,140 @@ make_metadata(struct euicc_transaction *transaction, const struct euicc_profile 
     return encoded.data ? DER_DECODE(sgp32_store_metadata_request, &transaction->arena, encoded, NULL) : NULL;
 }
 
-/* SGP.22 5.5.5: the IMSI belongs to the owner's network. */
-static bool read_subscription(struct euicc_transaction *transaction, const struct euicc_profile *profile,
-                              struct uicc_subscription *subscription)
+static bool has_description(const struct euicc_profile *profile)
 {
-    struct error *error = &transaction->error;
-    const struct plmn_text network =
-        profile->owner ? plmn_text(profile->owner->mcc_mnc.data) : (struct plmn_text){"00101"};
-    const size_t digits = strlen(network.text);
-    if (strspn(network.text, "0123456789") != digits)
-        return error_set(error, "the owner's network %s is not decimal", network.text);
-    const char *imsi = profile->imsi ? profile->imsi
-                                     : with_last_digits(&transaction->arena, network.text,
-                                                        BYTES_OF(subscription->iccid), IMSI_DIGITS - digits);
-    if (!imsi_parse(imsi, subscription->imsi, error))
-        return false;
-    if (profile->mnc_digits == 1 || profile->mnc_digits > 3)
-        return error_set(error, "an MNC has 2 or 3 digits, not %u", profile->mnc_digits);
-    subscription->mnc_digits = (uint8_t)(profile->mnc_digits ? profile->mnc_digits : digits - MCC_DIGITS);
-    if (profile->owner && (strncmp(imsi_text(BYTES_OF(subscription->imsi)).text, network.text, digits) != 0 ||
-                           subscription->mnc_digits != digits - MCC_DIGITS))
-        return error_set(error, "IMSI %s, with an MNC of %u digits, is not of the owner's network %s", imsi,
-                         subscription->mnc_digits, network.text);
-    return true;
+    return profile->imsi || profile->mnc_digits || profile->algorithm || profile->k.data ||
+           profile->opc.data || profile->apn || profile->login || profile->password || profile->pin1 ||
+           profile->puk1 || profile->pin2 || profile->puk2 || profile->adm1 || profile->pin1_enabled;
 }
 
-static bool read_extras(struct euicc_transaction *transaction, const struct euicc_profile *profile,
-                        struct nvm_profile *installed)
+static bool build(struct arena *arena, const struct euicc_profile *profile, struct buf *out,
+                  struct error *error)
 {
-    /* The schema knows what a nickname may be. */
-    const struct sgp22_profile_info info = {.profile_nickname = bytes_of_text(profile->nickname)};
-    if (!EUICC_ENCODE(transaction, sgp22_profile_info, &info).data)
+    const struct sgp22_operator_id *owner = profile->owner;
+    const struct plmn_text network = owner ? plmn_text(owner->mcc_mnc.data) : (struct plmn_text){"00101"};
+    const size_t digits = strlen(network.text);
+    uint8_t iccid[ICCID_LEN];
+    if (!profile->iccid)
+        return error_set(error, "a profile needs an ICCID");
+    if (!iccid_parse(profile->iccid, iccid, error))
         return false;
-    euicc_blob_assign(&installed->nickname, info.profile_nickname);
-    if (!profile->apn && !profile->login && !profile->password)
+    if (strspn(network.text, "0123456789") != digits)
+        return error_set(error, "the owner's network %s is not decimal", network.text);
+    const struct saip_description description = {
+        .iccid = profile->iccid,
+        .imsi = profile->imsi ? profile->imsi
+                              : with_last_digits(arena, network.text, BYTES_OF(iccid), IMSI_DIGITS - digits),
+        .mnc_digits = profile->mnc_digits ? profile->mnc_digits : (unsigned)(digits - MCC_DIGITS),
+        .gid1 = owner ? owner->gid1 : BYTES_NONE,
+        .gid2 = owner ? owner->gid2 : BYTES_NONE,
+        .algorithm = profile->algorithm,
+        .k = profile->k,
+        .opc = profile->opc,
+        .apn = profile->apn,
+        .login = profile->login,
+        .password = profile->password,
+        .pin1 = profile->pin1,
+        .puk1 = profile->puk1,
+        .pin2 = profile->pin2,
+        .puk2 = profile->puk2,
+        .adm1 = profile->adm1,
+        .pin1_enabled = profile->pin1_enabled,
+    };
+    return saip_build(out, &description, error);
+}
+
+bool euicc_profile_package(const struct euicc_profile *profile, struct buf *out, struct error *error)
+{
+    if (profile->package.data && has_description(profile))
+        return error_set(error, "a package has its own IMSI, keys, PINs and connectivity parameters");
+    if (profile->package.data) {
+        buf_add(out, profile->package);
         return true;
-    struct buf parameters = {0};
-    const bool ok =
-        connectivity_put(&parameters, profile->apn, profile->login, profile->password, &transaction->error);
-    euicc_blob_assign(&installed->http_params, buf_bytes(&parameters));
-    buf_free(&parameters);
+    }
+    struct arena arena = {0};
+    const bool ok = build(&arena, profile, out, error);
+    arena_free(&arena);
     return ok;
 }
 
-static bool install(struct euicc_transaction *transaction, const struct euicc_profile *profile,
-                    struct uicc_subscription *subscription)
+/* SGP.22 5.5.5: what is said of the profile agrees with its files. */
+static bool check_identities(const struct euicc_profile *profile, const struct saip_identities *installed,
+                             struct error *error)
 {
-    struct nvm *nvm = &transaction->draft;
-    const struct bytes iccid = BYTES_OF(subscription->iccid);
-    if (!check_room(transaction, profile, iccid) || !check_roles(transaction, profile))
+    const struct sgp22_operator_id *owner = profile->owner;
+    uint8_t iccid[ICCID_LEN];
+    if (profile->iccid && !iccid_parse(profile->iccid, iccid, error))
         return false;
-    const struct sgp32_store_metadata_request *metadata = make_metadata(transaction, profile, iccid);
-    const struct sgp22_rules_authorisation_table *rat = euicc_read_rat(transaction);
-    if (!metadata || !rat || !read_subscription(transaction, profile, subscription) ||
-        !isdr_check_policy_rules(rat, metadata, &transaction->error))
-        return false;
+    if (profile->iccid && !bytes_equal(BYTES_OF(iccid), installed->iccid))
+        return error_set(error, "the package has this ICCID, not %s", iccid_text(BYTES_OF(iccid)).text);
+    if (!owner)
+        return true;
+    const struct plmn_text network = plmn_text(owner->mcc_mnc.data);
+    const struct identifier_text imsi = imsi_text(installed->imsi);
+    const size_t digits = strlen(network.text);
+    if (strncmp(imsi.text, network.text, digits) != 0 ||
+        (installed->mnc_digits && installed->mnc_digits != digits - MCC_DIGITS))
+        return error_set(error, "IMSI %s, with an MNC of %u digits, is not of the owner's network %s",
+                         imsi.text, installed->mnc_digits, network.text);
+    return ((!owner->gid1.data || bytes_equal(owner->gid1, installed->gid1)) &&
+            (!owner->gid2.data || bytes_equal(owner->gid2, installed->gid2))) ||
+           error_set(error, "the owner's GIDs are not those of EF.GID1 and EF.GID2");
+}
 
-    nvm_add_profile(nvm,
-                    (struct nvm_profile){.isdp_number = nvm_free_isdp_number(nvm),
-                                         .enabled = profile->enabled,
-                                         .field_loaded = profile->field_loaded,
-                                         .marks = profile->fallback_attribute ? NVM_FALLBACK_ATTRIBUTE : 0,
-                                         .files = uicc_basic_usim(subscription)});
-    struct nvm_profile *installed = &nvm->profiles[nvm->profile_count - 1];
-    nvm_set_metadata(installed, metadata);
-    return read_extras(transaction, profile, installed);
+static bool admit(struct euicc_transaction *transaction, const struct euicc_profile *profile,
+                  const struct saip_installer *installer)
+{
+    const struct saip_identities identities = saip_installer_identities(installer);
+    if (!check_identities(profile, &identities, &transaction->error) ||
+        !check_room(transaction, profile, identities.iccid) || !check_roles(transaction, profile))
+        return false;
+    const struct sgp32_store_metadata_request *metadata =
+        make_metadata(transaction, profile, identities.iccid);
+    const struct sgp22_rules_authorisation_table *rat = euicc_read_rat(transaction);
+    /* The schema knows what a nickname may be. */
+    const struct sgp22_profile_info info = {.profile_nickname = bytes_of_text(profile->nickname)};
+    if (!metadata || !rat || !isdr_check_policy_rules(rat, metadata, &transaction->error) ||
+        !EUICC_ENCODE(transaction, sgp22_profile_info, &info).data)
+        return false;
+    struct nvm_profile *installed = saip_installer_commit(installer, &transaction->draft, metadata);
+    installed->enabled = profile->enabled;
+    installed->field_loaded = profile->field_loaded;
+    installed->marks = profile->fallback_attribute ? NVM_FALLBACK_ATTRIBUTE : 0;
+    euicc_blob_assign(&installed->nickname, info.profile_nickname);
+    return true;
+}
+
+static bool install(struct euicc *card, const struct euicc_profile *profile, struct bytes package,
+                    struct error *error)
+{
+    struct saip_installer *installer = saip_installer_new(euicc_free_memory(&card->identity, &card->nvm));
+    bool ok =
+        (saip_installer_feed(installer, package) && saip_installer_finish(installer)) ||
+        error_set(error, "the package does not install: %s: %s",
+                  saip_status_name(saip_installer_status(installer)), saip_installer_message(installer));
+    if (ok) {
+        struct euicc_transaction transaction;
+        euicc_begin(&transaction, card);
+        ok = finish(&transaction, card, admit(&transaction, profile, installer), error) ||
+             error_wrap(error, "profile %s", iccid_text(saip_installer_identities(installer).iccid).text);
+    }
+    saip_installer_free(installer);
+    return ok;
 }
 
 bool euicc_add_profile(struct euicc *card, const struct euicc_profile *profile, struct error *error)
 {
-    struct uicc_subscription subscription = {0};
-    if (!profile->iccid)
-        return error_set(error, "a profile needs an ICCID");
-    if (!check_unpowered(card, error) || !iccid_parse(profile->iccid, subscription.iccid, error))
+    if (!check_unpowered(card, error))
         return false;
     /* The marks name the profile to disable, and would know nothing of a new one. */
     if (profile->enabled && nvm_marked_profile(&card->nvm, NVM_TO_SWITCH))
         return error_set(error, "a profile switch is pending; reset the card first");
-    struct euicc_transaction transaction;
-    euicc_begin(&transaction, card);
-    return finish(&transaction, card, install(&transaction, profile, &subscription), error) ||
-           error_wrap(error, "profile %s", iccid_text(BYTES_OF(subscription.iccid)).text);
+    struct buf package = {0};
+    const bool ok =
+        euicc_profile_package(profile, &package, error) && install(card, profile, buf_bytes(&package), error);
+    buf_free(&package);
+    return ok;
 }
 
 static bool associate(struct euicc_transaction *transaction, struct bytes configuration, int64_t *token)

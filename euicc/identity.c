@@ -99,6 +99,7 @@ static bool set_capacity(struct euicc_capacity *capacity, struct error *error)
         size_t least, usual, most;
     } sizes[] = {
         {&capacity->profiles, "profiles", 1, EUICC_MAX_PROFILES, 255},
+        {&capacity->memory, "bytes of memory", 1024, EUICC_MEMORY, EUICC_MOST_MEMORY},
         {&capacity->eims, "eIMs", 1, EUICC_MAX_EIMS, 64},
         {&capacity->stored, "stored items", 1, EUICC_MAX_STORED, 1024},
         {&capacity->request_len, "bytes of a request", 128, EUICC_MAX_REQUEST_LEN, EUICC_LONGEST_REQUEST},

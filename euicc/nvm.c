@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "euicc/uicc/image.h"
+
 enum {
     FIRST_ISDP_NUMBER = 0x0010 /* SGP.02 annex H */
 };
@@ -23,7 +25,8 @@ struct nvm nvm_copy(const struct nvm *nvm)
         euicc_blob_share(nvm->profiles[i].metadata);
         euicc_blob_share(nvm->profiles[i].nickname);
         euicc_blob_share(nvm->profiles[i].http_params);
-        euicc_blob_share(nvm->profiles[i].files.written);
+        euicc_blob_share(nvm->profiles[i].kept);
+        uicc_tree_share(&nvm->profiles[i].files);
     }
     for (size_t i = 0; i < nvm->eim_count; i++) {
         euicc_blob_share(nvm->eims[i].id);
@@ -45,7 +48,8 @@ static void release_profile(const struct nvm_profile *profile)
     euicc_blob_release(profile->metadata);
     euicc_blob_release(profile->nickname);
     euicc_blob_release(profile->http_params);
-    euicc_blob_release(profile->files.written);
+    euicc_blob_release(profile->kept);
+    uicc_tree_release(&profile->files);
 }
 
 static void release_eim(const struct nvm_eim *eim)
@@ -81,6 +85,17 @@ void nvm_set_metadata(struct nvm_profile *profile, const struct sgp32_store_meta
     profile->policy_rules = (uint8_t)metadata->profile_policy_rules.value;
     profile->ecall_indication = metadata->ecall_indication.value;
     profile->fallback_allowed = metadata->fallback_allowed.value;
+}
+
+struct uicc_tree nvm_make_tree(const struct nvm *nvm, const struct uicc_image *files)
+{
+    for (size_t i = 0; i < nvm->profile_count; i++)
+        if (uicc_same_layout(nvm->profiles[i].files.image, files))
+            return uicc_tree_over(nvm->profiles[i].files.image, files);
+    const struct uicc_image *image = uicc_pooled_image(nvm->images, files);
+    const struct uicc_tree tree = uicc_tree_over(image, files);
+    uicc_image_release(image);
+    return tree;
 }
 
 void nvm_add_profile(struct nvm *nvm, struct nvm_profile profile)

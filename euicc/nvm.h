@@ -36,6 +36,7 @@ struct nvm_profile {
     struct euicc_blob *metadata; /* a StoreMetadataRequest */
     struct euicc_blob *nickname; /* or NULL */
     struct euicc_blob *http_params; /* or NULL */
+    struct euicc_blob *kept;        /* a run of stored:KeptElement, or NULL */
     struct uicc_tree files;
 
     /* Repeated from the metadata. */
@@ -103,6 +104,7 @@ struct nvm {
     struct euicc_blob *immediate_enable_oid;
     struct euicc_blob *revocations; /* stored:Revocations */
     bool immediate_enable;
+    struct euicc_images *images; /* not owned, and may be NULL */
 };
 
 struct nvm nvm_copy(const struct nvm *nvm);
@@ -110,6 +112,10 @@ void nvm_free(struct nvm *nvm);
 
 /* Keeps the bytes of `metadata`, which was decoded, and repeats what the card often needs. */
 void nvm_set_metadata(struct nvm_profile *profile, const struct sgp32_store_metadata_request *metadata);
+
+/* A tree of those files for a new profile. It shares the image of a profile with the same layout, if this
+ * card or the pool has one. */
+struct uicc_tree nvm_make_tree(const struct nvm *nvm, const struct uicc_image *files);
 
 /* Each takes over the blobs of the entry. */
 void nvm_add_profile(struct nvm *nvm, struct nvm_profile profile);

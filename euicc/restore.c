@@ -5,7 +5,7 @@
 
 #include "euicc/isdr/eim_association.h"
 #include "euicc/state.h"
-#include "euicc/uicc/basic_usim.h"
+#include "euicc/stored_files.h"
 
 enum {
     SIGNATURE_LEN = sizeof(EUICC_STATE_SIGNATURE) - 1,
@@ -120,7 +120,8 @@ static bool make_card(struct reading *reading, const struct stored_identity *sto
                      .stored = (size_t)capacity->stored,
                      .request_len = (size_t)capacity->request_len,
                      .result_len = (size_t)capacity->result_len,
-                     .counter = capacity->counter},
+                     .counter = capacity->counter,
+                     .memory = (size_t)capacity->memory.value},
         .traits = {.consumer = stored->traits & STORED_TRAITS_CONSUMER,
                    .no_fallback = stored->traits & STORED_TRAITS_NO_FALLBACK,
                    .no_emergency = stored->traits & STORED_TRAITS_NO_EMERGENCY,
@@ -133,6 +134,7 @@ static bool make_card(struct reading *reading, const struct stored_identity *sto
         .isdr_aid = stored->isdr_aid,
         .trace = fittings->trace,
         .crypto = fittings->crypto,
+        .images = fittings->images,
     };
     /* The caller cannot know the kind of card before it is restored. */
     config.ipae = config.traits.consumer ? NULL : fittings->ipae;
@@ -142,20 +144,6 @@ static bool make_card(struct reading *reading, const struct stored_identity *sto
     if (config.rat && read_credentials(reading, stored->credentials, &config))
         reading->card = euicc_new(&config, reading->error);
     return reading->card != NULL;
-}
-
-static bool read_file(struct reading *reading, struct uicc_tree *tree, const struct stored_file *stored)
-{
-    for (size_t i = 0; i < tree->image->count; i++) {
-        const struct uicc_file *file = &tree->image->files[i];
-        if (!uicc_is_directory(file) && file->body.len == stored->content.len &&
-            bytes_equal(uicc_path(&reading->arena, file), stored->path)) {
-            uicc_write(tree, file, stored->content);
-            return true;
-        }
-    }
-    return error_set(reading->error, "there is no file %s of %zu bytes",
-                     text_hex(&reading->arena, stored->path), stored->content.len);
 }
 
 static bool read_profile(struct reading *reading, const struct stored_profile *stored)
@@ -174,11 +162,13 @@ static bool read_profile(struct reading *reading, const struct stored_profile *s
     if (stored->marks > NVM_ALL_MARKS || nvm_marked_profile(nvm, stored->marks & ~(uint64_t)NVM_TO_DELETE))
         return error_set(reading->error, "it has a mark that is unknown, or that another has");
 
-    nvm_add_profile(nvm, (struct nvm_profile){.isdp_number = (uint16_t)stored->isdp_number,
-                                              .enabled = stored->enabled,
-                                              .field_loaded = stored->field_loaded,
-                                              .marks = (unsigned)stored->marks,
-                                              .files = {&uicc_basic_usim_image, NULL}});
+    struct nvm_profile restored = {.isdp_number = (uint16_t)stored->isdp_number,
+                                   .enabled = stored->enabled,
+                                   .field_loaded = stored->field_loaded,
+                                   .marks = (unsigned)stored->marks};
+    if (!euicc_restore_files(&reading->arena, nvm, stored, &restored, reading->error))
+        return false;
+    nvm_add_profile(nvm, restored);
     struct nvm_profile *profile = &nvm->profiles[nvm->profile_count - 1];
     profile->credential = (uint8_t)stored->credential.value;
     if (profile->credential >= reading->card->identity.credential_count)
@@ -187,9 +177,6 @@ static bool read_profile(struct reading *reading, const struct stored_profile *s
     nvm_set_metadata(profile, metadata);
     euicc_blob_assign(&profile->nickname, stored->nickname);
     euicc_blob_assign(&profile->http_params, stored->http_params);
-    for (size_t i = 0; i < stored->files->count; i++)
-        if (!read_file(reading, &profile->files, &stored->files->items[i]))
-            return false;
     return true;
 }
 

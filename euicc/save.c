@@ -4,6 +4,7 @@
 #include <openssl/evp.h>
 
 #include "euicc/state.h"
+#include "euicc/stored_files.h"
 
 _Static_assert((int)CERTS_P256 == STORED_CURVE_P256 &&
                    (int)CERTS_BRAINPOOL_P256R1 == STORED_CURVE_BRAINPOOL_P256R1,
@@ -37,7 +38,8 @@ static const struct stored_identity *describe_identity(struct arena *arena,
                                           .stored = (int64_t)capacity->stored,
                                           .request_len = (int64_t)capacity->request_len,
                                           .result_len = (int64_t)capacity->result_len,
-                                          .counter = capacity->counter};
+                                          .counter = capacity->counter,
+                                          .memory = DER_INT((int64_t)capacity->memory)};
     const struct stored_identity stored = {
         .eid = BYTES_OF(identity->eid),
         .credentials = ARENA_VALUE(arena, struct stored_identity_credentials,
@@ -55,22 +57,8 @@ static const struct stored_identity *describe_identity(struct arena *arena,
     return arena_dup(arena, &stored, sizeof(stored));
 }
 
-static const struct stored_profile_files *describe_files(struct arena *arena, const struct uicc_tree *tree)
-{
-    struct stored_file *files = ARENA_ARRAY(arena, struct stored_file, tree->image->count);
-    size_t count = 0;
-    for (size_t i = 0; i < tree->image->count; i++) {
-        const struct uicc_file *file = &tree->image->files[i];
-        const struct bytes content = uicc_content(tree, file);
-        if (!bytes_equal(content, file->body))
-            files[count++] = (struct stored_file){.path = uicc_path(arena, file), .content = content};
-    }
-    return ARENA_VALUE(arena, struct stored_profile_files, .count = count, .items = files);
-}
-
 static const struct stored_card_profiles *describe_profiles(struct arena *arena, const struct nvm *nvm)
 {
-    static const struct stored_profile_image basic_usim = {.basic_usim = true};
     struct stored_profile *items = ARENA_ARRAY(arena, struct stored_profile, nvm->profile_count);
     for (size_t i = 0; i < nvm->profile_count; i++) {
         const struct nvm_profile *profile = &nvm->profiles[i];
@@ -82,9 +70,8 @@ static const struct stored_card_profiles *describe_profiles(struct arena *arena,
                                            .dp_data = euicc_blob_bytes(profile->dp_data),
                                            .metadata = euicc_blob_bytes(profile->metadata),
                                            .nickname = euicc_blob_bytes(profile->nickname),
-                                           .http_params = euicc_blob_bytes(profile->http_params),
-                                           .image = &basic_usim,
-                                           .files = describe_files(arena, &profile->files)};
+                                           .http_params = euicc_blob_bytes(profile->http_params)};
+        euicc_store_files(arena, profile, &items[i]);
     }
     return ARENA_VALUE(arena, struct stored_card_profiles, .count = nvm->profile_count, .items = items);
 }

@@ -28,6 +28,7 @@ lab_dep = declare_dependency(
 )
 
 cli_sources = files(
+  'cli/profile.c', 'cli/profile_json.c', 'cli/profile_text.c',
   'cli/remote.c', 'cli/remote_devices.c', 'cli/remote_eim.c', 'cli/remote_operations.c', 'cli/remote_show.c',
   'cli/serve.c',
   'cli/device_reader.c',

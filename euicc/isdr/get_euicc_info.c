@@ -1,14 +1,13 @@
 /* GetEUICCInfo (SGP.22 5.7.8, SGP.32 5.9.2). */
 #include "euicc/isdr/es10.h"
 #include "euicc/isdr/policy.h"
+#include "euicc/saip/installer.h"
 
 enum {
     /* TS 102 226 8.2.1.7.2 */
     TAG_APPLICATIONS = 0x81,
     TAG_FREE_NVM = 0x82,
     TAG_FREE_RAM = 0x83,
-    /* The card counts profiles, not bytes; this turns the free places into free memory. */
-    NOMINAL_PROFILE_SIZE = 0x10000,
 };
 
 struct key_ids {
@@ -64,7 +63,9 @@ static struct bytes card_resources(struct euicc_transaction *transaction)
     struct buf out = {0};
     tlv_put(&out, TAG_APPLICATIONS, BYTES(0));
     put_u32(&out, TAG_FREE_NVM,
-            (capacity->profiles - transaction->draft.profile_count) * NOMINAL_PROFILE_SIZE);
+            transaction->draft.profile_count < capacity->profiles
+                ? euicc_free_memory(&transaction->card->identity, &transaction->draft)
+                : 0);
     put_u32(&out, TAG_FREE_RAM, capacity->request_len);
     const struct bytes resources = arena_copy(&transaction->arena, buf_bytes(&out));
     buf_free(&out);
@@ -105,12 +106,16 @@ uint16_t isdr_get_euicc_info2(struct isdr_call *call, const void *request)
     const struct sgp32_io_t_specific_info iot = {.iot_version = &versions,
                                                  .ecall_supported = !traits->no_emergency,
                                                  .fallback_supported = !traits->no_fallback};
+    /* profileVersion is the newest of version 2; later major versions are listed apart. */
+    const struct bytes package_version = BYTES(3, 3, 1);
+    const struct sgp32_euicc_info2_additional_euicc_profile_package_versions newer_packages = {
+        .count = 1, .items = &package_version};
     const struct sgp32_euicc_info2 info = {
         .profile_version = BYTES(2, 3, 1),
         .svn = ISDR_SVN,
         .euicc_firmware_ver = BYTES(0, 1, 0),
         .ext_card_resource = card_resources(&call->transaction),
-        .uicc_capability = SAIP_UICC_CAPABILITY_USIM_SUPPORT,
+        .uicc_capability = saip_capabilities(),
         .rsp_capability = rsp_capability(&card->identity),
         .euicc_ci_pk_id_list_for_verification =
             LIST_OF(sgp32_euicc_info2_euicc_ci_pk_id_list_for_verification, verifying),
@@ -119,6 +124,7 @@ uint16_t isdr_get_euicc_info2(struct isdr_call *call, const void *request)
         .forbidden_profile_policy_rules = forbidden_rules(&call->transaction.draft, rat),
         .pp_version = BYTES(0xFF, 0xFF, 0xFF), /* a card for tests, certified to no protection profile */
         .sas_acreditation_number = BYTES_EMPTY,
+        .additional_euicc_profile_package_versions = &newer_packages,
         .ipa_mode = {card->ram.ipae_active ? SGP32_IPA_MODE_IPAE : SGP32_IPA_MODE_IPAD, !traits->consumer},
         .iot_specific_info = traits->consumer ? NULL : &iot,
     };

@@ -43,5 +43,8 @@ NEVER_NULL struct nvm_profile *saip_installer_commit(const struct saip_installer
                                                      struct nvm *draft,
                                                      const struct sgp32_store_metadata_request *metadata);
 
+/* The UICCCapability of what installs. */
+uint64_t saip_capabilities(void);
+
 /* What the card's capacity leaves after the profiles in `nvm`. */
 size_t euicc_free_memory(const struct euicc_identity *identity, const struct nvm *nvm);

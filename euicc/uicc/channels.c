@@ -7,9 +7,10 @@ enum {
 };
 
 /* SGP.22 3.4.3 */
-static const struct uicc_file bare_mf = {.id = UICC_MF, .structure = UICC_DF};
-static const struct uicc_image bare_image = {&bare_mf, 1};
-static const struct uicc_tree bare_tree = {&bare_image, NULL};
+static const struct uicc_file bare_mf = {
+    .id = UICC_MF, .structure = UICC_DF, .life_cycle = UICC_ACTIVATED, .keys = {(const uint8_t *)"\x01", 1}};
+static const struct uicc_image bare_image = {.files = &bare_mf, .count = 1};
+static const struct uicc_tree bare_tree = {.image = &bare_image};
 
 const struct uicc_tree *uicc_current_tree(const struct euicc *card)
 {
@@ -49,6 +50,7 @@ void uicc_stop(struct uicc *uicc)
 void uicc_leave_profile(struct euicc *card)
 {
     card->ram.switched = true;
+    card->ram.uicc.verified = (struct uicc_verified){0};
     for (size_t i = 0; i < APDU_CHANNELS; i++) {
         struct uicc_channel *channel = &card->ram.uicc.channels[i];
         if (channel->selection.isdr)

@@ -3,8 +3,6 @@
 #include "euicc/isdr/isdr.h"
 
 enum {
-    ID_LEN = 2,
-
     P1_BY_ID = 0x00,
     P1_CHILD_DF = 0x01,
     P1_PARENT = 0x03,
@@ -24,23 +22,21 @@ enum {
     STATUS_P2_AID = 0x01,
 };
 
-static uint16_t id_at(struct bytes path, size_t offset)
-{
-    return (uint16_t)(path.data[offset] << 8 | path.data[offset + 1]);
-}
-
-static const struct uicc_file *follow_path(const struct uicc_image *image, const struct uicc_file *start,
+/* Leaves in `df` the directory that holds the file, which on the way through a link is not its parent. */
+static const struct uicc_file *follow_path(const struct uicc_image *image, const struct uicc_file **df,
                                            const struct uicc_file *adf, struct bytes path)
 {
-    const struct uicc_file *file = start;
-    for (size_t i = 0; file && i < path.len; i += ID_LEN) {
-        const uint16_t id = id_at(path, i);
+    const struct uicc_file *file = *df;
+    for (size_t i = 0; file && i < path.len; i += UICC_ID_LEN) {
+        const uint16_t id = uicc_id_at(path, i);
+        *df = file;
         file = id == UICC_CURRENT_ADF && file == image->files ? adf : uicc_child(image, file, id);
     }
     return file;
 }
 
-static uint16_t find_file(const struct uicc_exchange *exchange, const struct uicc_file **file)
+static uint16_t find_file(const struct uicc_exchange *exchange, const struct uicc_file **df,
+                          const struct uicc_file **file)
 {
     const struct uicc_image *image = uicc_current_tree(exchange->card)->image;
     const struct uicc_selection *from = &exchange->channel->selection;
@@ -51,17 +47,17 @@ static uint16_t find_file(const struct uicc_exchange *exchange, const struct uic
         /* No identifier means the MF; a P3 other than 00 announced one that did not come. */
         if (data.len == 0 && apdu->le == APDU_SHORT_LE_MAX)
             *file = image->files;
-        else if (data.len != ID_LEN)
+        else if (data.len != UICC_ID_LEN)
             return SW_WRONG_LENGTH;
-        else if (id_at(data, 0) == UICC_CURRENT_ADF)
+        else if (uicc_id_at(data, 0) == UICC_CURRENT_ADF)
             *file = from->adf;
         else
-            *file = uicc_reachable(image, from->df, id_at(data, 0));
+            *file = uicc_reachable(image, from->df, uicc_id_at(data, 0));
         break;
     case P1_CHILD_DF:
-        if (data.len != ID_LEN)
+        if (data.len != UICC_ID_LEN)
             return SW_WRONG_LENGTH;
-        *file = uicc_child(image, from->df, id_at(data, 0));
+        *file = uicc_child(image, from->df, uicc_id_at(data, 0));
         if (*file && !uicc_is_directory(*file))
             *file = NULL;
         break;
@@ -72,9 +68,10 @@ static uint16_t find_file(const struct uicc_exchange *exchange, const struct uic
         break;
     case P1_PATH_FROM_MF:
     case P1_PATH_FROM_DF:
-        if (data.len == 0 || data.len % ID_LEN)
+        if (data.len == 0 || data.len % UICC_ID_LEN)
             return SW_WRONG_LENGTH;
-        *file = follow_path(image, apdu->p1 == P1_PATH_FROM_MF ? image->files : from->df, from->adf, data);
+        *df = apdu->p1 == P1_PATH_FROM_MF ? image->files : from->df;
+        *file = follow_path(image, df, from->adf, data);
         break;
     default:
         return SW_INCORRECT_P1_P2;
@@ -88,20 +85,29 @@ static void move_to(struct uicc_channel *channel, struct uicc_selection selectio
     channel->selection = selection;
 }
 
+static uint16_t selected(const struct uicc_file *file)
+{
+    if (uicc_is_terminated(file))
+        return SW_FILE_TERMINATED;
+    return uicc_is_deactivated(file) ? SW_FILE_DEACTIVATED : SW_OK;
+}
+
 static uint16_t select_file(struct uicc_exchange *exchange)
 {
     const uint8_t p2 = exchange->apdu.p2;
+    const struct uicc_file *df = exchange->channel->selection.df;
     const struct uicc_file *file = NULL;
-    const uint16_t sw = p2 == P2_FCP || p2 == P2_NO_DATA ? find_file(exchange, &file) : SW_INCORRECT_P1_P2;
+    const uint16_t sw =
+        p2 == P2_FCP || p2 == P2_NO_DATA ? find_file(exchange, &df, &file) : SW_INCORRECT_P1_P2;
     if (sw != SW_OK)
         return sw;
     const bool directory = uicc_is_directory(file);
-    move_to(exchange->channel, (struct uicc_selection){.df = directory ? file : file->parent,
+    move_to(exchange->channel, (struct uicc_selection){.df = directory ? file : df,
                                                        .ef = directory ? NULL : file,
                                                        .adf = exchange->channel->selection.adf});
     if (p2 == P2_FCP)
-        uicc_put_fcp(&exchange->data, file);
-    return SW_OK;
+        uicc_put_fcp(&exchange->data, uicc_current_tree(exchange->card), file);
+    return selected(file);
 }
 
 /* Applications are numbered: an ADF by its place in the image, then the ISD-R. 0 is none. */
@@ -159,14 +165,16 @@ static uint16_t select_application(struct uicc_exchange *exchange)
 
     const struct uicc_file *adf = application < image->count ? &image->files[application] : NULL;
     if (answer != P2_NO_DATA && adf)
-        uicc_put_fcp(&exchange->data, adf);
+        uicc_put_fcp(&exchange->data, uicc_current_tree(exchange->card), adf);
     else if (answer != P2_NO_DATA && !isdr_put_fci(&exchange->data, exchange->card))
         return SW_TECHNICAL_PROBLEM;
     if (adf && !terminate)
         move_to(exchange->channel, (struct uicc_selection){.df = adf, .adf = adf});
     else
         move_to(exchange->channel, (struct uicc_selection){.df = image->files, .isdr = !terminate});
-    return SW_OK;
+    if (adf && terminate)
+        uicc_forget_local_pins(exchange->card, adf);
+    return adf && !terminate ? selected(adf) : SW_OK;
 }
 
 uint16_t uicc_select(struct uicc_exchange *exchange)
@@ -180,7 +188,7 @@ uint16_t uicc_status(struct uicc_exchange *exchange)
     if (apdu->p1 > STATUS_P1_MAX)
         return SW_INCORRECT_P1_P2;
     if (apdu->p2 == STATUS_P2_FCP) {
-        uicc_put_fcp(&exchange->data, exchange->channel->selection.df);
+        uicc_put_fcp(&exchange->data, uicc_current_tree(exchange->card), exchange->channel->selection.df);
     } else if (apdu->p2 == STATUS_P2_AID) {
         const size_t application = current_application(exchange);
         if (application == 0)

@@ -30,6 +30,8 @@ static const struct command commands[] = {
     {INS_STATUS, PROPRIETARY, OUT, false, uicc_status},
     {INS_READ_BINARY, ISO, OUT, false, uicc_read_binary},
     {INS_READ_RECORD, ISO, OUT, false, uicc_read_record},
+    {INS_VERIFY_PIN, ISO, IN_OR_NOTHING, false, uicc_verify_pin},
+    {INS_UNBLOCK_PIN, ISO, IN_OR_NOTHING, false, uicc_unblock_pin},
     {INS_MANAGE_CHANNEL, ISO, OUT, false, uicc_manage_channel},
     {INS_TERMINAL_CAPABILITY, PROPRIETARY, IN, true, uicc_terminal_capability},
     /* The class is 0X, but LPAs keep that of the STORE DATA before it. */
@@ -115,7 +117,8 @@ static uint16_t execute(struct uicc_exchange *exchange, bool lengths_hold)
         return SW_WRONG_LENGTH;
 
     const uint16_t sw = command->run(exchange);
-    if (sw != SW_OK)
+    /* 7.3.1.1.4: after a warning the data can be had by GET RESPONSE, though no 61xx says so. */
+    if (sw != SW_OK && !apdu_sw_is_warning(sw))
         buf_clear(&exchange->data);
     else if (command->data != OUT)
         hold_back(exchange);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "euicc/euicc.h"
-#include "euicc/uicc/files.h"
+#include "euicc/uicc/pins.h"
 
 /* Where a channel stands (8.7). The files are those of uicc_current_tree. */
 struct uicc_selection {
@@ -24,6 +24,7 @@ struct uicc {
     struct uicc_channel channels[APDU_CHANNELS];
     struct buf response; /* what awaits GET RESPONSE */
     uint8_t response_channel;
+    struct uicc_verified verified;
 };
 
 /* One command, on a channel that is open. */
@@ -50,6 +51,8 @@ void uicc_transmit(struct euicc *card, struct bytes command, struct buf *respons
 MUST_CHECK uint16_t uicc_check_le(const struct uicc_exchange *exchange);
 /* Forgets the blocks of STORE DATA that have come so far. */
 void uicc_drop_request(struct uicc_channel *channel);
+/* The end of an application's session is also that of the PINs that were presented to it alone. */
+void uicc_forget_local_pins(struct euicc *card, const struct uicc_file *adf);
 
 /* The commands. Each returns the status word. */
 uint16_t uicc_manage_channel(struct uicc_exchange *exchange);
@@ -57,4 +60,6 @@ uint16_t uicc_select(struct uicc_exchange *exchange);
 uint16_t uicc_status(struct uicc_exchange *exchange);
 uint16_t uicc_read_binary(struct uicc_exchange *exchange);
 uint16_t uicc_read_record(struct uicc_exchange *exchange);
+uint16_t uicc_verify_pin(struct uicc_exchange *exchange);
+uint16_t uicc_unblock_pin(struct uicc_exchange *exchange);
 uint16_t uicc_terminal_capability(struct uicc_exchange *exchange);

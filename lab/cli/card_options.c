@@ -2,11 +2,12 @@
 
 #include "lab/cli/output.h"
 #include "lab/input/validate.h"
+#include "lab/world/personalise.h"
 
 const struct cli_option cli_card_options[] = {
     {"--eid", "EID", "the card's EID (default " CERTS_DEFAULT_EID ")", false},
-    {"--profile", "FILE", "a profile description, instead of the two built-in ones; the first is enabled",
-     true},
+    {"--profile", "FILE",
+     "a profile package or description, instead of the two built-in ones; the first is enabled", true},
     {"--device", "FILE", "all else about card, IPA and modem, written as the \"device\" of a scenario",
      false},
     {"--state", "DIR", "keep the card there, and go on with it next time", false},
@@ -15,19 +16,10 @@ const struct cli_option cli_card_options[] = {
 
 static bool add_profile_file(json_t *profiles, const char *path, struct error *error)
 {
-    struct buf content = {0};
-    struct document description = {0};
-    bool ok = file_read(path, DOCUMENT_MAX_SIZE, &content, error);
-    if (ok && content.len && der_starts_with(&saip_profile_element_type, content.data[0]))
-        ok = error_set(
-            error, "%s: this is a SAIP package, and the card takes only a profile description in JSON", path);
-    ok = ok && document_parse(&description, path, buf_bytes(&content), error) &&
-         validate_document(&description, "profile", error);
-    if (ok)
-        document_append(profiles, json_incref(description.root));
-    document_free(&description);
-    buf_free(&content);
-    return ok;
+    json_t *description = personalise_read_profile(path, error);
+    if (description)
+        document_append(profiles, description);
+    return description != NULL;
 }
 
 static json_t *load_description(const char *path, struct error *error)
@@ -35,7 +27,8 @@ static json_t *load_description(const char *path, struct error *error)
     if (!path)
         return mem_required(json_object());
     struct document file = {0};
-    json_t *description = document_load(&file, path, error) && validate_document(&file, "device", error)
+    json_t *description = document_load(&file, path, error) && validate_document(&file, "device", error) &&
+                                  personalise_load_packages(file.root, path, error)
                               ? json_incref(file.root)
                               : NULL;
     document_free(&file);

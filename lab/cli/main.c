@@ -8,6 +8,7 @@ static const struct cli_command *const commands[] = {
     &cli_run,
     &cli_decode,
     &cli_encode,
+    &cli_profile,
     &cli_device,
     &cli_card,
     &cli_certs_init,

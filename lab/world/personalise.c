@@ -1,12 +1,100 @@
 #include "lab/world/personalise.h"
 
 #include <string.h>
+#include <strings.h>
 
 #include "lab/input/validate.h"
 
 #define DEFAULT_NOTIFICATION_ADDRESS "smdp.lab.test"
+/* The member, unknown to the schema, that holds a description's package in hex once it is loaded. */
+#define LOADED_PACKAGE "loadedPackage"
 
 static const char *const built_in_iccids[] = {"8999900000000000014", "8999900000000000022"};
+
+static bool is_description(struct bytes content)
+{
+    struct buf text = {0};
+    const char *start = text_decode(content, &text, NULL) ? buf_text(&text) : NULL;
+    const bool description = start ? strncasecmp(start + strspn(start, " \t\r\n"), "A0", 2) != 0
+                                   : bytes_starts_with(content, bytes_of_text("{"));
+    buf_free(&text);
+    return description;
+}
+
+/* No DER package is text, since it starts with A0. Absent on failure. */
+static struct bytes package_in(struct arena *arena, const char *path, struct bytes content,
+                               struct error *error)
+{
+    struct buf text = {0};
+    const struct bytes package = text_decode(content, &text, NULL)
+                                     ? text_hex_to_bytes(arena, buf_bytes(&text), error)
+                                     : arena_copy(arena, content);
+    buf_free(&text);
+    if (!package.data)
+        error_prefix(error, "%s: not a profile package in DER or hex", file_label(path));
+    return package;
+}
+
+static struct bytes read_package(struct arena *arena, const char *path, struct error *error)
+{
+    struct buf content = {0};
+    const struct bytes package = file_read(path, DOCUMENT_MAX_SIZE, &content, error)
+                                     ? package_in(arena, path, buf_bytes(&content), error)
+                                     : BYTES_NONE;
+    buf_free(&content);
+    return package;
+}
+
+static bool keep_package(struct arena *arena, json_t *description, struct bytes package)
+{
+    if (package.data)
+        document_set(description, LOADED_PACKAGE, document_text(text_hex(arena, package)));
+    return package.data != NULL;
+}
+
+static bool load_package(json_t *description, const char *file, struct error *error)
+{
+    const char *path = document_string(description, "package");
+    if (!path)
+        return true;
+    struct arena arena = {0};
+    const char *slash = strrchr(file, '/');
+    if (path[0] != '/')
+        path = slash ? arena_printf(&arena, "%.*s/%s", (int)(slash - file), file, path)
+                     : arena_printf(&arena, "./%s", path);
+    const bool ok = keep_package(&arena, description, read_package(&arena, path, error));
+    arena_free(&arena);
+    return ok || error_wrap(error, "%s: package", file_label(file));
+}
+
+bool personalise_load_packages(json_t *device, const char *file, struct error *error)
+{
+    const json_t *profiles = json_object_get(device, "profiles");
+    for (size_t i = 0; i < json_array_size(profiles); i++)
+        if (!load_package(json_array_get(profiles, i), file, error))
+            return false;
+    return true;
+}
+
+json_t *personalise_read_profile(const char *path, struct error *error)
+{
+    struct buf content = {0};
+    struct arena arena = {0};
+    struct document file = {0};
+    bool ok = file_read(path, DOCUMENT_MAX_SIZE, &content, error);
+    if (ok && is_description(buf_bytes(&content))) {
+        ok = document_parse(&file, file_label(path), buf_bytes(&content), error) &&
+             validate_document(&file, "profile", error) && load_package(file.root, path, error);
+    } else if (ok) {
+        file.root = mem_required(json_object());
+        ok = keep_package(&arena, file.root, package_in(&arena, path, buf_bytes(&content), error));
+    }
+    json_t *description = ok ? json_incref(file.root) : NULL;
+    document_free(&file);
+    arena_free(&arena);
+    buf_free(&content);
+    return description;
+}
 
 /* A member that is written in the standard's own form. Leaves `*value` NULL if it is absent. */
 static bool read_asn1(struct arena *arena, const json_t *object, const char *key, const struct der_type *type,
@@ -54,30 +142,71 @@ static bool read_policy(struct arena *arena, const json_t *description, struct e
     return true;
 }
 
-static bool add_profile(struct euicc *card, struct arena *arena, const json_t *description, const char *iccid,
-                        bool enabled, struct error *error)
+/* An ICCID that a description leaves out is made up from the profile's place in the list. */
+static bool read_content(struct arena *arena, const json_t *description, size_t place,
+                         struct euicc_profile *profile, struct error *error)
 {
+    static const struct text_name algorithms[] = {{SAIP_ALGORITHM_ID_MILENAGE, "milenage"},
+                                                  {SAIP_ALGORITHM_ID_TUAK, "tuak"},
+                                                  {SAIP_ALGORITHM_ID_USIM_TEST_ALGORITHM, "xor"},
+                                                  {0}};
     const json_t *connectivity = json_object_get(description, "connectivity");
-    const bool is_fallback = validated_boolean(description, "fallbackAttribute", false);
-    struct euicc_profile profile = {
-        .iccid = iccid,
+    const char *path = document_string(description, "package");
+    *profile = (struct euicc_profile){
+        .package = validated_hex(arena, description, LOADED_PACKAGE),
+        .iccid = document_string(description, "iccid"),
         .imsi = document_string(description, "imsi"),
-        .name = document_string(description, "profileName"),
-        .provider = document_string(description, "serviceProviderName"),
-        .nickname = document_string(description, "profileNickname"),
-        .profile_class = DER_INT(validated_name(description, "profileClass", sgp22_profile_class_type.names,
-                                                SGP22_PROFILE_CLASS_OPERATIONAL)),
+        .algorithm = validated_name(description, "algorithm", algorithms, 0),
+        .k = validated_hex(arena, description, "k"),
+        .opc = validated_hex(arena, description, "opc"),
         .apn = document_string(connectivity, "apn"),
         .login = document_string(connectivity, "login"),
         .password = document_string(connectivity, "password"),
-        .field_loaded = validated_boolean(description, "fieldLoaded", false),
-        .ecall_indication = validated_boolean(description, "ecallIndication", false),
-        .fallback_allowed = validated_boolean(description, "fallbackAllowed", is_fallback),
-        .fallback_attribute = is_fallback,
-        .enabled = enabled,
+        .pin1 = document_string(description, "pin1"),
+        .puk1 = document_string(description, "puk1"),
+        .pin2 = document_string(description, "pin2"),
+        .puk2 = document_string(description, "puk2"),
+        .adm1 = document_string(description, "adm1"),
+        .pin1_enabled = validated_boolean(description, "pin1Enabled", false),
     };
-    return read_receivers(arena, description, &profile, error) &&
-           read_policy(arena, description, &profile, error) && euicc_add_profile(card, &profile, error);
+    if (path && !profile->package.data) {
+        profile->package = read_package(arena, path, error);
+        return profile->package.data != NULL;
+    }
+    if (!profile->iccid && !profile->package.data)
+        profile->iccid = place < ARRAY_LEN(built_in_iccids)
+                             ? built_in_iccids[place]
+                             : arena_printf(arena, "89999000000000%04zu0", place + 1);
+    return true;
+}
+
+static bool read_profile(struct arena *arena, const json_t *description, size_t place,
+                         struct euicc_profile *profile, struct error *error)
+{
+    if (!read_content(arena, description, place, profile, error))
+        return false;
+    profile->name = document_string(description, "profileName");
+    profile->provider = document_string(description, "serviceProviderName");
+    profile->nickname = document_string(description, "profileNickname");
+    profile->profile_class = DER_INT(validated_name(
+        description, "profileClass", sgp22_profile_class_type.names, SGP22_PROFILE_CLASS_OPERATIONAL));
+    profile->field_loaded = validated_boolean(description, "fieldLoaded", false);
+    profile->ecall_indication = validated_boolean(description, "ecallIndication", false);
+    profile->fallback_attribute = validated_boolean(description, "fallbackAttribute", false);
+    profile->fallback_allowed =
+        validated_boolean(description, "fallbackAllowed", profile->fallback_attribute);
+    return read_receivers(arena, description, profile, error) &&
+           read_policy(arena, description, profile, error);
+}
+
+bool personalise_package(const json_t *description, struct buf *out, struct error *error)
+{
+    struct arena arena = {0};
+    struct euicc_profile profile;
+    const bool ok =
+        read_profile(&arena, description, 0, &profile, error) && euicc_profile_package(&profile, out, error);
+    arena_free(&arena);
+    return ok;
 }
 
 /* The first profile is enabled, unless some profile says whether it is. */
@@ -89,13 +218,10 @@ static bool add_profiles(struct euicc *card, struct arena *arena, const json_t *
         stated = stated || json_object_get(json_array_get(profiles, i), "enabled");
     for (size_t i = 0; i < count; i++) {
         const json_t *description = json_array_get(profiles, i);
-        const char *iccid = document_string(description, "iccid");
-        /* One left out is made up from the profile's place in the list. */
-        if (!iccid)
-            iccid = i < ARRAY_LEN(built_in_iccids) ? built_in_iccids[i]
-                                                   : arena_printf(arena, "89999000000000%04zu0", i + 1);
-        if (!add_profile(card, arena, description, iccid,
-                         validated_boolean(description, "enabled", i == 0 && !stated), error))
+        struct euicc_profile profile;
+        const bool ok = read_profile(arena, description, i, &profile, error);
+        profile.enabled = validated_boolean(description, "enabled", i == 0 && !stated);
+        if (!ok || !euicc_add_profile(card, &profile, error))
             return error_wrap(error, "profile %zu", i + 1);
     }
     return true;
@@ -141,6 +267,7 @@ static struct euicc_config read_card(struct arena *arena, const json_t *card)
                 .stored = (size_t)validated_integer(capacity, "notifications", 0),
                 .request_len = (size_t)validated_integer(capacity, "requestBytes", 0),
                 .result_len = (size_t)validated_integer(capacity, "resultBytes", 0),
+                .memory = (size_t)validated_integer(capacity, "memoryBytes", 0),
                 .counter = validated_integer(capacity, "counter", 0),
             },
         .traits =
@@ -170,6 +297,7 @@ struct euicc *personalise_card(struct lab_keys *keys, const uint8_t eid[EID_LEN]
     config.ipae = fittings->ipae;
     config.trace = fittings->trace;
     config.crypto = fittings->crypto;
+    config.images = fittings->images;
 
     const void *rat = NULL;
     struct euicc *card = NULL;

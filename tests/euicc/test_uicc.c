@@ -138,7 +138,7 @@ TEST(a_df_reaches_its_parent_and_the_dfs_beside_it)
         {.parent = &files[1], .id = 0x6F3A, .structure = UICC_TRANSPARENT},
         {.parent = &files[0], .id = 0x7F20},
     };
-    const struct uicc_image image = {files, ARRAY_LEN(files)};
+    const struct uicc_image image = {files, ARRAY_LEN(files), 0};
     assert_ptr_equal(uicc_reachable(&image, &files[2], 0x7F10), &files[1]);
     assert_ptr_equal(uicc_reachable(&image, &files[2], 0x5F50), &files[3]);
     assert_null(uicc_reachable(&image, &files[2], 0x6F3A));
@@ -153,12 +153,12 @@ TEST(writing_to_a_tree_leaves_its_copies_alone)
         {.parent = files, .id = 1, .structure = UICC_TRANSPARENT, .body = {zeros, 2}},
         {.parent = files, .id = 2, .structure = UICC_TRANSPARENT, .body = {zeros, 1}},
     };
-    const struct uicc_image image = {files, ARRAY_LEN(files)};
-    struct uicc_tree tree = {&image, NULL};
+    const struct uicc_image image = {files, ARRAY_LEN(files), 0};
+    struct uicc_tree tree = {.image = &image};
     uicc_write(&tree, &files[1], hex("1111"));
     assert_hex(uicc_content(&tree, &files[2]), "00");
     uicc_write(&tree, &files[2], hex("22"));
-    const struct uicc_tree copy = {&image, euicc_blob_share(tree.written)};
+    const struct uicc_tree copy = {&image, euicc_blob_share(tree.written), NULL};
     uicc_write(&tree, &files[1], hex("3333"));
     assert_hex(uicc_content(&tree, &files[1]), "3333");
     assert_hex(uicc_content(&tree, &files[2]), "22");
