@@ -74,7 +74,7 @@ const void *eim_step_resume(struct eim_step *step, struct bytes transaction_id)
         step->operation = eim_operation_by_id(exchange, step->session->operation_id);
         exchange->device = eim_device_find(exchange, step->session->eid);
     }
-    if (!step->operation || !exchange->device)
+    if (!step->session || !step->operation || !exchange->device)
         return eim_step_reject(step, step->function->unknown_transaction,
                                "no download has the transactionId %s",
                                text_hex(exchange->arena, transaction_id));
