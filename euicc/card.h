@@ -6,6 +6,19 @@
 #include "euicc/toolkit/cat.h"
 #include "euicc/uicc/uicc.h"
 
+/* What ImmediateEnable asks of the call before it. */
+struct isdr_last_load {
+    bool present;          /* that call was LoadBoundProfilePackage */
+    uint16_t granted_isdp; /* the profile that it installed under a grant, or 0 */
+};
+
+/* The two pointers are NULL while the card is idle. */
+struct isdr_ram {
+    struct isdr_session *session;
+    struct certs_key *one_time_key; /* from PrepareDownload until a package uses it */
+    struct isdr_last_load last_load;
+};
+
 /* All that a reset or the loss of power takes away. */
 struct euicc_ram {
     bool powered;
@@ -15,6 +28,7 @@ struct euicc_ram {
     bool switched;      /* the enabled profile is not that of the last reset */
     struct uicc uicc;
     struct cat cat;
+    struct isdr_ram isdr;
 };
 
 struct euicc {

@@ -48,6 +48,7 @@ static void power_off(void *self)
 {
     struct euicc *card = self;
     cat_stop(card);
+    isdr_stop(card);
     uicc_stop(&card->ram.uicc);
     card->ram = (struct euicc_ram){0};
 }

@@ -207,6 +207,7 @@ struct euicc_status {
     bool immediate_enable;
     struct bytes immediate_enable_oid; /* the content octets; absent for none */
     size_t revoked_count;
+    bool session_open; /* from GetEUICCChallenge until the download ends */
 };
 
 struct euicc_eim_status {

@@ -20,6 +20,7 @@ struct euicc_status euicc_status(const struct euicc *card)
         .immediate_enable = nvm->immediate_enable,
         .immediate_enable_oid = euicc_blob_bytes(nvm->immediate_enable_oid),
         .revoked_count = isdr_revoked_count(nvm),
+        .session_open = card->ram.isdr.session != NULL,
     };
     const struct nvm_profile *enabled = nvm_enabled_profile(nvm);
     status.emergency_active = enabled && enabled->ecall_indication;

@@ -196,7 +196,7 @@ static bool check_result(struct reading *reading, struct bytes message)
 static bool check_notification(struct reading *reading, struct bytes message)
 {
     const struct sgp32_pending_notification *pending = DECODE(reading, sgp32_pending_notification, message);
-    return pending && (pending->other_signed_notification ||
+    return pending && (pending->other_signed_notification || pending->profile_installation_result ||
                        error_set(reading->error, "the card makes no notification of this kind"));
 }
 

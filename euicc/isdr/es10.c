@@ -1,6 +1,10 @@
 /* The table of ES10 functions, and one call from request to response. */
 #include "euicc/isdr/es10.h"
 
+#include <string.h>
+
+#include "euicc/isdr/session.h"
+
 enum offered_by {
     EVERY_CARD,
     IOT,
@@ -10,7 +14,7 @@ enum offered_by {
 struct function {
     const char *name;
     enum offered_by offered_by;
-    const struct der_type *request; /* its tag selects the function */
+    const struct der_type *request; /* its tag selects the function; NULL for the pieces of a package */
     isdr_function *run;
     isdr_bad_input *bad_input;
 };
@@ -29,6 +33,13 @@ static const struct function functions[] = {
      isdr_retrieve_notifications_list, NULL},
     {"RemoveNotificationFromList", EVERY_CARD, &sgp22_notification_sent_request_type,
      isdr_remove_notification_from_list, NULL},
+    {"GetEUICCChallenge", EVERY_CARD, &sgp22_get_euicc_challenge_request_type, isdr_get_euicc_challenge,
+     NULL},
+    {"AuthenticateServer", EVERY_CARD, &sgp22_authenticate_server_request_type, isdr_authenticate_server,
+     NULL},
+    {"PrepareDownload", EVERY_CARD, &sgp22_prepare_download_request_type, isdr_prepare_download, NULL},
+    {"LoadBoundProfilePackage", EVERY_CARD, NULL, isdr_load_bound_profile_package, NULL},
+    {"CancelSession", EVERY_CARD, &sgp22_cancel_session_request_type, isdr_cancel_session, NULL},
 
     {"LoadEuiccPackage", IOT, &sgp32_euicc_package_request_type, isdr_load_euicc_package, NULL},
     {"GetCerts", IOT, &sgp32_get_certs_request_type, isdr_get_certs, NULL},
@@ -84,6 +95,11 @@ void isdr_report_refusal(const struct euicc *card, uint16_t sw, const struct err
                 "%04X: %s", sw, error->text);
 }
 
+static bool has_tag(const struct function *function, uint32_t tag)
+{
+    return function->request ? function->request->tag == tag : isdr_is_package_piece(tag);
+}
+
 static uint16_t find_function(const struct euicc *card, struct bytes request,
                               const struct function **function, struct error *error)
 {
@@ -93,7 +109,7 @@ static uint16_t find_function(const struct euicc *card, struct bytes request,
     if (!tlv_read_tag(&reader, &tag, error))
         return SW_WRONG_DATA;
     for (*function = functions; *function < functions + ARRAY_LEN(functions); ++*function)
-        if ((*function)->request->tag == tag && (*function)->offered_by != other_kind)
+        if (has_tag(*function, tag) && (*function)->offered_by != other_kind)
             return SW_OK;
     error_format(error, "offset 0: an %s card has no function with tag %02X",
                  card->identity.traits.consumer ? "SGP.22" : "SGP.32", tag);
@@ -129,10 +145,23 @@ static void trace_message(const struct euicc *card, const struct function *funct
                                                  .type = type});
 }
 
+/* A note starts with the path of its member. What a server has signed, the IPA only passes on. */
+static enum party author_of(const struct function *function, const struct der_note *note)
+{
+    if (is_package(function))
+        return PARTY_EIM;
+    return strstr(note->text, "serverSigned1") || strstr(note->text, "smdpSigned2") ? PARTY_SMDP : PARTY_IPA;
+}
+
 static uint16_t decode_and_run(struct isdr_call *call, const struct function *function, struct bytes bytes)
 {
     const struct euicc *card = call->transaction.card;
     call->name = function->name;
+    if (!function->request) {
+        trace_message(card, function, PARTY_IPA, bytes, NULL);
+        call->response = BYTES_EMPTY;
+        return function->run(call, &bytes);
+    }
     /* A damaged command in a package ends the package there, not before (SGP.32 5.9.1). */
     struct der_report report = {.keep_damaged_items = true};
     const void *request = der_decode(function->request, &call->transaction.arena, bytes, &report);
@@ -143,13 +172,13 @@ static uint16_t decode_and_run(struct isdr_call *call, const struct function *fu
         return well_formed && function->bad_input ? function->bad_input(call) : SW_WRONG_DATA;
     }
     for (const struct der_note *note = report.notes; note; note = note->next)
-        trace_finding(card->trace, PARTY_EUICC, is_package(function) ? PARTY_EIM : PARTY_IPA,
-                      "irregular-encoding", "%s", note->text);
+        trace_finding(card->trace, PARTY_EUICC, author_of(function, note), "irregular-encoding", "%s",
+                      note->text);
     const uint16_t sw = function->run(call, request);
     return call->failed ? SW_TECHNICAL_PROBLEM : sw;
 }
 
-static int enabled_isdp(const struct nvm *nvm)
+int isdr_enabled_isdp(const struct nvm *nvm)
 {
     const struct nvm_profile *profile = nvm_enabled_profile(nvm);
     return profile ? profile->isdp_number : -1;
@@ -157,17 +186,17 @@ static int enabled_isdp(const struct nvm *nvm)
 
 static uint16_t commit(struct isdr_call *call, struct euicc *card)
 {
-    const int former = enabled_isdp(&card->nvm);
+    const int former = isdr_enabled_isdp(&card->nvm);
     if (!euicc_commit(&call->transaction, card))
         return SW_MEMORY_FAILURE;
-    if (enabled_isdp(&card->nvm) != former)
+    if (isdr_enabled_isdp(&card->nvm) != former)
         uicc_leave_profile(card);
     return SW_OK;
 }
 
 uint16_t isdr_es10(struct euicc *card, enum isdr_caller caller, struct bytes request, struct buf *response)
 {
-    struct isdr_call call = {.caller = caller, .request_len = request.len};
+    struct isdr_call call = {.caller = caller, .request_len = request.len, .ram = &card->ram.isdr};
     const struct function *function = NULL;
     struct error *error = &call.transaction.error;
     euicc_begin(&call.transaction, card);
@@ -182,6 +211,9 @@ uint16_t isdr_es10(struct euicc *card, enum isdr_caller caller, struct bytes req
     if (sw == SW_OK) {
         trace_message(card, function, PARTY_EUICC, call.response, call.response_type);
         buf_add(response, call.response);
+        card->ram.isdr.last_load = call.last_load;
+        if (call.drops_session)
+            isdr_drop_session(call.ram, card->trace, "the memory was reset");
     } else {
         isdr_report_refusal(card, sw, error);
     }

@@ -12,12 +12,15 @@ struct isdr_call {
     enum isdr_caller caller;
     const char *name;
     size_t request_len;
+    struct isdr_ram *ram; /* the functions of a download change it at once */
 
     /* Set by the function. */
     bool commit; /* it changed the draft; this counts only with 9000 */
     bool
         failed; /* by the card's own fault, which is in the transaction's error: 6F00, whatever it answered */
     void (*afterwards)(struct euicc *card); /* for the RAM, once the call has succeeded */
+    bool drops_session;
+    struct isdr_last_load last_load; /* for the next call */
     struct bytes response;
     const struct der_type *response_type;
 };
@@ -36,18 +39,30 @@ bool isdr_is_busy(const struct isdr_call *call);
  * Returns 0, which is "ok" in every such function. */
 int64_t isdr_switch(struct isdr_call *call, struct nvm_profile *target, enum nvm_cause cause, bool refresh);
 
+/* -1 if no profile is enabled. */
+int isdr_enabled_isdp(const struct nvm *nvm);
+/* EUICCInfo2, in the arena; NULL if the card failed. */
+MUST_CHECK const struct sgp32_euicc_info2 *isdr_describe_card(struct euicc_transaction *transaction);
+/* Whether a request that starts with the tag is for LoadBoundProfilePackage. */
+bool isdr_is_package_piece(uint32_t tag);
+
 /* 6A84 for a request, or its first blocks, that is longer than the card takes. */
 uint16_t isdr_check_length(const struct euicc *card, struct bytes request, struct error *error);
 void isdr_report_refusal(const struct euicc *card, uint16_t sw, const struct error *error);
 
-/* `request` is the struct of the type that the table in es10.c names. Returns what isdr_answer did, or
- * another status word after filling the transaction's error. */
+/* `request` is the struct of the type that the table in es10.c names, or else a struct bytes. Returns what
+ * isdr_answer did, or another status word after filling the transaction's error. */
 typedef uint16_t isdr_function(struct isdr_call *call, const void *request);
 
 isdr_function isdr_get_eid;
 isdr_function isdr_get_euicc_info1;
 isdr_function isdr_get_euicc_info2;
 isdr_function isdr_get_certs;
+isdr_function isdr_get_euicc_challenge;
+isdr_function isdr_authenticate_server;
+isdr_function isdr_prepare_download;
+isdr_function isdr_load_bound_profile_package;
+isdr_function isdr_cancel_session;
 isdr_function isdr_get_profiles_info;
 isdr_function isdr_add_initial_eim;
 isdr_function isdr_get_eim_configuration_data;

@@ -72,35 +72,25 @@ static struct bytes card_resources(struct euicc_transaction *transaction)
     return resources;
 }
 
-/* Of a profile that is yet to be installed. PPR1 would keep an operational one from being enabled again. */
-static struct der_bits forbidden_rules(const struct nvm *nvm,
-                                       const struct sgp22_rules_authorisation_table *rat)
-{
-    uint64_t rules = isdr_unauthorised_rules(rat);
-    for (size_t i = 0; i < nvm->profile_count; i++)
-        if (nvm->profiles[i].profile_class == SGP22_PROFILE_CLASS_OPERATIONAL)
-            rules |= SGP22_PPR_IDS_PPR1;
-    return (struct der_bits){rules, rules != 0};
-}
-
-/* The card takes no download, so it has no additionalProfile. */
 static uint64_t rsp_capability(const struct euicc_identity *identity)
 {
-    return SGP22_RSP_CAPABILITY_TEST_PROFILE_SUPPORT |
+    return SGP22_RSP_CAPABILITY_ADDITIONAL_PROFILE | SGP22_RSP_CAPABILITY_TEST_PROFILE_SUPPORT |
+           SGP22_RSP_CAPABILITY_DEVICE_INFO_EXTENSIBILITY_SUPPORT |
+           SGP22_RSP_CAPABILITY_SERVICE_SPECIFIC_DATA_SUPPORT |
            (identity->traits.consumer && identity->trusted_ci_count ? SGP22_RSP_CAPABILITY_CRL_SUPPORT : 0);
 }
 
 /* Without ipaMode and iotSpecificInfo, the EUICCInfo2 of SGP.32 is that of SGP.22. */
-uint16_t isdr_get_euicc_info2(struct isdr_call *call, const void *request)
+const struct sgp32_euicc_info2 *isdr_describe_card(struct euicc_transaction *transaction)
 {
-    (void)request;
-    const struct euicc *card = call->transaction.card;
+    const struct euicc *card = transaction->card;
     const struct euicc_traits *traits = &card->identity.traits;
-    const struct sgp22_rules_authorisation_table *rat = euicc_read_rat(&call->transaction);
+    const struct sgp22_rules_authorisation_table *rat = euicc_read_rat(transaction);
     if (!rat)
-        return SW_TECHNICAL_PROBLEM;
-    const struct key_ids verifying = verifying_cis(&call->transaction);
-    const struct key_ids signing = signing_cis(&call->transaction);
+        return NULL;
+    const uint64_t forbidden = isdr_forbidden_rules(&transaction->draft, rat);
+    const struct key_ids verifying = verifying_cis(transaction);
+    const struct key_ids signing = signing_cis(transaction);
     const struct bytes sgp32_version = BYTES(1, 2, 0);
     const struct sgp32_io_t_specific_info_iot_version versions = {.count = 1, .items = &sgp32_version};
     const struct sgp32_io_t_specific_info iot = {.iot_version = &versions,
@@ -114,22 +104,30 @@ uint16_t isdr_get_euicc_info2(struct isdr_call *call, const void *request)
         .profile_version = BYTES(2, 3, 1),
         .svn = ISDR_SVN,
         .euicc_firmware_ver = BYTES(0, 1, 0),
-        .ext_card_resource = card_resources(&call->transaction),
+        .ext_card_resource = card_resources(transaction),
         .uicc_capability = saip_capabilities(),
         .rsp_capability = rsp_capability(&card->identity),
         .euicc_ci_pk_id_list_for_verification =
             LIST_OF(sgp32_euicc_info2_euicc_ci_pk_id_list_for_verification, verifying),
         .euicc_ci_pk_id_list_for_signing =
             LIST_OF(sgp32_euicc_info2_euicc_ci_pk_id_list_for_signing, signing),
-        .forbidden_profile_policy_rules = forbidden_rules(&call->transaction.draft, rat),
+        .forbidden_profile_policy_rules = {forbidden, forbidden != 0},
         .pp_version = BYTES(0xFF, 0xFF, 0xFF), /* a card for tests, certified to no protection profile */
         .sas_acreditation_number = BYTES_EMPTY,
         .additional_euicc_profile_package_versions = &newer_packages,
         .ipa_mode = {card->ram.ipae_active ? SGP32_IPA_MODE_IPAE : SGP32_IPA_MODE_IPAD, !traits->consumer},
         .iot_specific_info = traits->consumer ? NULL : &iot,
     };
-    const uint16_t sw = ISDR_ANSWER(call, sgp32_euicc_info2, &info);
-    if (traits->consumer)
+    const struct bytes encoded = EUICC_ENCODE(transaction, sgp32_euicc_info2, &info);
+    return encoded.data ? DER_DECODE(sgp32_euicc_info2, &transaction->arena, encoded, NULL) : NULL;
+}
+
+uint16_t isdr_get_euicc_info2(struct isdr_call *call, const void *request)
+{
+    (void)request;
+    const struct sgp32_euicc_info2 *info = isdr_describe_card(&call->transaction);
+    const uint16_t sw = info ? ISDR_ANSWER(call, sgp32_euicc_info2, info) : SW_TECHNICAL_PROBLEM;
+    if (call->transaction.card->identity.traits.consumer)
         call->response_type = &sgp22_euicc_info2_type;
     return sw;
 }

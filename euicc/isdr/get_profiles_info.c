@@ -55,6 +55,9 @@ static bool describe(struct euicc_transaction *transaction, const struct nvm_pro
         .profile_nickname = euicc_blob_bytes(profile->nickname),
         .service_provider_name = metadata->service_provider_name,
         .profile_name = metadata->profile_name,
+        .icon_type = metadata->icon_type,
+        .icon = metadata->icon,
+        .service_specific_data_stored_in_euicc = metadata->service_specific_data_stored_in_euicc,
         .profile_class = DER_INT(metadata->profile_class.value),
         .profile_owner = metadata->profile_owner,
         .profile_policy_rules = metadata->profile_policy_rules,
@@ -67,7 +70,9 @@ static bool describe(struct euicc_transaction *transaction, const struct nvm_pro
             ARENA_VALUE(&transaction->arena, struct sgp32_profile_info_notification_configuration_info,
                         .count = metadata->notification_configuration_info->count,
                         .items = metadata->notification_configuration_info->items);
-    return true;
+    if (profile->dp_data)
+        info->dp_proprietary_data = EUICC_READ(transaction, sgp22_dp_proprietary_data, profile->dp_data);
+    return !profile->dp_data || info->dp_proprietary_data;
 }
 
 static bool matches(const struct sgp32_profile_info *info,

@@ -50,6 +50,7 @@ static int64_t reset_profiles(struct isdr_call *call, uint64_t options)
                    ((options & OPTION(RESET_DEFAULT_SMDP_ADDRESS)) &&
                     !isdr_set_default_smdp(transaction, transaction->card->identity.initial_smdp_address));
     call->commit = true;
+    call->drops_session = true;
     return count ? SGP32_RESET_RESULT_OK : SGP32_RESET_RESULT_NOTHING_TO_DELETE;
 }
 

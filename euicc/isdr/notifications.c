@@ -18,7 +18,15 @@ static bool is_sought(const struct nvm_item *item, enum nvm_item_kind kind, stru
 
 static const struct sgp22_notification_metadata *metadata_of(const struct sgp32_pending_notification *pending)
 {
-    return pending->other_signed_notification->tbs_other_notification;
+    const struct sgp32_profile_installation_result *result = pending->profile_installation_result;
+    return result ? result->profile_installation_result_data->notification_metadata
+                  : pending->other_signed_notification->tbs_other_notification;
+}
+
+/* The IPA may deliver the installation result before it asks for ImmediateEnable (SGP.32 5.9.15). */
+static void keep_last_load(struct isdr_call *call)
+{
+    call->last_load = call->ram->last_load;
 }
 
 static bool find_notifications(struct euicc_transaction *transaction, struct search search,
@@ -64,6 +72,7 @@ static bool find_results(struct euicc_transaction *transaction, struct search se
 uint16_t isdr_list_notification(struct isdr_call *call, const void *request)
 {
     const struct sgp22_list_notification_request *asked = request;
+    keep_last_load(call);
     struct sgp32_pending_notification_list found;
     if (!find_notifications(&call->transaction,
                             (struct search){.events = asked->profile_management_operation}, &found))
@@ -91,6 +100,7 @@ uint16_t isdr_retrieve_notifications_list(struct isdr_call *call, const void *re
 {
     static const struct sgp32_retrieve_notifications_list_request_search_criteria everything;
     const struct sgp32_retrieve_notifications_list_request *asked = request;
+    keep_last_load(call);
     const struct sgp32_retrieve_notifications_list_request_search_criteria *criteria =
         asked->search_criteria ? asked->search_criteria : &everything;
     const struct search search = {criteria->seq_number, criteria->profile_management_operation};
@@ -116,6 +126,7 @@ uint16_t isdr_retrieve_notifications_list(struct isdr_call *call, const void *re
 uint16_t isdr_remove_notification_from_list(struct isdr_call *call, const void *request)
 {
     const struct sgp22_notification_sent_request *asked = request;
+    keep_last_load(call);
     struct nvm_item *item = nvm_find_item(&call->transaction.draft, asked->seq_number);
     const struct sgp22_notification_sent_response response = {
         .delete_notification_status =

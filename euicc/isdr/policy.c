@@ -59,10 +59,13 @@ bool isdr_check_policy_rules(const struct sgp22_rules_authorisation_table *rat,
                      owner->gid1.data || owner->gid2.data ? " with its GIDs" : "");
 }
 
-uint64_t isdr_unauthorised_rules(const struct sgp22_rules_authorisation_table *rat)
+uint64_t isdr_forbidden_rules(const struct nvm *nvm, const struct sgp22_rules_authorisation_table *rat)
 {
     uint64_t rules = RULES;
     for (size_t i = 0; i < rat->count; i++)
         rules &= ~rat->items[i].ppr_ids;
+    for (size_t i = 0; i < nvm->profile_count; i++)
+        if (nvm->profiles[i].profile_class == SGP22_PROFILE_CLASS_OPERATIONAL)
+            rules |= SGP22_PPR_IDS_PPR1;
     return rules;
 }

@@ -2,10 +2,6 @@
 
 #include <inttypes.h>
 
-enum {
-    DEFAULT_CREDENTIAL = 0
-};
-
 static const char *item_name(const struct nvm_item *item)
 {
     return item->kind == NVM_NOTIFICATION ? "notification" : "result";
@@ -34,15 +30,14 @@ static const char *event_name(uint64_t event)
 }
 
 /* SGP.22 5.7.10 */
-static bool sign_and_store(struct euicc_transaction *transaction,
+static bool sign_and_store(struct euicc_transaction *transaction, size_t signer,
                            const struct sgp22_notification_metadata *metadata)
 {
-    const struct certs_euicc *credential = &transaction->card->identity.credentials[DEFAULT_CREDENTIAL];
+    const struct certs_euicc *credential = &transaction->card->identity.credentials[signer];
     const struct sgp22_other_signed_notification notification = {
         .tbs_other_notification = metadata,
         .euicc_notification_signature =
-            euicc_sign(transaction, DEFAULT_CREDENTIAL,
-                       EUICC_ENCODE(transaction, sgp22_notification_metadata, metadata)),
+            euicc_sign(transaction, signer, EUICC_ENCODE(transaction, sgp22_notification_metadata, metadata)),
         .euicc_certificate = credential->certificate,
         .eum_certificate = credential->eum_certificate,
     };
@@ -76,7 +71,7 @@ bool isdr_notify(struct euicc_transaction *transaction, const struct nvm_profile
             .notification_address = receivers->items[i].notification_address,
             .iccid = metadata->iccid,
         };
-        if (!sign_and_store(transaction, &notification))
+        if (!sign_and_store(transaction, profile->credential, &notification))
             return false;
     }
     return true;

@@ -1,5 +1,5 @@
 terminal_dep = declare_dependency(
-  link_with: static_library('terminal', 'observe.c', 'terminal.c', 'toolkit.c',
+  link_with: static_library('terminal', 'observe.c', 'smdp.c', 'terminal.c', 'toolkit.c',
     dependencies: [support_dep, euicc_dep],
     build_by_default: false,
   ),
@@ -10,6 +10,7 @@ unit_tests += {
   'suite': 'euicc',
   'names': [
     'factory', 'uicc', 'toolkit', 'es10', 'packages', 'psmos', 'ecos', 'policy', 'switches', 'settings', 'consumer',
+    'authentication', 'download', 'installation', 'transcripts',
     'crl', 'storage', 'state', 'vectors', 'bad_input', 'catalogue',
   ],
   'dependencies': [terminal_dep],

@@ -43,14 +43,15 @@ const char *profiles(void)
 
 const char *notifications(void)
 {
+    static const struct text_name events[] = {
+        {0x80, "install"}, {0x40, "enable"}, {0x20, "disable"}, {0x10, "delete"}, {0, NULL}};
     const char *list = "";
     struct tlv_reader reader = tlv_reader_of(hex(inside(es10("BF2800"), "BF28 A0")));
     for (struct tlv item; reader.rest.len;) {
         REQUIRE(tlv_read(&reader, &item, NULL));
         const uint8_t event = tlv_find(item.value, 0x81).data[1];
         list = text("%s%s%d %s %c", list, *list ? ", " : "", tlv_find(item.value, 0x80).data[0],
-                    event == 0x40 ? "enable" : (event == 0x20 ? "disable" : "delete"),
-                    letter_of(iccid_text(tlv_find(item.value, 0x5A))));
+                    text_name_of(events, event), letter_of(iccid_text(tlv_find(item.value, 0x5A))));
     }
     return list;
 }

@@ -8,10 +8,6 @@
 
 enum {
     CASE_COUNT = 99,
-    /* ImmediateEnable succeeds only after a download, which the card does not take. For the same reason the
-     * tests lack the immediate enable of U073, the other server of U082 and the download before the call of
-     * U083. */
-    NEEDS_A_DOWNLOAD = 81,
 };
 
 /* "_u001_a_result..._u002_u003_the_token...". The compiler refuses a test that is defined but not run. */
@@ -35,24 +31,21 @@ static const char *test_names(void)
     return names;
 }
 
-TEST(each_case_that_needs_no_download_has_a_test)
+TEST(each_case_has_a_test)
 {
     const char *names = test_names();
-    for (int id = 1; id <= CASE_COUNT; id++) {
-        const bool tested = strstr(names, text("_u%03d_", id));
-        if (tested == (id == NEEDS_A_DOWNLOAD))
-            FAIL("U%03d %s", id, tested ? "has a test, but is listed as having none" : "has no test");
-    }
+    for (int id = 1; id <= CASE_COUNT; id++)
+        if (!strstr(names, text("_u%03d_", id)))
+            FAIL("U%03d has no test", id);
 }
 
 TEST(each_field_fault_of_cards_has_a_test)
 {
-    static const int faults[] = {2, 5, 7, 20, 21, 23, 26, 27, 29};
+    static const int faults[] = {2, 5, 6, 7, 8, 20, 21, 22, 23, 26, 27, 29};
     const char *names = test_names();
     for (size_t i = 0; i < ARRAY_LEN(faults); i++)
         if (!strstr(names, text("_f%02d_", faults[i])))
             FAIL("F%d has no test", faults[i]);
 }
 
-RUN_TESTS(cmocka_unit_test(each_case_that_needs_no_download_has_a_test),
-          cmocka_unit_test(each_field_fault_of_cards_has_a_test))
+RUN_TESTS(cmocka_unit_test(each_case_has_a_test), cmocka_unit_test(each_field_fault_of_cards_has_a_test))

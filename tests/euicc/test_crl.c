@@ -1,5 +1,5 @@
 /* LoadCRL, with CRLs that are put together by hand from RFC 5280 5.1. */
-#include "tests/euicc/terminal.h"
+#include "tests/euicc/smdp.h"
 
 #define LOADED "BF3502A000"
 #define REFUSED(code) "BF35038101" code
@@ -222,7 +222,27 @@ TEST(the_number_of_serials_is_limited)
     assert_int_equal(euicc_status(bench.card).revoked_count, EUICC_MAX_REVOKED);
 }
 
-RUN_TESTS(CARD_TEST(each_ci_has_a_list_that_only_a_fresher_crl_replaces),
+static const char *entry_for(struct certs_identity server)
+{
+    return wrap("30", text("%s" DATE, wrap("02", inside(to_hex(server.certificate), "30 30 02"))));
+}
+
+TEST(a_revoked_server_is_refused)
+{
+    struct euicc_config config = bench_config();
+    config.traits.consumer = true;
+    bench_for_download(&config);
+    assert_text(LOAD(.ci = 1, .number = 1, .entries = entry_for(smdp.auth)), LOADED);
+    assert_text(LOAD(.number = 1, .entries = entry_for(smdp.binder)), LOADED);
+    authenticate();
+    assert_text(es10(preparation_request()), "BF210B A109" TRANSACTION "020101");
+    assert_text(LOAD(.number = 2, .entries = entry_for(smdp.auth)), LOADED);
+    assert_text(es10(authentication_request()), "BF380B A109" TRANSACTION "020101");
+    assert_logged("is revoked");
+}
+
+RUN_TESTS(CARD_TEST(a_revoked_server_is_refused),
+          CARD_TEST(each_ci_has_a_list_that_only_a_fresher_crl_replaces),
           CARD_TEST(a_crl_must_come_from_a_trusted_ci), CARD_TEST(a_crl_must_have_the_form_of_sgp22),
           CARD_TEST(no_changed_or_missing_byte_of_a_crl_goes_unnoticed),
           CARD_TEST(partial_crls_add_up_in_any_order), CARD_TEST(a_delta_crl_adds_to_its_base),

@@ -64,10 +64,10 @@ TEST(u084_the_ipa_configures_it_only_while_there_is_no_eim)
     assert_false(euicc_status(bench.card).immediate_enable);
 }
 
-TEST(u082_u083_immediate_enable_needs_the_setting_and_a_download)
+TEST(without_a_download_immediate_enable_has_no_context_whatever_the_setting)
 {
     bench_ready();
-    assert_text(es10("BF5A03800100"), "BF5A03800101");
+    assert_text(es10("BF5A03800100"), "BF5A03800104");
     assert_text(run("A70C" SETTINGS), "870100");
     assert_text(es10("BF5A038001FF"), "BF5A03800104");
     assert_text(es10("BF5A00"), "6A80");
@@ -167,7 +167,7 @@ TEST(u088_a_memory_reset_of_the_settings_spares_the_counters)
 RUN_TESTS(CARD_TEST(u048_the_default_smdp_is_set_by_package_or_function),
           CARD_TEST(u047_a_package_turns_immediate_enabling_on_and_off),
           CARD_TEST(u084_the_ipa_configures_it_only_while_there_is_no_eim),
-          CARD_TEST(u082_u083_immediate_enable_needs_the_setting_and_a_download),
+          CARD_TEST(without_a_download_immediate_enable_has_no_context_whatever_the_setting),
           CARD_TEST(u089_connectivity_parameters_are_those_of_the_enabled_profile),
           CARD_TEST(u087_each_bit_of_a_memory_reset_deletes_its_class),
           CARD_TEST(deleting_the_enabled_profile_is_followed_by_refresh),
