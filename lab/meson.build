@@ -6,11 +6,11 @@ embedded = custom_target('embedded',
   ],
 )
 
-lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, curl_dep, pcsc_dep]
+lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, smdp_dep, curl_dep, pcsc_dep]
 lab_dep = declare_dependency(
   link_with: static_library('lab', embedded,
     'api/api.c', 'api/devices.c', 'api/guards.c', 'api/input.c', 'api/operations.c', 'api/routes.c', 'api/status.c',
-    'input/csv.c',
+    'input/csv.c', 'input/event_names.c',
     'input/configuration.c', 'input/document.c', 'input/formats.c', 'input/request.c', 'input/validate.c',
     'operator/client.c',
     'reader/choose.c', 'reader/lookup.c', 'reader/survey.c', 'reader/t1.c', 'reader/vpcd.c',
@@ -18,10 +18,10 @@ lab_dep = declare_dependency(
     'report/gist.c', 'report/json_report.c', 'report/junit_report.c', 'report/ladder.c', 'report/style.c',
     'report/terminal_report.c',
     'scenario/check.c', 'scenario/expect.c', 'scenario/history.c', 'scenario/match.c', 'scenario/runner.c',
-    'scenario/operator.c', 'scenario/steps.c', 'scenario/watch.c',
+    'scenario/operator.c', 'scenario/order.c', 'scenario/steps.c', 'scenario/watch.c',
     'server/credentials.c', 'server/devices.c', 'server/folder.c', 'server/log.c', 'server/server.c',
     'world/card.c', 'world/card_store.c', 'world/device.c', 'world/faults.c', 'world/keys.c', 'world/network.c',
-    'world/outside.c', 'world/personalise.c', 'world/world.c',
+    'world/outside.c', 'world/personalise.c', 'world/seams.c', 'world/world.c',
     dependencies: lab_needs,
   ),
   dependencies: lab_needs,

@@ -17,9 +17,7 @@ static bool read_options(const struct cli_arguments *arguments, struct certs_pki
         return error_set(error, "--curve takes P-256 or brainpoolP256r1, not \"%s\"", curve_name);
 
     const size_t name_count = cli_count(arguments, "--tls-name");
-    const char **names = ARENA_ARRAY(arguments->arena, const char *, name_count);
-    for (size_t i = 0; i < name_count; i++)
-        names[i] = cli_value_at(arguments, "--tls-name", i);
+    const char *const *names = cli_values(arguments, "--tls-name");
     struct certs_identity *ci = ci_path ? ARENA_NEW(arguments->arena, struct certs_identity) : NULL;
     /* Valid from yesterday, for peers whose clock is behind. */
     const millis now = clock_wall_time();

@@ -116,6 +116,15 @@ const char *cli_value(const struct cli_arguments *arguments, const char *name)
     return cli_value_at(arguments, name, 0);
 }
 
+const char *const *cli_values(const struct cli_arguments *arguments, const char *name)
+{
+    const size_t count = cli_count(arguments, name);
+    const char **values = ARENA_ARRAY(arguments->arena, const char *, count);
+    for (size_t i = 0; i < count; i++)
+        values[i] = cli_value_at(arguments, name, i);
+    return values;
+}
+
 bool cli_number(const struct cli_arguments *arguments, const char *name, uint64_t max, uint64_t *number,
                 struct error *error)
 {

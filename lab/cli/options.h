@@ -50,6 +50,8 @@ size_t cli_count(const struct cli_arguments *arguments, const char *name);
 /* NULL past the last. */
 const char *cli_value_at(const struct cli_arguments *arguments, const char *name, size_t index);
 const char *cli_value(const struct cli_arguments *arguments, const char *name);
+/* All of them, in the arena. */
+const char *const *cli_values(const struct cli_arguments *arguments, const char *name);
 /* Leaves `number` alone if the option was not given. */
 MUST_CHECK bool cli_number(const struct cli_arguments *arguments, const char *name, uint64_t max,
                            uint64_t *number, struct error *error);

@@ -16,9 +16,7 @@ bool cli_lab_settings(const struct cli_arguments *arguments, struct lab_settings
                       struct error *error)
 {
     const size_t trust_count = cli_count(arguments, "--trust");
-    const char **trust_files = ARENA_ARRAY(arguments->arena, const char *, trust_count);
-    for (size_t i = 0; i < trust_count; i++)
-        trust_files[i] = cli_value_at(arguments, "--trust", i);
+    const char *const *trust_files = cli_values(arguments, "--trust");
     *settings = (struct lab_settings){1, cli_value(arguments, "--certs"), trust_files, trust_count};
     return cli_number(arguments, "--seed", INT64_MAX, &settings->seed, error);
 }
@@ -37,6 +35,8 @@ const struct cli_option cli_outside_options[] = {
     {"--eim-id", "ID", "its eimId; with --eim-cert the default is the URL's host", false},
     {"--eim-ca", "CERT", "its TLS certificate or CA, if the configuration has none or it is not --eim-cert",
      false},
+    {"--reach", "HOST[:PORT]",
+     "an SM-DP+ or SM-DS that the device may call; add =ADDRESS:PORT if it is elsewhere", true},
     {"--api", "URL", "if it is \"eimlab serve\": its operator API, to fetch the configuration and register",
      false},
     {"--token", "TOKEN", "for that API (default: EIMLAB_TOKEN)", false},
@@ -52,7 +52,10 @@ bool cli_world_settings(const struct cli_arguments *arguments, struct world_sett
         return error_set(error, "--ipa takes ipae or ipad, not \"%s\"", settings->ipa);
     if (!cli_lab_settings(arguments, &settings->lab, error))
         return false;
+    const size_t further_count = cli_count(arguments, "--reach");
     const struct outside_options options = {
+        .further_servers = cli_values(arguments, "--reach"),
+        .further_count = further_count,
         .url = cli_value(arguments, "--eim"),
         .configuration_file = cli_value(arguments, "--eim-config"),
         .signing_file = cli_value(arguments, "--eim-cert"),

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "core/wire/wire.h"
-#include "lab/embedded.h"
+#include "lab/input/event_names.h"
 #include "lab/input/request.h"
 
 static bool rewrite(json_t *value, const char *text)
@@ -130,36 +130,22 @@ static bool check_pattern(json_t *value, struct error *error)
     return true;
 }
 
-static void suggest_names(struct text_suggestion *suggestion, const struct text_name *names)
+/* A name that only APDUs or packets have gets its layer filled in, since those are watched only on request.
+ */
+static bool check_event(json_t *event, struct error *error)
 {
-    for (; names->name; names++)
-        text_suggest(suggestion, names->name);
-}
-
-/* A misspelt name would make "count": 0 hold for ever. The manual is the list of names: they stand in
- * backquotes there, but for those of APDUs and toolkit commands, which have tables. */
-static bool check_event_name(json_t *value, struct error *error)
-{
-    struct arena arena = {0};
-    struct text_suggestion suggestion = {.word = json_string_value(value)};
-    char *rest = arena_text(&arena, embedded_trace_manual);
-    while (strsep(&rest, "`") && rest) {
-        const char *name = strsep(&rest, "`");
-        if (*name)
-            text_suggest(&suggestion, name);
-    }
-    suggest_names(&suggestion, apdu_instruction_names);
-    suggest_names(&suggestion, toolkit_command_names);
-    suggest_names(&suggestion, toolkit_event_names);
-    suggest_names(&suggestion, toolkit_kind_names);
-    const bool known = suggestion.best && strcmp(suggestion.best, suggestion.word) == 0;
-    if (!known && suggestion.best)
-        error_format(error, "no event is called \"%s\"; did you mean \"%s\"?", suggestion.word,
-                     suggestion.best);
-    else if (!known)
-        error_format(error, "no event is called \"%s\"; docs/trace.md lists the names", suggestion.word);
-    arena_free(&arena);
-    return known;
+    const char *name = document_string(event, "name");
+    const char *layer_name = document_string(event, "layer");
+    const uint32_t layers = name ? event_name_layers(name, error) : TRACE_ALL;
+    int64_t layer = 0;
+    if (layers == 0)
+        return false;
+    if (layer_name && text_value_of(trace_layer_names, layer_name, &layer))
+        return layers & TRACE_BIT(layer) ||
+               error_set(error, "no event of the layer \"%s\" is called \"%s\"", layer_name, name);
+    if (layers == TRACE_BIT(TRACE_APDU) || layers == TRACE_BIT(TRACE_NETWORK))
+        document_set(event, "layer", json_string(text_name_of(trace_layer_names, __builtin_ctz(layers))));
+    return true;
 }
 
 bool format_check(const char *format, json_t *value, struct error *error)
@@ -168,10 +154,10 @@ bool format_check(const char *format, json_t *value, struct error *error)
         const char *name;
         bool (*check)(json_t *value, struct error *error);
     } formats[] = {
-        {"span", check_duration},    {"interval", check_interval}, {"eid", check_eid},
-        {"iccid", check_iccid},      {"imsi", check_imsi},         {"hex", check_hex},
-        {"key", check_key},          {"order", check_order},       {"pattern", check_pattern},
-        {"event", check_event_name}, {"es10", check_es10},
+        {"span", check_duration}, {"interval", check_interval}, {"eid", check_eid},
+        {"iccid", check_iccid},   {"imsi", check_imsi},         {"hex", check_hex},
+        {"key", check_key},       {"order", check_order},       {"pattern", check_pattern},
+        {"event", check_event},   {"es10", check_es10},
     };
     for (size_t i = 0; i < ARRAY_LEN(formats); i++)
         if (strcmp(formats[i].name, format) == 0)

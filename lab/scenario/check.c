@@ -2,6 +2,7 @@
 
 #include "lab/input/request.h"
 #include "lab/input/validate.h"
+#include "lab/scenario/order.h"
 #include "lab/scenario/scenario.h"
 #include "lab/scenario/watch.h"
 
@@ -11,13 +12,13 @@ struct checker {
     json_t *labels; /* of the earlier steps */
 };
 
-static bool check_reference(const json_t *labels, const char *label, bool must_queue, struct error *error)
+static bool check_reference(const json_t *labels, const char *label, const char *kind, struct error *error)
 {
     const json_t *step = label ? json_object_get(labels, label) : NULL;
-    if (!label || (step && (!must_queue || json_object_get(step, "queue"))))
+    if (!label || (step && (!kind || json_object_get(step, kind))))
         return true;
     if (step)
-        return error_set(error, "the step labelled \"%s\" queues no operation", label);
+        return error_set(error, "the step labelled \"%s\" is no \"%s\" step", label, kind);
     struct text_suggestion suggestion = {.word = label};
     const char *key = NULL;
     json_object_foreach ((json_t *)labels, key, step)
@@ -40,9 +41,23 @@ static bool has_eim(const struct checker *checker, const char *id)
     return false;
 }
 
+/* FAULT_COUNT if the step neither sets nor clears one. */
+static int64_t fault_of(const json_t *step)
+{
+    return validated_name(step, json_object_get(step, "clear") ? "clear" : "fault", fault_names, FAULT_COUNT);
+}
+
 static bool check_at(const struct checker *checker, const json_t *object, struct error *error)
 {
     const char *id = document_string(object, "at");
+    const int64_t fault = fault_of(object);
+    const enum fault_seam seam = fault == FAULT_COUNT ? SEAM_EIM : fault_seam((enum fault)fault);
+    const bool is_smdp = id && strcmp(id, CERTS_SMDP_HOST) == 0;
+    if (id && seam == SEAM_SMDP)
+        return is_smdp || error_set(error, "\"at\": this fault acts at " CERTS_SMDP_HOST);
+    if (id && seam != SEAM_EIM && !checker->settings->outside &&
+        (is_smdp || strcmp(id, CERTS_SMDS_HOST) == 0))
+        return true;
     return !id || has_eim(checker, id) ||
            error_set(error, "\"at\": there is no eIM \"%s\"; list it under \"eims\"", id);
 }
@@ -60,8 +75,11 @@ static bool check_requests(struct checker *checker, const json_t *step, struct e
     struct arena arena = {0};
     struct eim_order order;
     struct es10_request request;
-    bool ok = (!es10 || request_read_es10(&arena, es10, &source, &request, error)) &&
-              (!queue || request_read_order(&arena, queue, &source, &order, error));
+    struct smdp_order download;
+    bool ok =
+        (!json_object_get(step, "order") || order_read(&arena, step, CERTS_DEFAULT_EID, &download, error)) &&
+        (!es10 || request_read_es10(&arena, es10, &source, &request, error)) &&
+        (!queue || request_read_order(&arena, queue, &source, &order, error));
     if (ok && queue && !validated_boolean(step, "force", false) && !eim_order_check(&order, error))
         ok = error_set(error, "%s; add \"force\": true to send it all the same", error->text);
     arena_free(&arena);
@@ -71,10 +89,11 @@ static bool check_requests(struct checker *checker, const json_t *step, struct e
 static bool check_outside(const struct outside_eim *outside, const json_t *step, struct error *error)
 {
     const json_t *expectation = watches_expectation_of(step);
-    const int64_t fault = validated_name(step, json_object_get(step, "clear") ? "clear" : "fault",
-                                         fault_names, FAULT_DNS_FAILURE);
-    if (outside && fault_needs_eim((enum fault)fault))
-        return error_set(error, "this fault acts at the lab's own eIM, so it does not go with --eim");
+    const int64_t fault = fault_of(step);
+    if (outside && fault != FAULT_COUNT && fault_seam((enum fault)fault) != SEAM_DNS)
+        return error_set(error, "this fault acts at the lab's own servers, so it does not go with --eim");
+    if (outside && (json_object_get(step, "order") || json_object_get(expectation, "smdp")))
+        return error_set(error, "this step needs the lab's own SM-DP+, so it does not go with --eim");
     if (outside && !outside->api &&
         (json_object_get(step, "queue") || json_object_get(step, "register") ||
          json_object_get(expectation, "eim")))
@@ -88,11 +107,11 @@ static bool check_fault(const json_t *step, struct error *error)
     int64_t fault = 0;
     if (!name || !text_value_of(fault_names, name, &fault))
         return true;
-    if (!fault_is_counted((enum fault)fault) &&
+    if (fault_seam((enum fault)fault) == SEAM_TLS &&
         (json_object_get(step, "times") || json_object_get(step, "skip")))
         return error_set(error, "%s lasts until it is cleared, and takes neither \"times\" nor \"skip\"",
                          name);
-    if (!fault_takes_function((enum fault)fault) && json_object_get(step, "function"))
+    if (fault_seam((enum fault)fault) != SEAM_HTTP && json_object_get(step, "function"))
         return error_set(error, "%s takes no \"function\"", name);
     return fault == FAULT_HTTP_ERROR || !json_object_get(step, "status") ||
            error_set(error, "%s takes no \"status\"", name);
@@ -105,15 +124,16 @@ static bool check_step(struct checker *checker, const json_t *step, struct error
     if (!check_requests(checker, step, error) || !check_fault(step, error) ||
         !check_at(checker, step, error) || !check_at(checker, expectation, error) ||
         !check_outside(checker->settings->outside, step, error) ||
-        !check_reference(checker->labels, document_string(step, "cancel"), true, error) ||
-        !check_reference(checker->labels, document_string(expectation, "operation"), true, error))
+        !check_reference(checker->labels, document_string(step, "cancel"), "queue", error) ||
+        !check_reference(checker->labels, document_string(expectation, "operation"), "queue", error) ||
+        !check_reference(checker->labels, document_string(expectation, "order"), "order", error))
         return false;
     if (label && json_object_get(checker->labels, label))
         return error_set(error, "an earlier step is labelled \"%s\" too", label);
     if (label)
         document_set(checker->labels, label, json_incref((json_t *)step));
     /* A wait may count from its own beginning. */
-    return check_reference(checker->labels, document_string(expectation, "since"), false, error);
+    return check_reference(checker->labels, document_string(expectation, "since"), NULL, error);
 }
 
 bool scenario_check(struct document *scenario, const struct world_settings *settings, struct error *error)

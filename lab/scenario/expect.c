@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "lab/scenario/operator.h"
+#include "lab/scenario/order.h"
 
 static json_t *text_or_null(struct identifier_text identifier)
 {
@@ -36,7 +37,7 @@ static json_t *view_card(struct run *run, const char *eim_id)
         "fallbackActive", status.fallback_active, "emergencyActive", status.emergency_active,
         "immediateEnable", status.immediate_enable, "defaultSmdpAddress", document_text(smdp)));
     struct euicc_eim_status eim;
-    if (euicc_eim_status(card, eim_id ? eim_id : run->world.eims[0].id, &eim))
+    if (euicc_eim_status(card, eim_id ? eim_id : run->world.sites[0].host, &eim))
         document_set(view, "counter", json_integer(eim.counter));
     return view;
 }
@@ -59,17 +60,19 @@ const struct run_operation *run_find_operation(const struct run *run, const char
     return operation;
 }
 
-static bool expect_operation(struct run *run, const json_t *expectation)
+/* `key` is "operation" or "order". */
+static bool expect_progress(struct run *run, const json_t *expectation, const char *key)
 {
-    const char *label = document_string(expectation, "operation");
-    json_t *actual = operator_view_operation(run, run_find_operation(run, label));
+    const char *label = document_string(expectation, key);
+    const struct run_operation *operation = run_find_operation(run, label);
+    json_t *actual = operation->is_order ? order_view(run, label) : operator_view_operation(run, operation);
     if (!actual)
         return false;
     json_t *expected = mem_required(json_copy((json_t *)expectation));
-    (void)json_object_del(expected, "operation");
+    (void)json_object_del(expected, key);
     if (json_object_get(expected, "reason"))
         document_set(expected, "reason", json_pack("{s:O}", "contains", json_object_get(expected, "reason")));
-    const struct document_path path = {NULL, arena_printf(&run->arena, "operation \"%s\"", label), 0};
+    const struct document_path path = {NULL, arena_printf(&run->arena, "%s \"%s\"", key, label), 0};
     const bool ok = match(expected, actual, &path, &run->mismatch);
     if (!ok && document_string(actual, "reason") && !json_object_get(expected, "reason"))
         buf_printf(&run->mismatch.actual, " (%s)", document_string(actual, "reason"));
@@ -109,7 +112,10 @@ bool expect_holds(struct run *run, const json_t *expectation)
     static const struct {
         const char *key;
         json_t *(*view)(struct run *run, const char *eim_id);
-    } parties[] = {{"card", view_card}, {"modem", view_modem}, {"eim", operator_view_device}};
+    } parties[] = {{"card", view_card},
+                   {"modem", view_modem},
+                   {"eim", operator_view_device},
+                   {"smdp", order_view_server}};
     for (size_t i = 0; i < ARRAY_LEN(parties); i++) {
         const json_t *expected = json_object_get(expectation, parties[i].key);
         if (!expected)
@@ -121,7 +127,9 @@ bool expect_holds(struct run *run, const json_t *expectation)
         return ok;
     }
     if (json_object_get(expectation, "operation"))
-        return expect_operation(run, expectation);
+        return expect_progress(run, expectation, "operation");
+    if (json_object_get(expectation, "order"))
+        return expect_progress(run, expectation, "order");
     return json_object_get(expectation, "trace") ? expect_trace(run, expectation)
                                                  : expect_sequence(run, expectation);
 }

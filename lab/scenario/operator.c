@@ -7,14 +7,14 @@
 /* NULL for one from outside. */
 static struct eim *own_eim(struct run *run, const char *id)
 {
-    const struct world_eim *eim = world_find_eim(&run->world, id);
+    const struct world_site *eim = world_find_site(&run->world, id);
     return eim ? eim->eim : NULL;
 }
 
 static json_t *look_up(void *context, const char *id)
 {
     struct run *run = context;
-    const struct world_eim *eim = world_find_eim(&run->world, id);
+    const struct world_site *eim = world_find_site(&run->world, id);
     const struct bytes der =
         eim ? world_eim_configuration(&run->world, eim, &run->arena, 0, false) : BYTES_NONE;
     const void *data = der_decode(&sgp32_eim_configuration_data_type, &run->arena, der, NULL);

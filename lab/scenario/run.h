@@ -10,6 +10,7 @@ struct run_operation {
     const char *label; /* or NULL */
     const char *eim;   /* or NULL for the first */
     uint64_t id;
+    bool is_order; /* at the SM-DP+ */
 };
 
 struct run {
@@ -28,5 +29,5 @@ struct run {
 
 MUST_CHECK bool step_run(struct run *run, const json_t *step);
 MUST_CHECK bool expect_holds(struct run *run, const json_t *expectation);
-/* The label must be that of an earlier "queue" step. */
+/* The label must be that of an earlier "queue" or "order" step. */
 const struct run_operation *run_find_operation(const struct run *run, const char *label);

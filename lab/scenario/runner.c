@@ -73,6 +73,8 @@ static json_t *final_operations(struct run *run)
 {
     json_t *operations = mem_required(json_array());
     for (size_t i = 0; i < run->operation_count; i++) {
+        if (run->operations[i].is_order)
+            continue;
         json_t *operation = operator_view_operation(run, &run->operations[i]);
         if (!json_is_object(operation)) {
             json_decref(operation);
@@ -105,7 +107,7 @@ static bool set_up(struct world *world, struct device *device, const struct docu
     const json_t *association = json_object_get(description, "eim");
     const struct device_factory factory = world_device_factory(world);
     const struct bytes configuration = world_eim_configuration(
-        world, &world->eims[0], &world->arena, validated_integer(association, "counter", 0),
+        world, &world->sites[0], &world->arena, validated_integer(association, "counter", 0),
         validated_boolean(association, "token", false));
     const bool ok = device_make(device, &factory, description, configuration, error);
     if (!ok)
@@ -153,8 +155,8 @@ static void play(struct run *run, const struct document *scenario, struct outcom
             record_failure(run, scenario, i, outcome);
         watches_end(&run->watches, json_array_get(steps, i));
     }
-    for (size_t i = 0; i < run->world.eim_count; i++)
-        faults_finish(&run->world.eims[i].faults);
+    for (size_t i = 0; i < run->world.site_count; i++)
+        faults_finish(&run->world.sites[i].faults);
     outcome->virtual_time = run->world.clock.now - run->world.start;
     outcome->operations = final_operations(run);
     outcome->findings = mem_required(json_deep_copy(run->history.findings));

@@ -3,6 +3,7 @@
 
 #include "lab/input/validate.h"
 #include "lab/scenario/operator.h"
+#include "lab/scenario/order.h"
 
 enum {
     ES10_PATIENCE_SECONDS = 60
@@ -14,7 +15,7 @@ static bool queue(struct run *run, const json_t *step)
     const uint64_t id = operator_queue(run, eim, step);
     if (id)
         run->operations[run->operation_count++] =
-            (struct run_operation){document_string(step, "as"), eim, id};
+            (struct run_operation){document_string(step, "as"), eim, id, false};
     return id != 0;
 }
 
@@ -40,50 +41,45 @@ static bool expect(struct run *run, const json_t *step)
     return expect_holds(run, json_object_get(step, "expect"));
 }
 
-/* With "until", it looks often at first, then ever less, so that a long wait stays cheap. */
-static bool wait(struct run *run, const json_t *step)
+/* With "until", it looks often at first, then ever less, so that a long wait stays cheap. An event that the
+ * goal is watching for stops the loop at once, so the next step can come in the middle of an exchange. */
+static bool wait_until(struct run *run, const json_t *goal, millis duration)
 {
-    const json_t *goal = json_object_get(step, "until");
     const millis began = run->world.clock.now;
-    const millis end = began + validated_duration(step, "wait", 0);
-    if (!goal)
-        return world_run(&run->world, end - began, &run->error);
-    while (!expect_holds(run, goal)) {
+    const millis end = began + duration;
+    for (bool over = false; !expect_holds(run, goal);) {
         const millis now = run->world.clock.now;
         const millis pause = 100 + (now - began) / 50;
-        if (now >= end || !run->mismatch.expected.len)
+        if (over || !run->mismatch.expected.len)
             return false;
         match_free(&run->mismatch);
-        if (!world_run(&run->world, pause < end - now ? pause : end - now, &run->error))
+        const enum loop_outcome outcome =
+            loop_run(run->world.loop, pause < end - now ? pause : end - now, &run->error);
+        if (outcome == LOOP_FAILED)
             return false;
+        over = outcome != LOOP_STOPPED && run->world.clock.now >= end;
     }
     return true;
 }
 
-static const struct der_type *request_of(const char *function)
+static bool wait(struct run *run, const json_t *step)
 {
-    static const struct {
-        const char *name;
-        const struct der_type *request;
-    } functions[] = {
-        {"GetEimPackage", &sgp32_get_eim_package_request_type},
-        {"ProvideEimPackageResult", &sgp32_provide_eim_package_result_type},
-        {"HandleNotification", &sgp32_handle_notification_esipa_type},
-    };
-    for (size_t i = 0; function && i < ARRAY_LEN(functions); i++)
-        if (strcmp(functions[i].name, function) == 0)
-            return functions[i].request;
-    return NULL;
+    const json_t *goal = json_object_get(step, "until");
+    const millis duration = validated_duration(step, "wait", 0);
+    if (!goal)
+        return world_run(&run->world, duration, &run->error);
+    run->watches.awaited = goal;
+    run->watches.loop = run->world.loop;
+    return wait_until(run, goal, duration);
 }
 
 static bool set_fault(struct run *run, const json_t *step, const char *key, struct fault_setting setting)
 {
-    struct world_eim *eim = world_find_eim(&run->world, document_string(step, "at"));
-    const char *name = document_string(step, key);
-    int64_t fault = 0;
-    if (!eim || !text_value_of(fault_names, name, &fault))
-        return error_set(&run->error, "there is no fault \"%s\"", name);
-    return faults_set(&eim->faults, (enum fault)fault, setting, &run->error);
+    const enum fault fault = (enum fault)validated_name(step, key, fault_names, FAULT_DNS_FAILURE);
+    const char *host = fault_seam(fault) == SEAM_SMDP ? CERTS_SMDP_HOST : document_string(step, "at");
+    struct world_site *site = world_find_site(&run->world, host);
+    return site ? faults_set(&site->faults, fault, setting, &run->error)
+                : error_set(&run->error, "there is no server %s", host);
 }
 
 static bool fault(struct run *run, const json_t *step)
@@ -91,7 +87,7 @@ static bool fault(struct run *run, const json_t *step)
     const struct fault_setting setting = {
         .times = validated_integer(step, "times", FAULT_UNTIL_CLEARED),
         .skip = validated_integer(step, "skip", 0),
-        .function = request_of(document_string(step, "function")),
+        .function = document_string(step, "function"),
         .status = (uint16_t)validated_integer(step, "status", 503),
     };
     return set_fault(run, step, "fault", setting);
@@ -211,17 +207,26 @@ static bool apdu(struct run *run, const json_t *step)
                           document_text(text_hex(&run->arena, bytes_slice(response, 0, response.len - 2))));
 }
 
+/* After any other step, what it set off runs as far as it can without time passing. */
+static bool only_looks(const json_t *step)
+{
+    return watches_expectation_of(step) != NULL;
+}
+
 bool step_run(struct run *run, const json_t *step)
 {
     static const struct {
         const char *key;
         bool (*run)(struct run *run, const json_t *step);
     } kinds[] = {
-        {"queue", queue},   {"cancel", cancel},     {"register", register_device},
-        {"wait", wait},     {"expect", expect},     {"fault", fault},
-        {"clear", clear},   {"coverage", coverage}, {"requireApn", require_apn},
-        {"cell", cell},     {"onCall", on_call},    {"power", power},
-        {"poll", poll_now}, {"es10", es10},         {"apdu", apdu},
+        {"queue", queue},       {"order", order_place},
+        {"cancel", cancel},     {"register", register_device},
+        {"wait", wait},         {"expect", expect},
+        {"fault", fault},       {"clear", clear},
+        {"coverage", coverage}, {"requireApn", require_apn},
+        {"cell", cell},         {"onCall", on_call},
+        {"power", power},       {"poll", poll_now},
+        {"es10", es10},         {"apdu", apdu},
     };
     const char *label = document_string(step, "as");
     const char *note = document_string(step, "note");
@@ -231,6 +236,6 @@ bool step_run(struct run *run, const json_t *step)
         trace_state(&run->world.trace, PARTY_LAB, "note", "%s", note);
     for (size_t i = 0; i < ARRAY_LEN(kinds); i++)
         if (json_object_get(step, kinds[i].key))
-            return kinds[i].run(run, step) && world_run(&run->world, 0, &run->error);
+            return kinds[i].run(run, step) && (only_looks(step) || world_run(&run->world, 0, &run->error));
     return error_set(&run->error, "the step does nothing");
 }

@@ -53,7 +53,11 @@ static void read_event(void *context, const struct trace_event *event)
         const json_t *sequence = json_object_get(watch->expectation, "sequence");
         const json_t *pattern =
             sequence ? json_array_get(sequence, watch->seen) : json_object_get(watch->expectation, "trace");
-        watch->seen += pattern && event_matches(pattern, event);
+        if (!pattern || !event_matches(pattern, event))
+            continue;
+        watch->seen++;
+        if (watch->expectation == watches->awaited)
+            loop_stop(watches->loop);
     }
 }
 

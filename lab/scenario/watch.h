@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "core/base/base.h"
+#include "core/net/net.h"
 
 struct watch {
     const json_t *expectation; /* with "trace" or "sequence" */
@@ -15,6 +15,9 @@ struct watches {
     struct trace_reader reader;
     struct watch *items;
     size_t count;
+    /* Each event that counts towards this expectation stops this loop. */
+    const json_t *awaited;
+    struct loop *loop;
 };
 
 /* What a step expects or waits for; NULL if it does neither. */

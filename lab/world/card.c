@@ -12,6 +12,9 @@ static const struct text_name wake_names[] = {
     {0, NULL},
 };
 
+static const struct text_name route_names[] = {
+    {IPA_ROUTE_INDIRECT, "indirect"}, {IPA_ROUTE_DIRECT, "direct"}, {0, NULL}};
+
 const struct text_name lab_tls_version_names[] = {{TLS_1_2_ONLY, "1.2"}, {TLS_1_3_ONLY, "1.3"}, {0, NULL}};
 
 bool lab_has_ipad(const json_t *description)
@@ -61,6 +64,12 @@ static bool make_ipa(struct lab_card *card, const struct lab_card_factory *facto
         (enum tls_versions)validated_name(tls, "version", lab_tls_version_names, TLS_1_2_AND_1_3);
     config.tls_max_fragment = (uint16_t)validated_integer(tls, "maxFragment", 0);
     config.tls_resumption = validated_boolean(tls, "resumption", false);
+    const json_t *download = json_object_get(description, "download");
+    config.download.route =
+        (enum ipa_download_route)validated_name(download, "route", route_names, IPA_ROUTE_BY_EIM);
+    config.download.ci_certificates = lab_keys_cis(factory->keys, arena, &config.download.ci_count);
+    config.download.confirmation_code = document_string(download, "confirmationCode");
+    config.download.patience = validated_duration(download, "patience", 0);
     config.save = card->store ? store_ipa : NULL;
     config.save_context = card;
     config.card.wake = (enum ipa_wake)validated_name(description, "wake", wake_names, IPA_WAKE_BY_TIMER);

@@ -74,6 +74,15 @@ struct certs_pki *lab_keys_on_curve(struct lab_keys *keys, enum certs_curve curv
     return pki && certs_trust_add(keys->trust, certs_pki_certificate(pki, CERTS_CI), error) ? pki : NULL;
 }
 
+const struct bytes *lab_keys_cis(const struct lab_keys *keys, struct arena *arena, size_t *count)
+{
+    *count = 1 + keys->further_ci_count;
+    struct bytes *cis = ARENA_ARRAY(arena, struct bytes, *count);
+    for (size_t i = 0; i < *count; i++)
+        cis[i] = i ? keys->further_cis[i - 1] : certs_pki_certificate(keys->pki, CERTS_CI);
+    return cis;
+}
+
 struct eim_config lab_keys_eim_config(const struct lab_keys *keys, const struct clock *clock,
                                       const struct trace *trace)
 {

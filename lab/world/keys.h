@@ -36,6 +36,9 @@ MUST_CHECK struct certs_pki *lab_keys_foreign(struct lab_keys *keys, struct erro
 MUST_CHECK struct certs_pki *lab_keys_on_curve(struct lab_keys *keys, enum certs_curve curve,
                                                struct error *error);
 
+/* The certificates of the PKI's CI and of the further ones. The list lives in the arena. */
+const struct bytes *lab_keys_cis(const struct lab_keys *keys, struct arena *arena, size_t *count);
+
 /* For eim_new. It points into `keys`. */
 struct eim_config lab_keys_eim_config(const struct lab_keys *keys, const struct clock *clock,
                                       const struct trace *trace);

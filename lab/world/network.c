@@ -4,7 +4,10 @@
 #include <string.h>
 
 /* The last byte of each address. */
-enum { FIRST_HOST = 10, RESOLVER = 53 };
+enum {
+    FIRST_HOST = 10,
+    RESOLVER = 53
+};
 
 struct route {
     char *host;
@@ -29,7 +32,8 @@ static struct net_address documentation_address(const struct network *network, u
     return (struct net_address){{192, 0, 2, number}, 4, port};
 }
 
-static void add_route(struct network *network, const char *host, struct net_address dialled, struct net_address real, enum party party)
+static void add_route(struct network *network, const char *host, struct net_address dialled,
+                      struct net_address real, enum party party)
 {
     network->routes = mem_resize(network->routes, network->route_count + 1, sizeof(struct route));
     network->routes[network->route_count++] = (struct route){mem_strdup(host), dialled, real, party};
@@ -60,7 +64,8 @@ void network_free(struct network *network)
     free(network);
 }
 
-static bool address_for_name(struct network *network, const char *name, struct net_address *address, struct error *error)
+static bool address_for_name(struct network *network, const char *name, struct net_address *address,
+                             struct error *error)
 {
     for (size_t i = 1; i < network->route_count; i++) {
         if (strcasecmp(network->routes[i].host, name) == 0) {
@@ -72,11 +77,12 @@ static bool address_for_name(struct network *network, const char *name, struct n
         return error_set(error, "%s: the lab's network has room for %d hosts", name, RESOLVER - FIRST_HOST);
     *address = documentation_address(network, network->next_host++, 0);
     const millis seconds = network->options.dns_ttl / SECONDS(1);
-    return dns_server_set(network->dns, name, address, seconds < INT32_MAX ? (uint32_t)seconds : INT32_MAX, error);
+    return dns_server_set(network->dns, name, address, seconds < INT32_MAX ? (uint32_t)seconds : INT32_MAX,
+                          error);
 }
 
-bool network_add_host(struct network *network, const char *host, uint16_t port, const struct net_address *real,
-                      enum party party, struct error *error)
+bool network_add_host(struct network *network, const char *host, uint16_t port,
+                      const struct net_address *real, enum party party, struct error *error)
 {
     struct net_address dialled;
     if (!net_address_parse(host, port, &dialled, NULL) && !address_for_name(network, host, &dialled, error))
@@ -108,5 +114,27 @@ bool network_route(const struct network *network, const struct net_address *dial
             return true;
         }
     }
-    return error_set(error, "%s is neither the lab's nor a server that you named", net_address_format(dialled).text);
+    return error_set(error, "%s is neither the lab's nor a server that you named",
+                     net_address_format(dialled).text);
+}
+
+static void connect_by_name(void *context, struct http_dial *dial)
+{
+    const struct network *network = context;
+    for (size_t i = 1; i < network->route_count; i++) {
+        const struct route *route = &network->routes[i];
+        if (strcasecmp(route->host, dial->host) == 0 &&
+            (route->dialled.port == 0 || route->dialled.port == dial->port)) {
+            http_dial_accept(dial, &route->real);
+            return;
+        }
+    }
+    struct error why;
+    error_format(&why, "%s:%u is neither the lab's nor a server that you named", dial->host, dial->port);
+    http_dial_refuse(dial, why.text);
+}
+
+struct http_router network_router(struct network *network)
+{
+    return (struct http_router){connect_by_name, network};
 }

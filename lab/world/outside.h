@@ -13,6 +13,14 @@ struct outside_options {
     const char *anchor_file;
     const char *api_url;
     const char *api_token;
+    const char *const *further_servers; /* "HOST[:PORT]" or "HOST[:PORT]=ADDRESS:PORT" */
+    size_t further_count;
+};
+
+struct outside_server {
+    const char *host;
+    uint16_t port;
+    struct net_address address;
 };
 
 struct outside_eim {
@@ -22,7 +30,9 @@ struct outside_eim {
     const char *id;
     const char *path; /* NULL for the standard's */
     struct net_address address;
-    struct bytes configuration;  /* an EimConfigurationData */
+    struct bytes configuration;             /* an EimConfigurationData */
+    struct outside_server *further_servers; /* SM-DP+ and SM-DS servers for direct downloads */
+    size_t further_count;
     struct operator_client *api; /* NULL unless it is an eimlab server whose API was given */
 };
 

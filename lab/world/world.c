@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "lab/input/validate.h"
+#include "lab/world/seams.h"
 
 enum anchor {
     ANCHOR_CA,
@@ -20,35 +21,69 @@ void world_init(struct world *world, const struct world_settings *settings)
         .settings = settings, .clock.now = start, .start = start, .trace.clock = &world->clock};
 }
 
-struct world_eim *world_find_eim(struct world *world, const char *id)
+struct world_site *world_find_site(struct world *world, const char *id)
 {
-    for (size_t i = 0; i < world->eim_count; i++)
-        if (!id || strcasecmp(world->eims[i].id, id) == 0)
-            return &world->eims[i];
+    for (size_t i = 0; i < world->site_count; i++)
+        if (!id || strcasecmp(world->sites[i].host, id) == 0)
+            return &world->sites[i];
     return NULL;
 }
 
-/* A name that is no eIM's meets the faults of the first. */
+/* A name that is no server's meets the faults of the first eIM. */
 static struct dns_fault at_dns(void *context, const struct dns_question *question)
 {
     struct world *world = context;
-    struct world_eim *eim = world_find_eim(world, question->name);
-    return faults_at_dns(eim ? &eim->faults : &world->eims[0].faults);
+    struct world_site *eim = world_find_site(world, question->name);
+    return seam_dns(eim ? &eim->faults : &world->sites[0].faults);
 }
 
-/* The lab's own name has the PKI's certificate; any other gets one issued. */
-static bool identify_server(struct world *world, struct world_eim *eim, struct error *error)
+static struct world_site *add_site(struct world *world, const char *host, enum certs_role tls_role)
+{
+    struct world_site *site = &world->sites[world->site_count++];
+    *site = (struct world_site){
+        .host = host,
+        .faults = {.keys = &world->keys,
+                   .clock = &world->clock,
+                   .trace = &world->trace,
+                   .host = host,
+                   .tls_role = tls_role},
+    };
+    return site;
+}
+
+/* The PKI has certificates for the lab's own names; a further eIM gets one issued. */
+static bool identify_site(struct world *world, struct world_site *site, struct error *error)
 {
     const struct certs_pki *pki = world->keys.pki;
-    eim->faults.identity = (struct certs_identity){certs_pki_certificate(pki, CERTS_EIM_TLS),
-                                                   *certs_pki_key(pki, CERTS_EIM_TLS)};
+    const enum certs_role role = site->faults.tls_role;
+    site->faults.identity =
+        (struct certs_identity){certs_pki_certificate(pki, role), *certs_pki_key(pki, role)};
     const struct certs_validity validity = {world->start - DAYS(1), world->start + DAYS(36525)};
-    return strcmp(eim->id, CERTS_EIM_HOST) == 0 ||
-           certs_pki_issue_tls(pki, (struct certs_names){&eim->id, 1}, validity, &world->arena,
-                               &eim->faults.identity, error);
+    return role != CERTS_EIM_TLS || strcmp(site->host, CERTS_EIM_HOST) == 0 ||
+           certs_pki_issue_tls(pki, (struct certs_names){&site->host, 1}, validity, &world->arena,
+                               &site->faults.identity, error);
 }
 
-static bool make_eim(struct world *world, struct world_eim *eim, const json_t *description,
+static bool open_site(struct world *world, struct world_site *site, struct http_server_options http,
+                      enum party party, const json_t *description, struct error *error)
+{
+    const struct tls_server_options tls = {
+        .identity = {.certificate = site->faults.identity.certificate, .key = &site->faults.identity.key},
+        .clock = &world->clock,
+        .versions = (enum tls_versions)validated_name(description, "tlsVersion", lab_tls_version_names,
+                                                      TLS_1_2_AND_1_3),
+    };
+    site->faults.tls = site->tls_server = tls_server_new(&tls, error);
+    http.address = net_loopback(0);
+    http.tls = site->tls_server;
+    site->http_server = site->tls_server ? http_server_new(world->loop, &http, error) : NULL;
+    if (!site->http_server)
+        return false;
+    const struct net_address address = http_server_address(site->http_server);
+    return network_add_host(world->network, site->host, 443, &address, party, error);
+}
+
+static bool make_eim(struct world *world, struct world_site *eim, const json_t *description,
                      struct error *error)
 {
     struct eim_config config = lab_keys_eim_config(&world->keys, &world->clock, &world->trace);
@@ -59,16 +94,16 @@ static bool make_eim(struct world *world, struct world_eim *eim, const json_t *d
     if (!pki)
         return false;
     /* Only the lab's own name has a signing certificate. */
-    const bool is_own = strcmp(eim->id, CERTS_EIM_HOST) == 0;
+    const bool is_own = strcmp(eim->host, CERTS_EIM_HOST) == 0;
     const struct certs_key key = is_own
                                      ? *certs_pki_key(pki, CERTS_EIM_SIGN)
-                                     : certs_key_derive((enum certs_curve)curve, world->keys.seed, eim->id);
+                                     : certs_key_derive((enum certs_curve)curve, world->keys.seed, eim->host);
     const bool by_certificate =
         validated_name(description, "signingKey", anchor_names, ANCHOR_KEY) == ANCHOR_CERTIFICATE;
     if (by_certificate && !is_own)
         return error_set(error, "only %s has a signing certificate", CERTS_EIM_HOST);
     const int64_t anchor = validated_name(description, "tlsAnchor", anchor_names, ANCHOR_CA);
-    config.id = eim->id;
+    config.id = eim->host;
     config.signing_key = &key;
     config.signing_certificate = by_certificate ? certs_pki_certificate(pki, CERTS_EIM_SIGN) : BYTES_NONE;
     if (anchor != ANCHOR_CA)
@@ -76,46 +111,28 @@ static bool make_eim(struct world *world, struct world_eim *eim, const json_t *d
     config.tls_anchor_key =
         anchor == ANCHOR_KEY ? certs_public_key_spki(&world->arena, &server->key.public_key) : BYTES_NONE;
     config.euicc_ci_pk_id = json_object_get(description, "curve") ? certs_pki_ci_key_id(pki) : BYTES_NONE;
-    config.rng = is_own ? config.rng : rng_seeded(world->keys.seed, eim->id);
+    config.rng = is_own ? config.rng : rng_seeded(world->keys.seed, eim->host);
     config.ignore_state_changes = !validated_boolean(description, "listOnStateChange", true);
-    config.before_signing = faults_at_signing;
+    config.before_signing = seam_signing;
     config.context = &eim->faults;
     eim->eim = eim_new(&config, error);
     return eim->eim != NULL;
 }
 
-static bool serve_eim(struct world *world, struct world_eim *eim, const json_t *description,
+static bool serve_eim(struct world *world, struct world_site *site, const json_t *description,
                       struct error *error)
 {
-    const struct tls_server_options tls = {
-        .identity = {.certificate = eim->faults.identity.certificate, .key = &eim->faults.identity.key},
-        .clock = &world->clock,
-        .versions = (enum tls_versions)validated_name(description, "tlsVersion", lab_tls_version_names,
-                                                      TLS_1_2_AND_1_3),
+    struct eim_relay_config relay = {
+        .loop = world->loop,
+        .tls = world->tls_client,
+        .router = network_router(world->network),
+        .omit_indirect_flag = !validated_boolean(description, "indirectProfileDownload", true),
     };
-    eim->tls_server = tls_server_new(&tls, error);
-    if (!eim->tls_server)
-        return false;
-    eim->faults.eim = eim->eim;
-    eim->faults.tls = eim->tls_server;
-    eim->esipa = (struct eim_http){.eim = eim->eim, .intercept = faults_at_esipa, .context = &eim->faults};
-    struct http_server_options http = eim_http_server_options(&eim->esipa);
-    http.address = net_loopback(0);
-    http.tls = eim->tls_server;
-    eim->http_server = http_server_new(world->loop, &http, error);
-    if (!eim->http_server)
-        return false;
-    const struct net_address address = http_server_address(eim->http_server);
-    return network_add_host(world->network, eim->id, 443, &address, PARTY_EIM, error);
-}
-
-static struct world_eim *add_eim(struct world *world, const char *id)
-{
-    struct world_eim *eim = &world->eims[world->eim_count++];
-    *eim = (struct world_eim){
-        .id = id,
-        .faults = {.keys = &world->keys, .clock = &world->clock, .trace = &world->trace, .host = id}};
-    return eim;
+    relay.anchors = lab_keys_cis(&world->keys, &world->arena, &relay.anchor_count);
+    site->faults.eim = site->eim;
+    site->esipa = (struct eim_http){.eim = site->eim, .intercept = seam_esipa, .context = &site->faults};
+    return eim_relay_start(site->eim, &relay, error) &&
+           open_site(world, site, eim_http_server_options(&site->esipa), PARTY_EIM, description, error);
 }
 
 static bool start_eims(struct world *world, const json_t *descriptions, struct error *error)
@@ -124,12 +141,69 @@ static bool start_eims(struct world *world, const json_t *descriptions, struct e
         const json_t *description = json_array_get(descriptions, i);
         const char *id =
             json_object_get(description, "id") ? document_string(description, "id") : CERTS_EIM_HOST;
-        if (world_find_eim(world, id))
-            return error_set(error, "two eIMs have the id \"%s\"", id);
-        struct world_eim *eim = add_eim(world, id);
-        if (!identify_server(world, eim, error) || !make_eim(world, eim, description, error) ||
-            !serve_eim(world, eim, description, error))
+        if (world_find_site(world, id) || strcasecmp(id, CERTS_SMDP_HOST) == 0 ||
+            strcasecmp(id, CERTS_SMDS_HOST) == 0)
+            return error_set(error, "two servers have the name \"%s\"", id);
+        struct world_site *site = add_site(world, id, CERTS_EIM_TLS);
+        if (!identify_site(world, site, error) || !make_eim(world, site, description, error) ||
+            !serve_eim(world, site, description, error))
             return error_wrap(error, "eIM %s", id);
+    }
+    return true;
+}
+
+/* The SM-DP+ signs on each curve that the card has. */
+static bool make_smdp(struct world *world, struct world_site *site, const json_t *scenario,
+                      struct error *error)
+{
+    const json_t *curves =
+        json_object_get(json_object_get(json_object_get(scenario, "device"), "card"), "curves");
+    struct smdp_credentials credentials[CERTS_CURVE_COUNT] = {smdp_credentials_of(world->keys.pki)};
+    size_t count = 1;
+    for (size_t i = 0; i < json_array_size(curves) && count < CERTS_CURVE_COUNT; i++) {
+        int64_t curve = 0;
+        if (!text_value_of(certs_curve_names, json_string_value(json_array_get(curves, i)), &curve))
+            continue;
+        const struct certs_pki *pki = lab_keys_on_curve(&world->keys, (enum certs_curve)curve, error);
+        if (!pki)
+            return false;
+        if (pki != world->keys.pki)
+            credentials[count++] = smdp_credentials_of(pki);
+    }
+    const struct smdp_config config = {
+        .dp.address = CERTS_SMDP_HOST,
+        .ds.address = CERTS_SMDS_HOST,
+        .credentials = credentials,
+        .credential_count = count,
+        .rng = rng_seeded(world->keys.seed, "smdp"),
+        .trust = world->keys.trust,
+        .crypto = world->keys.crypto,
+        .clock = &world->clock,
+        .trace = &world->trace,
+        .before_answering = seam_download,
+        .context = &site->faults,
+    };
+    world->smdp = smdp_new(&config, error);
+    return world->smdp != NULL;
+}
+
+static bool start_smdp(struct world *world, const json_t *scenario, struct error *error)
+{
+    struct world_site *sites[SMDP_ROLE_COUNT];
+    sites[SMDP_ROLE_DP] = add_site(world, CERTS_SMDP_HOST, CERTS_DP_TLS);
+    sites[SMDP_ROLE_DS] = add_site(world, CERTS_SMDS_HOST, CERTS_DS_TLS);
+    if (!make_smdp(world, sites[SMDP_ROLE_DP], scenario, error))
+        return error_wrap(error, "the SM-DP+");
+    for (enum smdp_role role = 0; role < SMDP_ROLE_COUNT; role++) {
+        struct world_site *site = sites[role];
+        site->faults.smdp = world->smdp;
+        site->faults.smdp_role = role;
+        site->es9 = (struct smdp_http){
+            .smdp = world->smdp, .role = role, .intercept = seam_es9, .context = &site->faults};
+        if (!identify_site(world, site, error) ||
+            !open_site(world, site, smdp_http_server_options(&site->es9),
+                       role == SMDP_ROLE_DP ? PARTY_SMDP : PARTY_SMDS, NULL, error))
+            return error_wrap(error, "%s", site->host);
     }
     return true;
 }
@@ -152,30 +226,31 @@ bool world_start(struct world *world, const json_t *description, struct error *e
         return false;
     dns_server_set_hook(network_dns_server(world->network), at_dns, world);
     if (!settings->outside)
-        return start_eims(world, json_object_get(description, "eims"), error);
-    add_eim(world, settings->outside->id);
+        return start_eims(world, json_object_get(description, "eims"), error) &&
+               start_smdp(world, description, error);
+    add_site(world, settings->outside->id, CERTS_EIM_TLS);
     return outside_eim_join(settings->outside, world->network, error);
 }
 
 void world_free(struct world *world)
 {
-    for (size_t i = 0; i < world->eim_count; i++) {
-        faults_finish(&world->eims[i].faults);
-        http_server_free(world->eims[i].http_server);
+    for (size_t i = 0; i < world->site_count; i++) {
+        faults_finish(&world->sites[i].faults);
+        http_server_free(world->sites[i].http_server);
+        eim_free(world->sites[i].eim);
     }
+    smdp_free(world->smdp);
     network_free(world->network);
     loop_free(world->loop);
-    for (size_t i = 0; i < world->eim_count; i++) {
-        tls_server_free(world->eims[i].tls_server);
-        eim_free(world->eims[i].eim);
-    }
+    for (size_t i = 0; i < world->site_count; i++)
+        tls_server_free(world->sites[i].tls_server);
     tls_client_free(world->tls_client);
     lab_keys_free(&world->keys);
     clock_free(&world->clock);
     arena_free(&world->arena);
 }
 
-struct bytes world_eim_configuration(const struct world *world, const struct world_eim *eim,
+struct bytes world_eim_configuration(const struct world *world, const struct world_site *eim,
                                      struct arena *arena, int64_t counter, bool request_token)
 {
     return eim->eim ? eim_configuration_data(eim->eim, arena, counter, request_token)

@@ -1,4 +1,4 @@
-/* A lab for one scenario: a loop, a network, and the eIMs on it, the lab's own or one from outside. */
+/* A lab for one scenario: a loop, a network, and the servers on it, the lab's own or an eIM from outside. */
 #pragma once
 
 #include "lab/world/device.h"
@@ -16,10 +16,13 @@ struct world_settings {
     bool skip_idle_time;               /* with an outside eIM, time is otherwise real */
 };
 
-struct world_eim {
-    const char *id;
-    struct eim *eim; /* NULL for one from outside, which has only `id` and DNS faults */
+/* An HTTPS server of the lab. */
+struct world_site {
+    const char *host;
+    struct eim
+        *eim; /* if it is an eIM; NULL also for one from outside, which has only `host` and DNS faults */
     struct eim_http esipa;
+    struct smdp_http es9;
     struct tls_server *tls_server;
     struct http_server *http_server;
     struct faults faults;
@@ -36,22 +39,23 @@ struct world {
     struct loop *loop;
     struct network *network;
     struct tls_client *tls_client;
-    struct world_eim eims[WORLD_MAX_EIMS];
-    size_t eim_count;
+    struct world_site sites[WORLD_MAX_EIMS + SMDP_ROLE_COUNT]; /* the eIMs first */
+    size_t site_count;
+    struct smdp *smdp; /* NULL with an outside eIM */
 };
 
 /* Readers can subscribe to the trace between these two. `settings` and `description`, which has the
- * "network" and "eims" of a scenario or is NULL, outlive the world. Call world_free whether or not it
- * started. */
+ * "network", "eims" and "device" of a scenario or is NULL, outlive the world. Call world_free whether or not
+ * it started. */
 void world_init(struct world *world, const struct world_settings *settings);
 MUST_CHECK bool world_start(struct world *world, const json_t *description, struct error *error);
 /* Free its devices first. */
 void world_free(struct world *world);
 
-/* The first for NULL; NULL if there is no such eIM. */
-struct world_eim *world_find_eim(struct world *world, const char *id);
+/* The first eIM for NULL; NULL if there is no such host. */
+struct world_site *world_find_site(struct world *world, const char *id);
 /* Its EimConfigurationData. An outside eIM's is as it was given. */
-struct bytes world_eim_configuration(const struct world *world, const struct world_eim *eim,
+struct bytes world_eim_configuration(const struct world *world, const struct world_site *eim,
                                      struct arena *arena, int64_t counter, bool request_token);
 struct device_factory world_device_factory(struct world *world);
 

@@ -1,0 +1,170 @@
+#include "lab/world/seams.h"
+
+#include <string.h>
+
+struct dns_fault seam_dns(struct faults *faults)
+{
+    if (faults_strike(faults, FAULT_DNS_SILENCE, NULL))
+        return (struct dns_fault){.drop = true};
+    if (faults_strike(faults, FAULT_DNS_FAILURE, NULL))
+        return (struct dns_fault){.rcode = DNS_SERVFAIL};
+    return (struct dns_fault){.rcode = faults_strike(faults, FAULT_DNS_UNKNOWN_NAME, NULL) ? DNS_NXDOMAIN
+                                                                                           : DNS_NOERROR};
+}
+
+static void remember_package(struct faults *faults, struct bytes response)
+{
+    struct arena arena = {0};
+    const struct sgp32_get_eim_package_response *decoded =
+        DER_DECODE(sgp32_get_eim_package_response, &arena, response, NULL);
+    if (decoded && decoded->euicc_package_request)
+        bytes_assign(&faults->last_package, response);
+    arena_free(&arena);
+}
+
+static const char *esipa_function(struct bytes request)
+{
+    static const struct {
+        const struct der_type *request;
+        const char *name;
+    } functions[] = {
+        {&sgp32_get_eim_package_request_type, "GetEimPackage"},
+        {&sgp32_provide_eim_package_result_type, "ProvideEimPackageResult"},
+        {&sgp32_handle_notification_esipa_type, "HandleNotification"},
+        {&sgp32_initiate_authentication_request_esipa_type, "InitiateAuthentication"},
+        {&sgp32_authenticate_client_request_esipa_type, "AuthenticateClient"},
+        {&sgp32_get_bound_profile_package_request_esipa_type, "GetBoundProfilePackage"},
+        {&sgp32_cancel_session_request_esipa_type, "CancelSession"},
+    };
+    struct tlv_reader reader = tlv_reader_of(request);
+    uint32_t tag = 0;
+    const bool has_tag = tlv_read_tag(&reader, &tag, NULL);
+    for (size_t i = 0; has_tag && i < ARRAY_LEN(functions); i++)
+        if (der_starts_with(functions[i].request, tag))
+            return functions[i].name;
+    return "";
+}
+
+/* Whether a fault keeps the request from the server. */
+static bool turned_away(struct faults *faults, const char *function, bool *drop, uint16_t *status,
+                        struct buf *body)
+{
+    *drop = faults_strike(faults, FAULT_DROP_REQUEST, function);
+    if (*drop || !faults_strike(faults, FAULT_HTTP_ERROR, function))
+        return *drop;
+    *status = faults->settings[FAULT_HTTP_ERROR].status;
+    buf_add_text(body, "a fault of the lab\n");
+    return true;
+}
+
+void seam_esipa(void *faults, struct bytes request, struct eim_http_answer *answer)
+{
+    struct faults *self = faults;
+    const char *function = esipa_function(request);
+    if (turned_away(self, function, &answer->drop, &answer->status, &answer->body))
+        return;
+    if (self->last_package.data && strcmp(function, "GetEimPackage") == 0 &&
+        faults_strike(self, FAULT_REPLAY, function)) {
+        answer->status = 200;
+        buf_add(&answer->body, self->last_package);
+        return;
+    }
+    eim_http_serve(self->eim, request, answer);
+    remember_package(self, buf_bytes(&answer->body));
+    answer->drop = faults_strike(self, FAULT_DROP_RESPONSE, function);
+}
+
+void seam_es9(void *faults, enum es9_function function, struct bytes request, struct smdp_http_answer *answer)
+{
+    struct faults *self = faults;
+    if (turned_away(self, es9_function_name(function), &answer->drop, &answer->status, &answer->body))
+        return;
+    smdp_http_serve(self->smdp, self->smdp_role, function, request, answer);
+    answer->drop = faults_strike(self, FAULT_DROP_RESPONSE, es9_function_name(function));
+}
+
+void seam_signing(void *faults, struct eim_draft *draft)
+{
+    struct sgp32_euicc_package_signed *package = &draft->package;
+    if (faults_strike(faults, FAULT_WRONG_KEY, NULL))
+        draft->key = certs_key_derive(draft->key.public_key.curve, draft->operation_id, "wrong key");
+    if (faults_strike(faults, FAULT_WRONG_TOKEN, NULL))
+        draft->association_token ^= 1;
+    if (faults_strike(faults, FAULT_UNKNOWN_EIM, NULL))
+        package->eim_id = bytes_of_text("stranger.lab.test");
+    if (faults_strike(faults, FAULT_COUNTER_OVERFLOW, NULL))
+        package->counter_value = INT32_MAX;
+    if (faults_strike(faults, FAULT_WRONG_EID, NULL)) {
+        uint8_t *eid = arena_dup(draft->arena, package->eid_value.data, EID_LEN);
+        eid[EID_LEN - 2] ^= 1;
+        eid_set_check_digits(eid);
+        package->eid_value = (struct bytes){eid, EID_LEN};
+    }
+}
+
+static void take_foreign_identity(struct faults *faults, enum fault fault, enum certs_role role,
+                                  struct smdp_draft *draft)
+{
+    const struct certs_pki *pki = faults->settings[fault].times ? lab_keys_foreign(faults->keys, NULL) : NULL;
+    if (pki && faults_strike(faults, fault, NULL))
+        draft->identity =
+            (struct certs_identity){certs_pki_certificate(pki, role), *certs_pki_key(pki, role)};
+}
+
+static void spoil_binding(struct faults *faults, struct smdp_draft *draft)
+{
+    struct sgp32_store_metadata_request *metadata =
+        arena_dup(draft->arena, draft->metadata, sizeof(*metadata));
+    if (faults_strike(faults, FAULT_METADATA_MISMATCH, NULL)) {
+        metadata->profile_name = bytes_of_text("Not the one shown");
+        draft->metadata = metadata;
+    }
+    struct tlv_reader reader = tlv_reader_of(draft->package);
+    struct tlv element;
+    /* The package then lacks its end, and stops inside its third element. */
+    if (faults_strike(faults, FAULT_DAMAGED_PROFILE, NULL) && tlv_read(&reader, &element, NULL) &&
+        tlv_read(&reader, &element, NULL))
+        draft->package.len = tlv_offset(&reader) + (reader.rest.len > 4 ? 4 : 0);
+}
+
+/* The metadata names another ICCID than the package, in both copies; so it strikes once for two steps. */
+static void change_iccid(struct faults *faults, struct smdp_draft *draft)
+{
+    if (draft->step == SMDP_STEP_AUTHENTICATE)
+        faults->iccid_changed = faults_strike(faults, FAULT_ICCID_MISMATCH, NULL);
+    if (!faults->iccid_changed)
+        return;
+    struct sgp32_store_metadata_request *metadata =
+        arena_dup(draft->arena, draft->metadata, sizeof(*metadata));
+    uint8_t *iccid = arena_dup(draft->arena, metadata->iccid.data, ICCID_LEN);
+    iccid[ICCID_LEN / 2] ^= 1;
+    metadata->iccid = (struct bytes){iccid, ICCID_LEN};
+    draft->metadata = metadata;
+}
+
+void seam_download(void *faults, struct smdp_draft *draft)
+{
+    if (draft->role != SMDP_ROLE_DP)
+        return;
+    switch (draft->step) {
+    case SMDP_STEP_INITIATE:
+        take_foreign_identity(faults, FAULT_FOREIGN_AUTH_CERTIFICATE, CERTS_DP_AUTH, draft);
+        break;
+    case SMDP_STEP_AUTHENTICATE:
+        take_foreign_identity(faults, FAULT_FOREIGN_BINDING_CERTIFICATE, CERTS_DP_PB, draft);
+        change_iccid(faults, draft);
+        break;
+    case SMDP_STEP_BIND:
+        change_iccid(faults, draft);
+        spoil_binding(faults, draft);
+        break;
+    case SMDP_STEP_BOUND:
+        /* In the second segment if there is one, so that the card has begun to install. */
+        if (faults_strike(faults, FAULT_BAD_MAC, NULL) &&
+            !smdp_draft_damage_mac(draft, CERTS_BSP_PROFILE, 1) &&
+            !smdp_draft_damage_mac(draft, CERTS_BSP_PROFILE, 0))
+            trace_finding(((struct faults *)faults)->trace, PARTY_LAB, PARTY_LAB, "fault-never-struck",
+                          "bad-mac found no segment");
+        break;
+    }
+}
