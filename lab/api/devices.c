@@ -38,6 +38,15 @@ static bool read_certificate(struct arena *arena, const char *text, struct bytes
     return der->data != NULL;
 }
 
+/* Data frames write 5 as 5.0 once a column has a gap. */
+static bool read_number(struct arena *arena, const char *text, int64_t *number, struct error *error)
+{
+    const size_t digits = strspn(text, "0123456789");
+    if (digits && strcmp(text + digits, ".0") == 0)
+        text = arena_text(arena, bytes_slice(bytes_of_text(text), 0, digits));
+    return api_parse_number(text, 0, INT64_MAX, number, error);
+}
+
 /* `text` is NULL if the field was not given. */
 static bool read_field(struct arena *arena, enum field field, const char *text,
                        struct eim_registration *registration, struct error *error)
@@ -49,10 +58,10 @@ static bool read_field(struct arena *arena, enum field field, const char *text,
         registration->eid = api_parse_eid(arena, text, error);
         return registration->eid.data != NULL;
     case FIELD_COUNTER:
-        return api_parse_number(text, 0, INT64_MAX, &registration->counter, error);
+        return read_number(arena, text, &registration->counter, error);
     case FIELD_TOKEN:
         registration->association_token.present = true;
-        return api_parse_number(text, 0, INT64_MAX, &registration->association_token.value, error);
+        return read_number(arena, text, &registration->association_token.value, error);
     case FIELD_EUICC_CERTIFICATE:
         return read_certificate(arena, text, &registration->euicc_certificate, error);
     case FIELD_EUM_CERTIFICATE:
@@ -143,6 +152,20 @@ static bool import_failed(struct api_call *call, const struct csv_table *table,
     return false;
 }
 
+/* Test cards often have wrong check digits, but so has a typing error. */
+static json_t *import_report(const struct csv_table *table, const struct eim_registration *registrations)
+{
+    json_t *ignored = mem_required(json_array());
+    json_t *suspect = mem_required(json_array());
+    for (size_t i = 0; i < table->ignored_count; i++)
+        document_append(ignored, document_text(table->ignored[i]));
+    for (size_t row = 0; row < table->row_count; row++)
+        if (!eid_check_digits_hold(registrations[row].eid))
+            document_append(suspect, json_integer((json_int_t)csv_row(table, row)->line));
+    return mem_required(json_pack("{s:I, s:o, s:o}", "imported", (json_int_t)table->row_count,
+                                  "ignoredColumns", ignored, "wrongCheckDigits", suspect));
+}
+
 bool api_import_devices(struct api_call *call)
 {
     struct csv_table table = {.columns = fields, .column_count = FIELD_COUNT};
@@ -163,13 +186,8 @@ bool api_import_devices(struct api_call *call)
     struct eim_failure failure;
     if (!eim_register_all(call->api->eim, registrations, table.row_count, &failure))
         return import_failed(call, &table, &failure);
-
-    json_t *ignored = mem_required(json_array());
-    for (size_t i = 0; i < table.ignored_count; i++)
-        document_append(ignored, document_text(table.ignored[i]));
     api_created(call, "/api/v1/devices");
-    call->json = mem_required(
-        json_pack("{s:I, s:o}", "imported", (json_int_t)table.row_count, "ignoredColumns", ignored));
+    call->json = import_report(&table, registrations);
     return true;
 }
 

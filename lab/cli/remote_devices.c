@@ -39,6 +39,10 @@ static bool add_device(struct remote *remote)
         !remote_call(remote, (struct operator_request){
                                  .method = "POST", .path = "/api/v1/devices", .json = remote->input.root}))
         return false;
+    const char *text = document_string(remote->answer, "eid");
+    uint8_t eid[EID_LEN];
+    if (text && eid_parse(text, eid, NULL) && !eid_check_digits_hold(BYTES_OF(eid)))
+        cli_diagnose("warning", "the EID's check digits are wrong; it is registered all the same");
     buf_add_text(&remote->out, "Registered ");
     remote_add_value(&remote->out, json_object_get(remote->answer, "eid"));
     buf_add_text(&remote->out, ".\n");
@@ -63,6 +67,11 @@ static bool import_devices(struct remote *remote)
         remote_add_value(&remote->out, ignored);
         buf_add_u8(&remote->out, '\n');
     }
+    const json_t *suspect = json_object_get(remote->answer, "wrongCheckDigits");
+    if (json_array_size(suspect))
+        cli_diagnose(
+            "warning", "%s: line %" JSON_INTEGER_FORMAT ": the EID's check digits are wrong (%zu in all)",
+            file_label(path), json_integer_value(json_array_get(suspect, 0)), json_array_size(suspect));
     return true;
 }
 

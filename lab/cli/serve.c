@@ -163,15 +163,22 @@ static void add_shell_word(struct buf *out, const char *word)
     buf_free(&safe);
 }
 
+static void add_option(struct buf *out, const char *name, const char *value)
+{
+    if (!value)
+        return;
+    buf_printf(out, " %s ", name);
+    add_shell_word(out, value);
+}
+
 /* The token is shown only if the user has no other way to learn it. */
 static void add_welcome(struct buf *out, const struct server *server)
 {
     const struct server_settings *settings = server->settings;
     struct buf state = {0};
-    if (settings->state_folder) {
-        buf_add_text(&state, " --state ");
-        add_shell_word(&state, settings->state_folder);
-    }
+    struct buf certs = {0};
+    add_option(&state, "--state", settings->state_folder);
+    add_option(&certs, "--certs", settings->certs_folder);
     const char *where = buf_text(&state);
     buf_printf(out, "The eIM is running; Ctrl-C stops it.\n  ESipa  %s (cards dial %s)\n  API    %s\n",
                server->esipa_url, server->public_address, server->api_url);
@@ -192,9 +199,10 @@ static void add_welcome(struct buf *out, const struct server *server)
                    "  eimlab eim export%s > eim.hex\n"
                    "  eimlab devices add " CERTS_DEFAULT_EID "%s\n"
                    "  eimlab profiles enable " CERTS_DEFAULT_EID " 8999900000000000022%s\n"
-                   "  eimlab device --eim %s --eim-config eim.hex --polls 1\n",
-                   where, where, where, server->esipa_url);
+                   "  eimlab device --eim %s --eim-config eim.hex --polls 1%s\n",
+                   where, where, where, server->esipa_url, buf_text(&certs));
     buf_free(&state);
+    buf_free(&certs);
 }
 
 /* A closed pipe and a full file are errors to report, and each connection takes three descriptors. */

@@ -214,7 +214,8 @@ static bool load_token(struct server_credentials *credentials, const struct serv
     if (!check_token(token, error))
         return token == kept && error_wrap(error, "%s/token", folder);
     credentials->token = token;
-    return !folder || (kept && strcmp(kept, token) == 0) || server_folder_write_token(folder, token, error);
+    credentials->token_is_kept = kept && strcmp(kept, token) == 0;
+    return true;
 }
 
 bool server_credentials_load(struct server_credentials *credentials, const struct server_settings *settings,

@@ -14,6 +14,7 @@ struct server_credentials {
     struct bytes anchor_key; /* if present, cards get this in place of `ca` */
     struct error distrust;   /* why a card would refuse `tls`; empty if it would not */
     const char *token;
+    bool token_is_kept; /* the state folder has it already */
 };
 
 /* `hosts` are what clients dial, the cards' first. The caller holds the state folder's lock, and calls

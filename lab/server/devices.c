@@ -7,6 +7,8 @@
 #include "lab/server/log.h"
 #include "lab/world/device.h"
 
+#define FIRST_POLL SECONDS(3) /* once the modem has found its network */
+
 struct server_devices {
     struct trace trace; /* apart from the eIM's, since a device has much to say about each poll */
     struct trace_reader log;
@@ -44,7 +46,7 @@ static bool make_network(struct server_devices *devices, const struct server *se
 static json_t *describe(struct arena *arena, const struct server_settings *settings, size_t index)
 {
     const millis first =
-        SECONDS(1) + settings->poll_interval / (millis)settings->device_count * (millis)index;
+        FIRST_POLL + settings->poll_interval / (millis)settings->device_count * (millis)index;
     return mem_required(json_pack("{s:s, s:s, s:s}", "eid", server_device_eid(index).text, "pollInterval",
                                   arena_printf(arena, "%" PRId64 "ms", settings->poll_interval), "firstPoll",
                                   arena_printf(arena, "%" PRId64 "ms", first)));

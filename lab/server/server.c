@@ -117,6 +117,17 @@ static void warn(const struct server *server)
                    server->credentials.distrust.text);
 }
 
+/* Last, so that a start that fails does not replace the token. */
+static bool announce(struct server *server, struct error *error)
+{
+    const char *folder = server->settings->state_folder;
+    if (!server->credentials.token_is_kept &&
+        !server_folder_write_token(folder, server->credentials.token, error))
+        return false;
+    server->announcement = server_folder_announce(folder, server->api_url, error);
+    return server->announcement >= 0;
+}
+
 bool server_start(struct server *server, const struct server_settings *settings, struct error *error)
 {
     *server = (struct server){.settings = settings,
@@ -146,9 +157,7 @@ bool server_start(struct server *server, const struct server_settings *settings,
         if (!server->devices)
             return false;
     }
-    if (server->state)
-        server->announcement = server_folder_announce(settings->state_folder, server->api_url, error);
-    return !server->state || server->announcement >= 0;
+    return !server->state || announce(server, error);
 }
 
 bool server_run(struct server *server, struct error *error)

@@ -25,7 +25,7 @@ class Import(ServerCase):
     def test_every_spelling_gives_the_same_devices(self):
         for content in (
                 PLAIN, PLAIN.rstrip(), PLAIN.replace("\n", "\r\n"), PLAIN.replace("\n", "\r"),
-                PLAIN.replace(",", ";"), PLAIN.replace(",", "\t"), PLAIN.replace(",", " , "),
+                PLAIN.replace(",", ";"), PLAIN.replace(",", "\t"), PLAIN.replace(",", " , "), PLAIN.replace("5", "5.0"),
                 PLAIN.encode("utf-8-sig"), PLAIN.encode("utf-16"), PLAIN.encode("utf-16-be"),
                 f"Counter Value;EID\n5;{A}\n;{B}\n", f'"eid","counter"\n"{A}","5"\n"{B}",""\n',
                 f"\n\n,,\neid,counter,,\n\n{A},5,,\n , \n{B}\n,,\n",
@@ -70,13 +70,17 @@ class Import(ServerCase):
         whole = f'title\r\n"eid";note\r\n"{A}";"a""\r\nb"\r\n'
         for end in range(1, len(whole)):
             status = self.send(whole[:end]).status
-            self.assertEqual((status, self.take_devices()) in ((422, []), (201, [(A, 0)])), True, whole[:end])
+            self.assertIn((status, self.take_devices()), ((422, []), (201, [(A, 0)])), whole[:end])
 
     def test_the_command_names_the_file_and_what_it_ignored(self):
         done = self.eimlab("devices", "import", self.write("bad.csv", PLAIN + "89\n"), *self.server.flags, status=2)
         self.assertIn("bad.csv: line 4, column 1 (eid)", done.stderr)
         done = self.eimlab("devices", "import", "-", *self.server.flags, stdin=f"eid,\x1b[2Jsite\n{A},x\n")
         self.assertEqual(done.stdout, "Registered 1 device.\nColumns ignored: \\x1B[2Jsite\n")
+        self.assertEqual(done.stderr, "")
+        done = self.eimlab("devices", "import", "-", *self.server.flags, stdin=f"{B}\n{B[:-2]}00\n{C[:-2]}00")
+        self.assertIn("line 2: the EID's check digits are wrong (2 in all)", done.stderr)
+        self.assertIn("check digits", self.eimlab("devices", "add", A[:-2] + "00", *self.server.flags).stderr)
 
 
 main()

@@ -212,7 +212,7 @@ class Crash(ServerCase):
         server = self.serve("--state", "lab")
         server.post("devices", {"eid": eid(1)})
         self.assertEqual(server.stop(), 0)
-        self.check_refused("eim.sqlite.*eim.lab.test", "--eim-id", "another.example")
+        self.check_refused("eim.sqlite.*eim.lab.test", "--eim-id", "another.example", "--token", "another-token")
 
         database = self.folder / "lab/eim.sqlite"
         sound = database.read_bytes()

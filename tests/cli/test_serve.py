@@ -172,15 +172,17 @@ class Serve(ServerCase):
             self.assertRegex(self.refusal(*options), cause)
 
     def test_the_commands_of_the_welcome_work(self):
-        for options, outcome in ((["--devices", 2, "--state", "my 'lab'"], "succeeded: enable"), ([], "succeeded")):
+        self.eimlab("certs", "init", "pki")
+        for options in (["--devices", 2, "--state", "my 'lab'"], ["--certs", "pki"]):
             server = Process(self, "serve", "--port", 0, "--api-port", 0, *options)
             lines = [server.read_line()]
             while not re.search("--wait|--polls", lines[-1]):
                 lines.append(server.process.stdout.readline())
                 self.assertTrue(lines[-1])
             script = "set -e\n" + "".join(lines).partition("terminal:\n")[2]
-            self.assertIn(outcome, self.shell(script + ("" if options else "eimlab operations list")))
-            self.assertEqual("TOKEN" in script, not options)
+            kept = "--state" in options
+            self.assertIn("succeeded", self.shell(script + ("" if kept else "eimlab operations list")))
+            self.assertEqual("TOKEN" in script, not kept)
 
     def test_simulated_devices_are_distinct_and_valid(self):
         devices = self.serve("--devices", 101).all("devices")
