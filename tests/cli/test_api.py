@@ -99,6 +99,8 @@ class Api(ServerCase):
                        "two notifications")
         self.assertEqual([(item["iccid"], item["profileManagementOperation"]) for item in events],
                          [(FIRST, ["notificationDisable"]), (SECOND, ["notificationEnable"])])
+        self.assertRegex(self.eimlab("notifications", "list", "--eid", simulated, *server.flags).stdout,
+                         rf"^RECEIVED.*\n.*{simulated} .*notificationEnable +{SECOND}.*\n.*Disable +{FIRST}")
         self.assertIn({"iccid": SECOND, "profileState": "enabled"}, server.get(f"devices/{simulated}")["profiles"])
 
         created = server.call("POST", DEVICES, {"eid": EID, "counter": 7})

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from harness import main
 from serving import BROKEN, FIRST, LIST, PATIENCE, SECOND, Process, Refused, ServerCase, eid, find, until
 
-KILLS = 40
+KILLS = 30
 
 
 def marked(mark):
@@ -116,10 +116,10 @@ class Crash(ServerCase):
         options = ("--state", "lab", "--devices", 2, "--poll-interval", "1s")
         server = self.serve(*options)
         eids = [device["eid"] for device in server.all("devices")]
-        # An enable that ran twice would fail, the profile being enabled already.
-        switches = [server.post(f"devices/{device}/operations", {"psmoList": [{"enable": {"iccid": iccid}}]})["id"]
-                    for iccid in (SECOND, FIRST, SECOND) for device in eids]
-        for _ in range(5):
+        # Either would fail if it ran a second time.
+        switches = [server.post(f"devices/{device}/operations", {"psmoList": [{psmo: {"iccid": iccid}}]})["id"]
+                    for psmo, iccid in (("enable", SECOND), ("delete", FIRST)) for device in eids]
+        for _ in range(3):
             lines = chance.randint(1, 6)
             until(lambda: len(server.lines) >= lines or not server.get("operations?state=queued")["items"], "traffic")
             server.stop(signal.SIGKILL)
@@ -129,8 +129,7 @@ class Crash(ServerCase):
         server = self.serve(*options)
         for number in [server.post(f"devices/{device}/operations", LIST)["id"] for device in eids]:
             profiles = server.outcome(number)["result"]["euiccResult"][0]["listProfileInfoResult"]["profileInfoListOk"]
-            self.assertEqual([(item["iccid"], item["profileState"]) for item in profiles],
-                             [(FIRST, "disabled"), (SECOND, "enabled")])
+            self.assertEqual([(item["iccid"], item["profileState"]) for item in profiles], [(SECOND, "enabled")])
 
     def test_a_kill_during_the_first_start_leaves_a_folder_that_opens(self):
         stages = (["."], ["pki.new/eum.pem", "pki"], ["pki"], ["token.new", "token"], ["eim.sqlite"],

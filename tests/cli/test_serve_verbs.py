@@ -82,14 +82,6 @@ class Verbs(ServerCase):
         self.assertEqual([(item["id"], item["state"]) for item in listed],
                          [(3, "cancelled"), (2, "queued"), (1, "queued")])
 
-    def test_notifications_are_listed(self):
-        server = self.serve("--state", "lab", "--devices", 1)
-        device = server.all("devices")[0]["eid"]
-        self.verb("profiles", "enable", device, SECOND, "--wait")
-        until(lambda: len(server.all("notifications")) == 2, "two notifications")
-        self.assertRegex(self.verb("notifications", "list", "--eid", device).stdout,
-                         rf"^RECEIVED.*\n.*{device} .*notificationEnable +{SECOND}.*\n.*notificationDisable +{FIRST}")
-
     def test_long_lists_are_cut_or_gathered(self):
         self.serve("--state", "lab")
         eids = [eid(number) for number in range(1, 1006)]
