@@ -80,8 +80,8 @@ class Serve(ServerCase):
         again = self.serve("--state", "lab", port=first.esipa.port)
         self.assertEqual({**again.ready, "api": ""}, {**first.ready, "api": ""})
         self.assertEqual(again.get("eim")["decoded"]["eimPublicKeyData"], signing_key)
-        secrets = [self.folder / "lab/token", *(self.folder / "lab/pki").glob("*.key")]
-        self.assertEqual([stat.S_IMODE(path.stat().st_mode) for path in secrets], [0o600] * 6)
+        secrets = [self.folder / "lab/token", self.folder / "lab/pki/ci.key", *self.folder.glob("lab/pki/*.key")]
+        self.assertEqual({stat.S_IMODE(path.stat().st_mode) for path in secrets}, {0o600})
         again.stop()
         for options, token in (([], "inherited"), (["--token", "given"], "given")):
             server = self.serve("--state", "lab", *options, env={**os.environ, "EIMLAB_TOKEN": "inherited"})
