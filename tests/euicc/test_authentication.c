@@ -174,6 +174,25 @@ TEST(a_required_confirmation_code_is_signed_for_the_server)
     assert_text(download(), INSTALLED("0013"));
 }
 
+static void expect_damage_refused(const char *request, const char *tag)
+{
+    const struct bytes content = hex(inside(request, tag));
+    for (size_t len = 0; len < content.len; len += 1 + len / 8)
+        assert_text(es10(wrap(tag, to_hex(bytes_slice(content, 0, len)))), "6A80");
+    assert_text(es10(text("%s00", request)), "6A80");
+    assert_text(es10(wrap(tag, repeat("3080", 100))), "6A80");
+    assert_memory_equal(inside(es10(request), tag), "A0", 2);
+}
+
+TEST(a_request_that_does_not_decode_leaves_the_session_as_it_is)
+{
+    bench_for_download(NULL);
+    expect_damage_refused(authentication_request(), "BF38");
+    authenticate();
+    expect_damage_refused(preparation_request(), "BF21");
+    expect_damage_refused(CANCEL("00"), "BF41");
+}
+
 /* Prepares anew, naming the last one-time key. */
 static bool key_is_reused(void)
 {
@@ -242,5 +261,6 @@ RUN_TESTS(CARD_TEST(each_challenge_is_new_and_only_the_last_counts),
           CARD_TEST(f07_members_of_a_later_version_stay_under_each_signature),
           CARD_TEST(each_fault_of_a_preparation_has_its_code),
           CARD_TEST(a_required_confirmation_code_is_signed_for_the_server),
+          CARD_TEST(a_request_that_does_not_decode_leaves_the_session_as_it_is),
           CARD_TEST(a_one_time_key_comes_back_only_while_it_is_unused),
           CARD_TEST(a_cancellation_is_signed_and_ends_the_session))

@@ -232,10 +232,14 @@ TEST(the_profile_and_its_result_are_written_together_or_not_at_all)
     assert_false(euicc_status(bench.card).session_open);
 
     outcome = EUICC_POWER_LOST;
+    smdp.segment = hex(smdp.package).len - 1;
     ready_to_load();
+    assert_text(load(0, smdp.piece_count - 1), "");
     struct buf response = {0};
-    assert_false(bench.link.transmit(bench.link.card, hex("81E2910003BF3600"), &response));
+    assert_false(bench.link.transmit(bench.link.card,
+                                     hex(wrap("81E29100", smdp.pieces[smdp.piece_count - 1])), &response));
     buf_free(&response);
+    assert_logged("the power was lost");
     assert_bytes(bench_state(), before);
     assert_false(logged("profile-installed") || logged("notification-stored"));
     outcome = EUICC_WRITTEN;

@@ -1,4 +1,6 @@
 /* Why the card refuses a sound package, and ImmediateEnable after one that it takes. */
+#include <stdlib.h>
+
 #include "tests/euicc/smdp.h"
 
 #define OWNER "B705 800362F210"
@@ -138,6 +140,28 @@ TEST(the_files_must_agree_with_the_metadata)
     assert_text(download(), INSTALLED("0013"));
 }
 
+TEST(a_test_profile_must_be_useless_on_a_real_network)
+{
+    const struct bytes real = hex("00000000 00000000 00000001 AABBCCDD");
+    const struct saip_description allowed[] = {
+        {.k = hex("00000000 00000000 00000000 AABBCCDD")},
+        {.k = hex("00010203 04050607 08090A0B 0C0D0E0F")},
+        {.k = real, .algorithm = SAIP_ALGORITHM_ID_USIM_TEST_ALGORITHM},
+        {.k = real, .imsi = "001010123456789"},
+    };
+    bench_for_download(NULL);
+    for (size_t i = 0; i < ARRAY_LEN(allowed); i++) {
+        set_metadata("950100");
+        smdp.package = package_of(allowed[i]);
+        assert_text(download(), INSTALLED("0013"));
+        assert_text(run(DELETE(RAW_F)), "850100");
+    }
+    smdp.package = package_of((struct saip_description){.k = real});
+    expect_failure(FAILED("05", "0E"), "(akaParameter): a test profile needs a test key");
+    smdp.package = package_of((struct saip_description){.k = real});
+    assert_text(download(), INSTALLED("0013"));
+}
+
 static void expect_aborted(const char *reason, const char *status)
 {
     const char *failure = inside(download(), "A1");
@@ -162,6 +186,11 @@ TEST(a_full_card_has_no_memory)
     config.capacity.profiles = 3;
     bench_for_download(&config);
     expect_failure(FAILED("01", "0A"), "the card is full");
+    bench_for_download(NULL);
+    const size_t free_memory = strtoul(inside(es10("BF2200"), "BF22 84 82"), NULL, 16);
+    config.capacity = (struct euicc_capacity){.memory = EUICC_MEMORY - free_memory + 500};
+    bench_for_download(&config);
+    expect_aborted("0A", "04");
 }
 
 static void ready_for_immediate_enable(const char *setting)
@@ -205,6 +234,43 @@ TEST(with_refresh_flag_it_waits_for_the_terminal_or_a_reset)
         }
         assert_string_equal(profiles(), i == 1 ? "A* B C F" : "A B C F*");
     }
+}
+
+TEST(a_busy_card_keeps_the_grant_for_another_try)
+{
+    ready_for_immediate_enable(DEFAULT_SMDP);
+    assert_text(apdu(PROFILE_WITH_09), "9000");
+    assert_text(run(SET_FALLBACK(RAW_B)), "8D0100");
+    assert_text(es10("BF5D038001FF"), "BF5D03800100");
+    assert_text(download(), INSTALLED("0013"));
+    assert_text(es10(NOW), ANSWER("05"));
+    assert_text(answer_refresh("00"), "9000");
+    assert_true(euicc_status(bench.card).fallback_active);
+    assert_text(es10(NOW), ANSWER("00"));
+    assert_false(euicc_status(bench.card).fallback_active);
+}
+
+TEST(the_ipae_enables_immediately_but_not_in_an_emergency)
+{
+    const struct euicc_config config = config_with_ipae();
+    bench_for_download(&config);
+    assert_text(apdu(PROFILE_WITH_09), "9000");
+    assert_contains(applet_es10(psmo_package(1, DEFAULT_SMDP)), "870100");
+    smdp.send = applet_es10;
+    const struct smdp usual = smdp;
+    smdp.metadata = wrap("BF25", "5A0A" RAW_D "91034C6162 920144 9F7B01FF");
+    smdp.package = package_of((struct saip_description){.iccid = ICCID_D});
+    assert_text(download(), INSTALLED("0013"));
+    assert_text(applet_es10("BF5B03800100"), "BF5B03800100");
+    smdp = usual;
+    assert_text(download(), INSTALLED("0014"));
+    assert_text(applet_es10(NOW), ANSWER("01"));
+    assert_logged("ImmediateEnable: the emergency profile is enabled");
+    assert_text(applet_es10("BF5C03800100"), "BF5C03800100");
+    assert_contains(applet_es10(psmo_package(2, DELETE(RAW_F))), "850100");
+    assert_text(download(), INSTALLED("0014"));
+    assert_text(applet_es10(NOW), ANSWER("00"));
+    assert_string_equal(profiles(), "A B C D F*");
 }
 
 TEST(u082_it_is_not_available_when_off_or_for_another_server)
@@ -273,9 +339,12 @@ RUN_TESTS(CARD_TEST(each_fault_of_the_secure_channel_has_its_reason),
           CARD_TEST(only_a_card_that_supports_it_takes_an_emergency_profile_and_only_one),
           CARD_TEST(policy_rules_need_the_rat_and_ppr1_a_card_without_operational_profiles),
           CARD_TEST(the_files_must_agree_with_the_metadata),
+          CARD_TEST(a_test_profile_must_be_useless_on_a_real_network),
           CARD_TEST(the_installer_speaks_through_the_sima_response), CARD_TEST(a_full_card_has_no_memory),
           CARD_TEST(u081_a_profile_from_the_default_smdp_is_enabled_immediately),
           CARD_TEST(with_refresh_flag_it_waits_for_the_terminal_or_a_reset),
+          CARD_TEST(a_busy_card_keeps_the_grant_for_another_try),
+          CARD_TEST(the_ipae_enables_immediately_but_not_in_an_emergency),
           CARD_TEST(u082_it_is_not_available_when_off_or_for_another_server),
           CARD_TEST(the_grant_is_decided_at_authentication_and_needs_an_ordinary_profile),
           CARD_TEST(u083_another_call_or_a_reset_ends_the_context),
