@@ -59,7 +59,6 @@ const char *order_field(uint64_t id, const char *key);
 
 /* A test may change any member between two steps. */
 struct card {
-    enum smdp_role role;
     const char *address;
     struct certs_euicc identity;
     uint8_t eid[EID_LEN];
@@ -72,6 +71,7 @@ struct card {
     struct bytes later_members; /* of EUICCInfo2 */
     const char *code;
     struct bytes oid;
+    enum smdp_role role;
     bool keeps_key; /* reuses its one-time key if the server names it */
     bool signs_wrongly;
     uint8_t seq_number;

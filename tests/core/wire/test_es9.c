@@ -133,7 +133,7 @@ static struct bytes as_der(struct es9_reply reply)
 
 TEST(statuses_map_to_error_codes_and_back)
 {
-    static const struct {
+    static const struct { /* NOLINT(clang-analyzer-optin.performance.Padding): in the order of reading */
         enum es9_function function;
         const char *subject;
         const char *reason;
