@@ -9,6 +9,8 @@ embedded = custom_target('embedded',
 lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, smdp_dep, curl_dep, pcsc_dep]
 lab_dep = declare_dependency(
   link_with: static_library('lab', embedded,
+    'api/events.c', 'api/orders.c', 'api/profiles.c', 'input/package.c', 'world/reach.c',
+    'server/addresses.c', 'server/downloads.c', 'server/packages.c', 'server/tls.c',
     'api/api.c', 'api/devices.c', 'api/guards.c', 'api/input.c', 'api/operations.c', 'api/routes.c', 'api/status.c',
     'input/csv.c', 'input/event_names.c',
     'input/configuration.c', 'input/document.c', 'input/formats.c', 'input/request.c', 'input/validate.c',
@@ -30,7 +32,7 @@ lab_dep = declare_dependency(
 cli_sources = files(
   'cli/profile.c', 'cli/profile_json.c', 'cli/profile_text.c',
   'cli/remote.c', 'cli/remote_devices.c', 'cli/remote_eim.c', 'cli/remote_operations.c', 'cli/remote_show.c',
-  'cli/serve.c',
+  'cli/remote_orders.c', 'cli/remote_packages.c', 'cli/serve.c', 'cli/serve_greeting.c',
   'cli/device_reader.c',
   'cli/card.c', 'cli/certs_init.c', 'cli/decode.c', 'cli/demo.c', 'cli/encode.c', 'cli/main.c', 'cli/options.c',
   'cli/card_options.c', 'cli/card_stdio.c', 'cli/device.c', 'cli/output.c', 'cli/run.c', 'cli/settings.c',

@@ -38,6 +38,28 @@ bool api_answer(struct api_call *call, json_t *json, const struct eim_failure *f
     return json || api_eim_failed(call, failure);
 }
 
+bool api_smdp_failed(struct api_call *call, const struct smdp_failure *failure)
+{
+    static const enum eim_failure_kind kinds[] = {[SMDP_INVALID] = EIM_INVALID,
+                                                  [SMDP_NOT_FOUND] = EIM_NOT_FOUND,
+                                                  [SMDP_CONFLICT] = EIM_CONFLICT,
+                                                  [SMDP_STORAGE] = EIM_STORAGE};
+    return api_eim_failed(call, &(struct eim_failure){.kind = kinds[failure->kind], .error = failure->error});
+}
+
+bool api_smdp_answer(struct api_call *call, json_t *json, const struct smdp_failure *failure)
+{
+    call->json = json;
+    return json || api_smdp_failed(call, failure);
+}
+
+bool api_answer_change(struct api_call *call, json_t *json, const char *key, json_t *value)
+{
+    call->json = json ? json : mem_required(json_pack("{s:O}", key, value));
+    json_decref(value);
+    return true;
+}
+
 void api_created(struct api_call *call, const char *location)
 {
     call->status = API_CREATED;
@@ -106,7 +128,16 @@ static bool read_argument(struct api_call *call, const struct api_route *route, 
     if (strstr(route->path, "{id}") && !api_parse_number(text, 1, INT64_MAX, &id, NULL))
         return api_fail(call, API_NOT_FOUND, "\"%s\" is not an id; ids are numbers from 1", text);
     call->id = (uint64_t)id;
+    call->name = text;
     return true;
+}
+
+static bool check_running(struct api_call *call, const struct api_route *route)
+{
+    if (strstr(route->path, "/smdp") && !call->api->sites[SMDP_ROLE_DP].address)
+        return api_fail(call, API_NOT_FOUND, "this server runs without an SM-DP+");
+    return !strstr(route->path, "/smds") || call->api->sites[SMDP_ROLE_DS].address ||
+           api_fail(call, API_NOT_FOUND, "this server runs without an SM-DS");
 }
 
 /* Returns whether the request came as far as its route's handler. */
@@ -117,7 +148,7 @@ static bool run(struct api_call *call)
     struct bytes argument = BYTES_NONE;
     const struct api_route *route = find_route(call, &argument);
     /* Without the token, not even which paths exist is told. */
-    if ((!(route && route->open) && !api_check_token(call)) || !route ||
+    if ((!(route && route->open) && !api_check_token(call)) || !route || !check_running(call, route) ||
         !read_argument(call, route, argument) || !api_read_input(call, route))
         return false;
     (void)route->handle(call);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "eim/eim.h"
+#include "smdp/smdp.h"
 
 enum {
     API_MAX_BODY = 8 << 20,
@@ -13,6 +14,8 @@ enum {
 /* Lives inside its owner, for as long as the server does, and so does all that it points to. */
 struct api {
     struct eim *eim;
+    struct smdp *smdp;                            /* NULL if there is none */
+    struct smdp_addresses sites[SMDP_ROLE_COUNT]; /* without an address for one that is switched off */
     const char *token;
     struct net_address address; /* where it listens */
     struct certs_names hosts;   /* the names that it answers to, besides "localhost" */

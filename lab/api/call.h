@@ -27,6 +27,7 @@ struct api_call {
     struct arena arena;
     struct bytes eid;     /* the path's {eid}, or absent */
     uint64_t id;          /* the path's {id} */
+    const char *name;     /* the path's {name} */
     struct document body; /* for API_JSON_BODY: an object with known keys, none of them null */
 
     /* The answer: `json`, which the call owns, or else `content`; from 400 on, `error`. */
@@ -45,12 +46,13 @@ enum api_body {
     API_NO_BODY,
     API_JSON_BODY,
     API_CSV_BODY,
+    API_PACKAGE_BODY, /* JSON, or else the bytes or hex of a package */
 };
 
 /* Lists of names end with NULL; a list that is NULL is empty. */
 struct api_route {
     const char *method;
-    const char *path; /* a segment may be {eid} or {id} */
+    const char *path; /* a segment may be {eid}, {id} or {name} */
     api_handler *handle;
     const char *const *query;
     const char *const *members; /* of a JSON body */
@@ -65,6 +67,11 @@ api_handler api_list_routes, api_get_openapi, api_get_health, api_get_metrics, a
 api_handler api_add_device, api_import_devices, api_list_devices, api_get_device, api_remove_device;
 api_handler api_queue_operation, api_list_operations, api_get_operation, api_cancel_operation;
 api_handler api_list_notifications;
+/* These run only if there is an SM-DP+, and the last line's if there is an SM-DS. */
+api_handler api_get_smdp, api_list_profiles, api_put_profile, api_get_profile, api_remove_profile;
+api_handler api_place_order, api_list_orders, api_get_order, api_release_order, api_cancel_order;
+api_handler api_list_smdp_notifications;
+api_handler api_register_event, api_list_events, api_get_event, api_delete_event;
 
 /* Answering */
 
@@ -78,6 +85,11 @@ static inline bool api_refuse(struct api_call *call, enum api_status status)
 bool api_eim_failed(struct api_call *call, const struct eim_failure *failure);
 /* Takes over what the eIM returned, which is NULL if it failed. */
 bool api_answer(struct api_call *call, json_t *json, const struct eim_failure *failure);
+bool api_smdp_failed(struct api_call *call, const struct smdp_failure *failure);
+bool api_smdp_answer(struct api_call *call, json_t *json, const struct smdp_failure *failure);
+/* For a change that is stored: a failure to read it back must not pass for a refusal, so without `json` the
+ * answer has just that member. Takes over both values. */
+bool api_answer_change(struct api_call *call, json_t *json, const char *key, json_t *value);
 void api_created(struct api_call *call, const char *location);
 
 /* Guards */
@@ -94,8 +106,10 @@ MUST_CHECK bool api_query_number(struct api_call *call, const char *name, int64_
                                  int64_t *number);
 MUST_CHECK bool api_query_choice(struct api_call *call, const char *name, const struct text_name *choices,
                                  int64_t *value);
+MUST_CHECK bool api_query_flag(struct api_call *call, const char *name, bool *flag);
 /* limit, cursor and order. */
 MUST_CHECK bool api_query_page(struct api_call *call, struct eim_page *page);
+MUST_CHECK bool api_query_smdp_page(struct api_call *call, struct smdp_page *page);
 /* Into `call->eid`. */
 MUST_CHECK bool api_query_eid(struct api_call *call);
 

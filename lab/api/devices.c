@@ -97,11 +97,8 @@ bool api_add_device(struct api_call *call)
         return api_eim_failed(call, &failure);
     const struct identifier_text eid = eid_text(registration.eid);
     api_created(call, arena_printf(&call->arena, "/api/v1/devices/%s", eid.text));
-    /* It is stored, so a failure to read it back must not pass for a refusal. */
-    call->json = eim_device_json(call->api->eim, registration.eid, NULL);
-    if (!call->json)
-        call->json = mem_required(json_pack("{s:s}", "eid", eid.text));
-    return true;
+    return api_answer_change(call, eim_device_json(call->api->eim, registration.eid, NULL), "eid",
+                             json_string(eid.text));
 }
 
 /* A spreadsheet keeps 15 digits of a number, and shows zeros for the rest if told to show them all. */

@@ -75,6 +75,17 @@ static bool read_json(struct api_call *call, const struct api_route *route)
     return true;
 }
 
+/* Neither DER nor hex starts with a brace. */
+static bool read_package(struct api_call *call, const struct api_route *route)
+{
+    static const char *const types[] = {"application/octet-stream", "application/json", "text/plain", NULL};
+    struct buf text = {0};
+    const char *start = text_decode(call->request->body, &text, NULL) ? buf_text(&text) : "";
+    const bool is_json = start[strspn(start, " \t\r\n")] == '{';
+    buf_free(&text);
+    return check_type(call, types) && (!is_json || read_json(call, route));
+}
+
 bool api_read_input(struct api_call *call, const struct api_route *route)
 {
     static const char *const json_types[] = {"application/json", NULL};
@@ -90,6 +101,8 @@ bool api_read_input(struct api_call *call, const struct api_route *route)
         return !call->request->body.len || (check_type(call, json_types) && read_json(call, route));
     if (!call->request->body.len)
         return api_fail(call, API_BAD_REQUEST, "the body is empty");
+    if (route->body == API_PACKAGE_BODY)
+        return read_package(call, route);
     return route->body == API_CSV_BODY ? check_type(call, csv_types)
                                        : check_type(call, json_types) && read_json(call, route);
 }
@@ -158,6 +171,15 @@ bool api_query_choice(struct api_call *call, const char *name, const struct text
     return check_name("value", text, names, &call->error) || bad_parameter(call, name);
 }
 
+bool api_query_flag(struct api_call *call, const char *name, bool *flag)
+{
+    static const struct text_name truths[] = {{true, "true"}, {false, "false"}, {0, NULL}};
+    int64_t value = *flag;
+    const bool ok = api_query_choice(call, name, truths, &value);
+    *flag = value != 0;
+    return ok;
+}
+
 bool api_query_page(struct api_call *call, struct eim_page *page)
 {
     static const struct text_name orders[] = {{false, "asc"}, {true, "desc"}, {0, NULL}};
@@ -167,6 +189,15 @@ bool api_query_page(struct api_call *call, struct eim_page *page)
         !api_query_choice(call, "order", orders, &descending))
         return false;
     *page = (struct eim_page){api_query(call, "cursor"), (size_t)limit, descending != 0};
+    return true;
+}
+
+bool api_query_smdp_page(struct api_call *call, struct smdp_page *page)
+{
+    struct eim_page given;
+    if (!api_query_page(call, &given))
+        return false;
+    *page = (struct smdp_page){given.cursor, given.limit, given.descending};
     return true;
 }
 

@@ -31,13 +31,10 @@ static bool take_options(json_t *body, struct eim_queue_options *options, struct
     return true;
 }
 
-/* The change is stored, so a failure to read it back must not pass for a refusal. */
 static bool answer_change(struct api_call *call, uint64_t id)
 {
-    call->json = eim_operation_json(call->api->eim, id, NULL);
-    if (!call->json)
-        call->json = mem_required(json_pack("{s:I}", "id", (json_int_t)id));
-    return true;
+    return api_answer_change(call, eim_operation_json(call->api->eim, id, NULL), "id",
+                             json_integer((json_int_t)id));
 }
 
 bool api_queue_operation(struct api_call *call)

@@ -3,13 +3,18 @@
 
 #define NAMES(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define PAGE "limit", "cursor", "order"
+#define METADATA                                                                                             \
+    "iccid", "serviceProviderName", "profileName", "iconType", "icon", "profileClass",                       \
+        "notificationConfigurationInfo", "profileOwner", "profilePolicyRules",                               \
+        "serviceSpecificDataStoredInEuicc", "serviceSpecificDataNotStoredInEuicc", "ecallIndication",        \
+        "fallbackAllowed"
 
 const struct api_route api_routes[] = {
     {"GET", "/healthz", api_get_health, .open = true},
     {"GET", "/metrics", api_get_metrics, .query = NULL},
     {"GET", "/api/v1", api_list_routes, .query = NULL},
     {"GET", "/api/v1/openapi.json", api_get_openapi, .query = NULL},
-    {"GET", "/api/v1/eim", api_get_eim, .query = NAMES("counter", "requestToken")},
+    {"GET", "/api/v1/eim", api_get_eim, .query = NAMES("counter", "requestToken", "indirectProfileDownload")},
     {"GET", "/api/v1/devices", api_list_devices, .query = NAMES("prefix", PAGE)},
     {"POST", "/api/v1/devices", api_add_device, .body = API_JSON_BODY,
      .members =
@@ -20,11 +25,31 @@ const struct api_route api_routes[] = {
     {"GET", "/api/v1/devices/{eid}/operations", api_list_operations, .query = NAMES("state", PAGE)},
     {"POST", "/api/v1/devices/{eid}/operations", api_queue_operation, .body = API_JSON_BODY,
      .members = NAMES("psmoList", "ecoList", "ipaEuiccDataRequest", "profileDownloadTriggerRequest",
-                      "expiresIn", "force")},
+                      "confirmationCode", "expiresIn", "force")},
     {"GET", "/api/v1/operations", api_list_operations, .query = NAMES("eid", "state", PAGE)},
     {"GET", "/api/v1/operations/{id}", api_get_operation, .query = NULL},
     {"POST", "/api/v1/operations/{id}/cancel", api_cancel_operation, .query = NULL},
     {"GET", "/api/v1/notifications", api_list_notifications, .query = NAMES("eid", PAGE)},
+    {"GET", "/api/v1/smdp", api_get_smdp, .query = NULL},
+    {"GET", "/api/v1/smdp/profiles", api_list_profiles, .query = NAMES(PAGE)},
+    {"GET", "/api/v1/smdp/profiles/{name}", api_get_profile, .query = NULL},
+    {"PUT", "/api/v1/smdp/profiles/{name}", api_put_profile, .body = API_PACKAGE_BODY,
+     .members = NAMES("package", "description")},
+    {"DELETE", "/api/v1/smdp/profiles/{name}", api_remove_profile, .query = NULL},
+    {"GET", "/api/v1/smdp/orders", api_list_orders, .query = NAMES("eid", "state", PAGE)},
+    {"POST", "/api/v1/smdp/orders", api_place_order, .body = API_JSON_BODY,
+     .members = NAMES("profile", "matchingId", "eid", "confirmationCode", "released", "smds", "expiresIn",
+                      "maxAttempts", "maxConfirmationAttempts", "replaceSessionKeys", "rebinding",
+                      "checkEligibility", "personalise", "imsi", "k", "opc", METADATA)},
+    {"GET", "/api/v1/smdp/orders/{id}", api_get_order, .query = NAMES("keys")},
+    {"POST", "/api/v1/smdp/orders/{id}/release", api_release_order, .query = NULL},
+    {"POST", "/api/v1/smdp/orders/{id}/cancel", api_cancel_order, .query = NULL},
+    {"GET", "/api/v1/smdp/notifications", api_list_smdp_notifications, .query = NAMES("eid", PAGE)},
+    {"GET", "/api/v1/smds/events", api_list_events, .query = NAMES("eid", PAGE)},
+    {"POST", "/api/v1/smds/events", api_register_event, .body = API_JSON_BODY,
+     .members = NAMES("eid", "eventId", "rspServerAddress")},
+    {"GET", "/api/v1/smds/events/{id}", api_get_event, .query = NULL},
+    {"DELETE", "/api/v1/smds/events/{id}", api_delete_event, .query = NULL},
     {0},
 };
 

@@ -20,6 +20,7 @@ static const struct cli_command *const commands[] = {
     &cli_devices_show,
     &cli_devices_remove,
     &cli_profiles_list,
+    &cli_profiles_download,
     &cli_profiles_enable,
     &cli_profiles_disable,
     &cli_profiles_delete,
@@ -28,6 +29,14 @@ static const struct cli_command *const commands[] = {
     &cli_operations_show,
     &cli_operations_cancel,
     &cli_notifications_list,
+    &cli_packages_add,
+    &cli_packages_list,
+    &cli_packages_remove,
+    &cli_orders_add,
+    &cli_orders_list,
+    &cli_orders_show,
+    &cli_orders_release,
+    &cli_orders_cancel,
 };
 
 static void add_overview(struct buf *out)

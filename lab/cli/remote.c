@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "eim/eim.h"
 #include "lab/server/folder.h"
@@ -76,9 +77,29 @@ bool remote_call(struct remote *remote, struct operator_request request)
     const bool ok = operator_call(remote->client, &request, &reply, &remote->error);
     json_decref(remote->answer);
     remote->answer = reply.json;
+    remote->status = reply.status;
     const bool bad_input = reply.status == 400 || reply.status == 413 || reply.status == 422;
     remote->failure = bad_input ? EXIT_BAD_USAGE : EXIT_FAILED;
     return ok;
+}
+
+bool remote_call_by_id(struct remote *remote, const char *method, const char *collection, const char *rest)
+{
+    const char *id = cli_value(remote->arguments, NULL);
+    if (!*id || id[strspn(id, "0123456789")])
+        return error_set(&remote->error, "an id is a number, not \"%s\"", id);
+    const char *path = arena_printf(remote->arena, "%s/%s%s", collection, id, rest);
+    return remote_call(remote, (struct operator_request){.method = method, .path = path});
+}
+
+bool remote_read_object(struct remote *remote, const char *operand)
+{
+    const bool literal = operand[strspn(operand, " \t\r\n")] == '{';
+    if (!(literal ? document_parse(&remote->input, "the order", bytes_of_text(operand), &remote->error)
+                  : document_load(&remote->input, operand, &remote->error)))
+        return false;
+    return json_is_object(remote->input.root) ||
+           error_set(&remote->error, "%s: an order is a JSON object", remote->input.name);
 }
 
 const char *remote_device_path(struct remote *remote)

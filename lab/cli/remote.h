@@ -17,6 +17,7 @@ struct remote {
     struct operator_client *client;
     struct document input; /* for the verb to load a file or to build a body in */
     json_t *answer;        /* to the last call; it lasts until the next */
+    uint16_t status;       /* of the last call; 0 if no answer came */
     struct buf out;        /* for people; printed at the end, unless --json asked for `answer` instead */
     struct error error;
     enum exit_status failure; /* the status if the verb fails; bad usage unless a call says otherwise */
@@ -32,10 +33,28 @@ enum exit_status remote_run(const struct cli_arguments *arguments, bool (*verb)(
     }
 
 MUST_CHECK bool remote_call(struct remote *remote, struct operator_request request);
+/* Calls "COLLECTION/ID" followed by `rest`, for the id that is the first operand. */
+MUST_CHECK bool remote_call_by_id(struct remote *remote, const char *method, const char *collection,
+                                  const char *rest);
+/* Makes `remote->input` the JSON object that `operand` is, or the one in the file that it names. */
+MUST_CHECK bool remote_read_object(struct remote *remote, const char *operand);
 /* The path of the device that the first operand names; NULL on failure. */
 MUST_CHECK const char *remote_device_path(struct remote *remote);
 /* Appends "name=value&" if `option` was given. */
 void remote_add_query(const struct remote *remote, struct buf *path, const char *name, const char *option);
+
+/* Operations */
+
+/* --wait, --timeout */
+extern const struct cli_option remote_wait_options[];
+extern const struct cli_option remote_expiry_option[];
+/* 0 if the user does not want to wait. */
+MUST_CHECK bool remote_read_timeout(struct remote *remote, millis *timeout);
+/* Queues `remote->input` for the device that the first operand names, follows it if asked to, and shows it.
+ */
+MUST_CHECK bool remote_queue(struct remote *remote);
+
+/* Lists */
 
 struct remote_column {
     const char *heading; /* NULL ends a table */

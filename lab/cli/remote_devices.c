@@ -130,6 +130,16 @@ static bool remove_device(struct remote *remote)
     return true;
 }
 
+static void show_forwarding(struct buf *out, const json_t *forwarding)
+{
+    const json_t *reason = json_object_get(forwarding, "reason");
+    remote_add_value(out, json_object_get(forwarding, "state"));
+    if (!reason)
+        return;
+    buf_add_text(out, ": ");
+    remote_add_value(out, reason);
+}
+
 static bool list_notifications(struct remote *remote)
 {
     static const struct remote_column columns[] = {
@@ -139,6 +149,7 @@ static bool list_notifications(struct remote *remote)
         {"EVENT", "profileManagementOperation", NULL},
         {"ICCID", "iccid", NULL},
         {"ADDRESS", "notificationAddress", NULL},
+        {"FORWARDING", "forwarding", show_forwarding},
         {0},
     };
     struct buf path = {0};

@@ -40,6 +40,7 @@ static bool export_configuration(struct remote *remote)
     struct buf path = {0};
     buf_add_text(&path, "/api/v1/eim?");
     remote_add_query(remote, &path, "counter", "--counter");
+    buf_add_text(&path, cli_count(arguments, "--direct") ? "indirectProfileDownload=false&" : "");
     buf_printf(&path, "requestToken=%s", cli_count(arguments, "--request-token") ? "true" : "false");
     const bool ok = remote_call(remote, (struct operator_request){.method = "GET", .path = buf_text(&path)});
     buf_free(&path);
@@ -61,6 +62,7 @@ REMOTE_VERB(export_configuration)
 static const struct cli_option options[] = {
     {"--counter", "N", "the card's first counter (default 0); register the device with the same", false},
     {"--request-token", NULL, "ask the card to choose an association token", false},
+    {"--direct", NULL, "leave out indirectProfileDownload, so that the IPA calls servers itself", false},
     {"--apdus", NULL, "print the APDUs that run AddInitialEim, one to a line", false},
     {0},
 };

@@ -6,6 +6,7 @@
 #include "eim/eim.h"
 #include "lab/cli/remote.h"
 
+#define OPERATIONS "/api/v1/operations"
 #define DEFAULT_TIMEOUT MINUTES(2)
 #define EXAMPLE_PROFILE CERTS_DEFAULT_EID " 8999900000000000022"
 
@@ -69,8 +70,7 @@ static void add_summary(struct buf *out, const json_t *operation)
     add_result(out, json_object_get(operation, "result"));
 }
 
-/* 0 if the user does not want to wait. */
-static bool read_timeout(struct remote *remote, millis *timeout)
+bool remote_read_timeout(struct remote *remote, millis *timeout)
 {
     const char *text = cli_value(remote->arguments, "--timeout");
     *timeout = cli_count(remote->arguments, "--wait") ? DEFAULT_TIMEOUT : 0;
@@ -83,7 +83,7 @@ static bool read_timeout(struct remote *remote, millis *timeout)
 static bool follow(struct remote *remote, millis timeout)
 {
     const json_int_t id = id_of(remote->answer);
-    const char *path = arena_printf(remote->arena, "/api/v1/operations/%" JSON_INTEGER_FORMAT, id);
+    const char *path = arena_printf(remote->arena, OPERATIONS "/%" JSON_INTEGER_FORMAT, id);
     const millis start = clock_wall_time();
     for (millis waited = 0; waited < timeout && !is_over(remote->answer);
          waited = clock_wall_time() - start) {
@@ -111,13 +111,12 @@ static bool judge(struct remote *remote)
                      reason ? reason : "no reason is given");
 }
 
-/* The order is `remote->input`. */
-static bool queue(struct remote *remote)
+bool remote_queue(struct remote *remote)
 {
     const char *device = remote_device_path(remote);
     const char *expiry = cli_value(remote->arguments, "--expires-in");
     millis timeout = 0;
-    if (!device || !read_timeout(remote, &timeout))
+    if (!device || !remote_read_timeout(remote, &timeout))
         return false;
     if (expiry)
         document_set(remote->input.root, "expiresIn", document_text(expiry));
@@ -144,25 +143,18 @@ static bool change_profile(struct remote *remote)
     remote->input.root = mem_required(
         json_pack("{s:[{s:{s:s, s:o*}}]}", "psmoList", psmo, "iccid", iccid_text(BYTES_OF(iccid)).text,
                   "rollbackFlag", cli_count(remote->arguments, "--rollback") ? json_null() : NULL));
-    return queue(remote);
+    return remote_queue(remote);
 }
 
 static bool list_profiles(struct remote *remote)
 {
     remote->input.root = mem_required(json_pack("{s:[{s:{}}]}", "psmoList", "listProfileInfo"));
-    return queue(remote);
+    return remote_queue(remote);
 }
 
 static bool queue_order(struct remote *remote)
 {
-    const char *operand = cli_value_at(remote->arguments, NULL, 1);
-    const bool literal = operand[strspn(operand, " \t\r\n")] == '{';
-    if (!(literal ? document_parse(&remote->input, "the order", bytes_of_text(operand), &remote->error)
-                  : document_load(&remote->input, operand, &remote->error)))
-        return false;
-    if (!json_is_object(remote->input.root))
-        return error_set(&remote->error, "%s: an order is a JSON object", remote->input.name);
-    return queue(remote);
+    return remote_read_object(remote, cli_value_at(remote->arguments, NULL, 1)) && remote_queue(remote);
 }
 
 static bool list_operations(struct remote *remote)
@@ -172,25 +164,17 @@ static bool list_operations(struct remote *remote)
         {"QUEUED", "queuedAt", NULL}, {"ORDER", "order", show_order}, {0},
     };
     struct buf path = {0};
-    buf_add_text(&path, "/api/v1/operations?order=desc&");
+    buf_add_text(&path, OPERATIONS "?order=desc&");
     remote_add_query(remote, &path, "eid", "--eid");
     remote_add_query(remote, &path, "state", "--only");
     return remote_list(remote, &path, columns);
 }
 
-static bool call_operation(struct remote *remote, const char *method, const char *action)
-{
-    const char *id = cli_value(remote->arguments, NULL);
-    if (!*id || id[strspn(id, "0123456789")])
-        return error_set(&remote->error, "an operation's id is a number, not \"%s\"", id);
-    const char *path = arena_printf(remote->arena, "/api/v1/operations/%s%s", id, action);
-    return remote_call(remote, (struct operator_request){.method = method, .path = path});
-}
-
 static bool show_operation(struct remote *remote)
 {
     millis timeout = 0;
-    if (!read_timeout(remote, &timeout) || !call_operation(remote, "GET", "") || !follow(remote, timeout))
+    if (!remote_read_timeout(remote, &timeout) || !remote_call_by_id(remote, "GET", OPERATIONS, "") ||
+        !follow(remote, timeout))
         return false;
     add_summary(&remote->out, remote->answer);
     buf_add_u8(&remote->out, '\n');
@@ -200,7 +184,7 @@ static bool show_operation(struct remote *remote)
 
 static bool cancel_operation(struct remote *remote)
 {
-    if (!call_operation(remote, "POST", "/cancel"))
+    if (!remote_call_by_id(remote, "POST", OPERATIONS, "/cancel"))
         return false;
     add_summary(&remote->out, remote->answer);
     remote_add_value(&remote->out, json_object_get(remote->answer, "reason"));
@@ -215,13 +199,13 @@ REMOTE_VERB(list_operations)
 REMOTE_VERB(show_operation)
 REMOTE_VERB(cancel_operation)
 
-static const struct cli_option wait_options[] = {
+const struct cli_option remote_wait_options[] = {
     {"--wait", NULL, "wait until it is over; the exit status is 1 unless it succeeded", false},
     {"--timeout", "TIME", "wait, but no longer than this (default 2m)", false},
     {0},
 };
 
-static const struct cli_option expiry_option[] = {
+const struct cli_option remote_expiry_option[] = {
     {"--expires-in", "TIME", "it fails unless it is over by then, as in 90s or 2h", false},
     {0},
 };
@@ -241,7 +225,8 @@ static const struct cli_option only_option[] = {
     {0},
 };
 
-static const struct cli_option *const queue_options[] = {wait_options, expiry_option, remote_options, NULL};
+static const struct cli_option *const queue_options[] = {remote_wait_options, remote_expiry_option,
+                                                         remote_options, NULL};
 
 const struct cli_command cli_profiles_list = {
     .name = "profiles list",
@@ -261,7 +246,7 @@ const struct cli_command cli_profiles_enable = {
     .max_operands = 2,
     .summary = "Switch a device to a profile",
     .example = "eimlab profiles enable " EXAMPLE_PROFILE " --wait --state lab",
-    .options = (const struct cli_option *const[]){rollback_option, wait_options, expiry_option,
+    .options = (const struct cli_option *const[]){rollback_option, remote_wait_options, remote_expiry_option,
                                                   remote_options, NULL},
     .run = run_change_profile,
 };
@@ -295,8 +280,8 @@ const struct cli_command cli_operations_queue = {
     .max_operands = 2,
     .summary = "Queue any order, written as in a scenario's \"queue\"",
     .example = "eimlab operations queue " CERTS_DEFAULT_EID " '{\"ecoList\": [{\"listEim\": {}}]}' --wait",
-    .options =
-        (const struct cli_option *const[]){force_option, wait_options, expiry_option, remote_options, NULL},
+    .options = (const struct cli_option *const[]){force_option, remote_wait_options, remote_expiry_option,
+                                                  remote_options, NULL},
     .run = run_queue_order,
 };
 
@@ -317,7 +302,7 @@ const struct cli_command cli_operations_show = {
     .max_operands = 1,
     .summary = "Show an operation and its result",
     .example = "eimlab operations show 1 --wait --state lab",
-    .options = (const struct cli_option *const[]){wait_options, remote_options, NULL},
+    .options = (const struct cli_option *const[]){remote_wait_options, remote_options, NULL},
     .run = run_show_operation,
 };
 

@@ -6,15 +6,15 @@
 #include <sys/resource.h>
 
 #include "lab/cli/commands.h"
+#include "lab/cli/serve_greeting.h"
 #include "lab/cli/settings.h"
-#include "lab/input/document.h"
-#include "lab/server/devices.h"
 
 #define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-."
 
 enum {
     DEFAULT_ESIPA_PORT = 8443,
     DEFAULT_API_PORT = 8432,
+    FIRST_USER_PORT = 1024,
     MAX_DEVICES = 10000,
     LONGEST_NAME = 253, /* RFC 1035 2.3.4 */
 };
@@ -88,6 +88,52 @@ static bool read_devices(const struct cli_arguments *arguments, struct server_se
     return settings->poll_interval >= SECONDS(1) || error_set(error, "--poll-interval must be at least 1s");
 }
 
+/* The ports follow ESipa's, so that a server that is given another takes its SM-DP+ and SM-DS along. */
+static bool read_site(const struct cli_arguments *arguments, enum smdp_role role,
+                      struct server_settings *settings, struct error *error)
+{
+    static const struct {
+        const char *off;
+        const char *port;
+        const char *address;
+    } names[] = {[SMDP_ROLE_DP] = {"--no-smdp", "--smdp-port", "--smdp-address"},
+                 [SMDP_ROLE_DS] = {"--no-smds", "--smds-port", "--smds-address"}};
+    const uint64_t esipa = settings->esipa_address.port;
+    const bool can_follow = esipa >= FIRST_USER_PORT && esipa + SMDP_ROLE_COUNT <= UINT16_MAX;
+    uint64_t port = esipa ? (can_follow ? esipa : DEFAULT_ESIPA_PORT) + 1 + role : 0;
+    if (!cli_number(arguments, names[role].port, UINT16_MAX, &port, error))
+        return false;
+    struct server_site_settings *site = &settings->sites[role];
+    *site = (struct server_site_settings){
+        .off = cli_count(arguments, "--no-smdp") || cli_count(arguments, names[role].off),
+        .port = (uint16_t)port,
+        .port_is_chosen = cli_count(arguments, names[role].port) > 0,
+        .address = cli_value(arguments, names[role].address),
+    };
+    if (site->off && (site->port_is_chosen || site->address))
+        return error_set(error, "%s is for a server that is switched off",
+                         site->address ? names[role].address : names[role].port);
+    return !site->address || reach_port_of(site->address) ||
+           error_set(error, "%s takes HOST or HOST:PORT, not \"%s\"", names[role].address, site->address);
+}
+
+static bool read_downloads(const struct cli_arguments *arguments, struct server_settings *settings,
+                           struct error *error)
+{
+    if (!read_site(arguments, SMDP_ROLE_DP, settings, error) ||
+        !read_site(arguments, SMDP_ROLE_DS, settings, error))
+        return false;
+    settings->profiles_folder = cli_value(arguments, "--profiles");
+    settings->direct_downloads = cli_count(arguments, "--direct") > 0;
+    if (settings->profiles_folder && settings->sites[SMDP_ROLE_DP].off)
+        return error_set(error, "--profiles is for a server that is switched off");
+    if (settings->direct_downloads && !settings->device_count)
+        return error_set(error,
+                         "--direct goes with --devices; for other cards, use \"eimlab eim export --direct\"");
+    return reach_parse(arguments->arena, cli_values(arguments, "--reach"), cli_count(arguments, "--reach"),
+                       &settings->reach, error);
+}
+
 static bool check_pairs(const struct server_settings *settings, struct error *error)
 {
     if (!settings->tls_chain_file != !settings->tls_key_file)
@@ -133,76 +179,8 @@ static bool read_settings(const struct cli_arguments *arguments, struct server_s
                         error) &&
            read_public_name(arguments, settings, error) &&
            read_api_hosts(arguments, &settings->api_hosts, error) &&
-           read_devices(arguments, settings, error) && check_pairs(settings, error);
-}
-
-static void add_ready_line(struct buf *out, const struct server *server)
-{
-    struct buf ca = {0};
-    certs_certificate_put_pem(&ca, server->credentials.ca);
-    json_t *line =
-        mem_required(json_pack("{s:s, s:s, s:s, s:s}", "esipa", server->esipa_url, "api", server->api_url,
-                               "token", server->credentials.token, "ca", buf_text(&ca)));
-    document_write(out, line, 0);
-    buf_add_u8(out, '\n');
-    json_decref(line);
-    buf_free(&ca);
-}
-
-static void add_shell_word(struct buf *out, const char *word)
-{
-    const bool plain = !word[strspn(word, NAME_CHARACTERS "/_:")];
-    struct buf safe = {0};
-    text_escape(&safe, bytes_of_text(word));
-    buf_add_text(out, plain ? "" : "'");
-    for (size_t i = 0; i < safe.len; i++) {
-        buf_add_u8(out, safe.data[i]);
-        buf_add_text(out, safe.data[i] == '\'' ? "\\''" : "");
-    }
-    buf_add_text(out, plain ? "" : "'");
-    buf_free(&safe);
-}
-
-static void add_option(struct buf *out, const char *name, const char *value)
-{
-    if (!value)
-        return;
-    buf_printf(out, " %s ", name);
-    add_shell_word(out, value);
-}
-
-/* The token is shown only if the user has no other way to learn it. */
-static void add_welcome(struct buf *out, const struct server *server)
-{
-    const struct server_settings *settings = server->settings;
-    struct buf state = {0};
-    struct buf certs = {0};
-    add_option(&state, "--state", settings->state_folder);
-    add_option(&certs, "--certs", settings->certs_folder);
-    const char *where = buf_text(&state);
-    buf_printf(out, "The eIM is running; Ctrl-C stops it.\n  ESipa  %s (cards dial %s)\n  API    %s\n",
-               server->esipa_url, server->public_address, server->api_url);
-    buf_add_text(out, *where ? "" : "Nothing is stored; --state DIR keeps keys, devices and operations.\n");
-    buf_add_text(out, "\nIn another terminal:\n");
-    if (!*where) {
-        buf_add_text(out, "  export EIMLAB_API=");
-        add_shell_word(out, server->api_url);
-        buf_printf(out, " EIMLAB_TOKEN=%s\n", settings->token ? "your-token" : server->credentials.token);
-    }
-    if (settings->device_count)
-        buf_printf(out,
-                   "  eimlab devices list%s\n"
-                   "  eimlab profiles enable %s 8999900000000000022 --wait%s\n",
-                   where, server_device_eid(0).text, where);
-    else
-        buf_printf(out,
-                   "  eimlab eim export%s > eim.hex\n"
-                   "  eimlab devices add " CERTS_DEFAULT_EID "%s\n"
-                   "  eimlab profiles enable " CERTS_DEFAULT_EID " 8999900000000000022%s\n"
-                   "  eimlab device --eim %s --eim-config eim.hex --polls 1%s\n",
-                   where, where, where, server->esipa_url, buf_text(&certs));
-    buf_free(&state);
-    buf_free(&certs);
+           read_devices(arguments, settings, error) && check_pairs(settings, error) &&
+           read_downloads(arguments, settings, error);
 }
 
 /* A closed pipe and a full file are errors to report, and each connection takes three descriptors. */
@@ -228,7 +206,7 @@ static enum exit_status run(const struct cli_arguments *arguments)
     enum exit_status status = EXIT_BAD_USAGE;
     if (server_start(&server, &settings, &error)) {
         struct buf text = {0};
-        (cli_count(arguments, "--json") ? add_ready_line : add_welcome)(&text, &server);
+        (cli_count(arguments, "--json") ? serve_add_ready_line : serve_add_welcome)(&text, &server);
         cli_print(&text);
         buf_free(&text);
         status = server_run(&server, &error) ? EXIT_HELD : EXIT_FAILED;
@@ -242,19 +220,31 @@ static const struct cli_option options[] = {
     {"--api-port", "N", "for the operator API over HTTP (default 8432); 0 picks a free one", false},
     {"--devices", "N", "run and register this many simulated devices (default 0)", false},
     {"--poll-interval", "TIME", "how often they poll (default 3s, and 1s more per 50 devices)", false},
-    {"--state", "DIR", "keep keys, token, devices and operations there", false},
-    {"--json", NULL, "when ready, print one line of JSON: esipa, api, token, ca", false},
-    {"-v", NULL, "log ESipa messages too; -vv also API calls and the simulated devices", true},
+    {"--direct", NULL, "they call the SM-DP+ themselves, not through the eIM", false},
+    {"--state", "DIR", "keep keys, token, devices, operations and orders there", false},
+    {"--json", NULL, "when ready, print one line of JSON: esipa, api, token, ca, smdp, smds", false},
+    {"-v", NULL, "log ESipa and ES9+ messages too; -vv also API calls and the simulated devices", true},
     {"-vv", NULL, "the same as -v -v", false},
-    {"--listen", "ADDRESS", "the IPv4 or IPv6 address for ESipa (default 127.0.0.1)", false},
+    {"--listen", "ADDRESS", "the IPv4 or IPv6 address for ESipa, SM-DP+ and SM-DS (default 127.0.0.1)",
+     false},
     {"--api-listen", "ADDRESS", "the same for the API", false},
     {"--api-host", "NAME", "a host name that the API answers to, besides localhost", true},
     {"--token", "TOKEN", "the API's token (default: $EIMLAB_TOKEN, the stored one, or a new one)", false},
     {"--eim-id", "ID", "the eimId (default " CERTS_EIM_HOST ")", false},
     {"--public-name", "HOST", "the name or address that cards dial (default: that of --listen)", false},
     {"--public-port", "N", "the port that cards dial (default: that of ESipa)", false},
+    {"--profiles", "DIR", "offer each profile package in that folder (DER or hex)", false},
+    {"--reach", "HOST[:PORT]",
+     "another SM-DP+ or SM-DS that may be called; add =ADDRESS:PORT if it is elsewhere", true},
+    {"--smdp-port", "N", "for the SM-DP+ over HTTPS (default: ESipa's + 1, or a free one)", false},
+    {"--smds-port", "N", "for the SM-DS over HTTPS (default: ESipa's + 2, or a free one)", false},
+    {"--smdp-address", "HOST[:PORT]", "what activation codes name (default: the public name and its port)",
+     false},
+    {"--smds-address", "HOST[:PORT]", "the same for the SM-DS", false},
+    {"--no-smdp", NULL, "run neither SM-DP+ nor SM-DS", false},
+    {"--no-smds", NULL, "run no SM-DS", false},
     {"--certs", "DIR", "use the PKI that \"eimlab certs init\" made there, not a random one", false},
-    {"--trust", "CERT", "a further CI whose cards are accepted", true},
+    {"--trust", "CERT", "a further CI whose cards and servers are accepted", true},
     {"--tls-cert", "FILE", "your own TLS certificate, followed by its issuers", false},
     {"--tls-key", "KEY", "its private key, on P-256 or brainpoolP256r1", false},
     {"--tls-anchor", "CERT", "what cards hold it against (default: the last of --tls-cert, or the CI)",
@@ -268,7 +258,7 @@ static const struct cli_option options[] = {
 const struct cli_command cli_serve = {
     .name = "serve",
     .operands = "",
-    .summary = "Run the eIM as a server, with its operator API",
+    .summary = "Run the eIM, SM-DP+ and SM-DS as a server, with the operator API",
     .example = "eimlab serve --state lab --devices 3",
     .options = (const struct cli_option *const[]){options, NULL},
     .run = run,

@@ -98,7 +98,9 @@ static bool transfer(struct operator_client *client, const struct operator_reque
     buf_printf(&url, "%s%s", client->url, request->path);
     struct curl_slist *headers = mem_required(curl_slist_append(NULL, client->authorization));
     headers = mem_required(curl_slist_append(headers, request->csv.data ? "Content-Type: text/csv"
-                                                                        : "Content-Type: application/json"));
+                                                      : request->package.data
+                                                          ? "Content-Type: application/octet-stream"
+                                                          : "Content-Type: application/json"));
     /* On a connection that was used before, libcurl may send a request again when no answer comes. */
     const long fresh = strcmp(request->method, "GET") != 0;
     const bool refused =
@@ -155,9 +157,9 @@ bool operator_call(struct operator_client *client, const struct operator_request
     struct buf body = {0};
     if (request->json)
         document_write(&json, request->json, JSON_COMPACT);
-    const bool ok =
-        transfer(client, request, request->json ? buf_bytes(&json) : request->csv, &body, error) &&
-        read_reply(client, buf_bytes(&body), reply, error);
+    const struct bytes raw = request->csv.data ? request->csv : request->package;
+    const bool ok = transfer(client, request, request->json ? buf_bytes(&json) : raw, &body, error) &&
+                    read_reply(client, buf_bytes(&body), reply, error);
     curl_easy_reset(client->curl);
     buf_free(&json);
     buf_free(&body);

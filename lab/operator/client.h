@@ -16,9 +16,10 @@ void operator_client_free(struct operator_client *client);
 
 struct operator_request {
     const char *method;
-    const char *path;   /* "/api/v1/devices", with any query already escaped */
-    const json_t *json; /* the body, or NULL */
-    struct bytes csv;   /* the body instead, if present */
+    const char *path;     /* "/api/v1/devices", with any query already escaped */
+    const json_t *json;   /* the body, or NULL */
+    struct bytes csv;     /* the body instead, if present */
+    struct bytes package; /* likewise */
 };
 
 struct operator_reply {

@@ -2,17 +2,20 @@
 #pragma once
 
 #include "lab/server/settings.h"
+#include "lab/server/tls.h"
 #include "lab/world/keys.h"
+
+/* Fixed, so that a TLS certificate issued again after a restart has the same key; and from before the start
+ * of virtual time, so that scenarios accept it. */
+#define SERVER_VALIDITY ((struct certs_validity){LAB_EPOCH - DAYS(365), LAB_EPOCH + DAYS(36525)})
 
 /* Starts as {0}. */
 struct server_credentials {
     struct arena arena;
     struct lab_keys keys;
+    struct certs_pki *default_pki; /* that of the lab's plain cards; NULL with the user's own PKI */
     struct certs_identity signing; /* the certificate may be absent */
-    struct tls_server *tls;
-    struct bytes ca;         /* the certificate that vouches for `tls` */
-    struct bytes anchor_key; /* if present, cards get this in place of `ca` */
-    struct error distrust;   /* why a card would refuse `tls`; empty if it would not */
+    struct server_tls tls;         /* of ESipa */
     const char *token;
     bool token_is_kept; /* the state folder has it already */
 };

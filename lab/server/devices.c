@@ -29,14 +29,15 @@ struct identifier_text server_device_eid(size_t index)
     return eid_text(BYTES_OF(eid));
 }
 
-/* Stored cards dial what they were first told, so any port will do, and so will the default addresses. */
-static bool make_network(struct server_devices *devices, const struct server *server,
+/* Stored cards dial what they were first told, so any port that is no other server's leads to ESipa, and so
+ * do the default addresses. */
+static bool make_network(struct server_devices *devices, struct server *server,
                          const struct net_address *esipa, struct error *error)
 {
     const char *const hosts[] = {server->public_host, "127.0.0.1", "::1"};
     devices->network = network_new(
         &(struct network_options){.loop = server->loop, .dns_ttl = NETWORK_DEFAULT_DNS_TTL}, error);
-    bool ok = devices->network != NULL;
+    bool ok = devices->network && server_downloads_join(server, devices->network, error);
     for (size_t i = 0; ok && i < ARRAY_LEN(hosts); i++)
         ok = network_add_host(devices->network, hosts[i], 0, esipa, PARTY_EIM, error);
     return ok;
@@ -47,9 +48,16 @@ static json_t *describe(struct arena *arena, const struct server_settings *setti
 {
     const millis first =
         FIRST_POLL + settings->poll_interval / (millis)settings->device_count * (millis)index;
-    return mem_required(json_pack("{s:s, s:s, s:s}", "eid", server_device_eid(index).text, "pollInterval",
-                                  arena_printf(arena, "%" PRId64 "ms", settings->poll_interval), "firstPoll",
-                                  arena_printf(arena, "%" PRId64 "ms", first)));
+    json_t *description =
+        mem_required(json_pack("{s:s, s:s, s:s}", "eid", server_device_eid(index).text, "pollInterval",
+                               arena_printf(arena, "%" PRId64 "ms", settings->poll_interval), "firstPoll",
+                               arena_printf(arena, "%" PRId64 "ms", first)));
+    document_set(
+        description, "card",
+        json_pack("{s:s, s:s}", "defaultSmdpAddress", CERTS_SMDP_HOST, "rootSmdsAddress", CERTS_SMDS_HOST));
+    if (settings->direct_downloads)
+        document_set(description, "download", json_pack("{s:s}", "route", "direct"));
+    return description;
 }
 
 static bool make_all(struct server_devices *devices, struct server *server, struct arena *arena,

@@ -3,58 +3,25 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "lab/server/addresses.h"
 #include "lab/server/devices.h"
 #include "lab/server/folder.h"
 #include "lab/server/log.h"
-
-enum {
-    HTTPS_PORT = 443
-};
-
-static bool is_wildcard(const struct net_address *address)
-{
-    static const uint8_t unspecified[sizeof(address->ip)] = {0};
-    return bytes_starts_with(BYTES_OF(unspecified), net_address_ip(address));
-}
-
-/* How this machine reaches what listens there. */
-static struct net_address reachable(struct net_address address)
-{
-    if (!is_wildcard(&address))
-        return address;
-    return address.ip_len == 4 ? net_loopback(address.port)
-                               : (struct net_address){{[15] = 1}, address.ip_len, address.port};
-}
-
-static const char *local_host(struct server *server)
-{
-    struct net_address address = reachable(server->settings->esipa_address);
-    address.port = 0;
-    return arena_printf(&server->arena, "%s", net_address_format(&address).text);
-}
-
-static const char *url_of(struct server *server, const char *scheme, const struct http_server *listener)
-{
-    const struct net_address address = reachable(http_server_address(listener));
-    return arena_printf(&server->arena, "%s://%s", scheme, net_address_format(&address).text);
-}
+#include "lab/server/packages.h"
 
 static bool listen_for_esipa(struct server *server, struct error *error)
 {
-    const char *public_host = server->public_host;
     struct http_server_options options = eim_http_server_options(&server->esipa);
     options.address = server->settings->esipa_address;
-    options.tls = server->credentials.tls;
+    options.tls = server->credentials.tls.server;
     server->esipa_server = http_server_new(server->loop, &options, error);
     if (!server->esipa_server)
         return error_wrap(error, "ESipa (see --port and --listen)");
-    server->esipa_url = url_of(server, "https", server->esipa_server);
+    server->esipa_url = server_url(&server->arena, "https", server->esipa_server);
 
     const uint16_t port = server->settings->public_port ? server->settings->public_port
                                                         : http_server_address(server->esipa_server).port;
-    const char *host =
-        strchr(public_host, ':') ? arena_printf(&server->arena, "[%s]", public_host) : public_host;
-    server->public_address = port == HTTPS_PORT ? host : arena_printf(&server->arena, "%s:%u", host, port);
+    server->public_address = server_authority(&server->arena, server->public_host, port);
     return true;
 }
 
@@ -72,7 +39,7 @@ static bool listen_for_api(struct server *server, struct error *error)
     server->api_server = http_server_new(server->loop, &options, error);
     if (!server->api_server)
         return error_wrap(error, "the API (see --api-port and --api-listen)");
-    server->api_url = url_of(server, "http", server->api_server);
+    server->api_url = server_url(&server->arena, "http", server->api_server);
     return true;
 }
 
@@ -85,8 +52,8 @@ static bool start_eim(struct server *server, struct error *error)
         .fqdn = server->public_address,
         .signing_key = &credentials->signing.key,
         .signing_certificate = credentials->signing.certificate,
-        .tls_anchor_certificate = credentials->anchor_key.data ? BYTES_NONE : credentials->ca,
-        .tls_anchor_key = credentials->anchor_key,
+        .tls_anchor_certificate = credentials->tls.anchor_key.data ? BYTES_NONE : credentials->tls.ca,
+        .tls_anchor_key = credentials->tls.anchor_key,
         .trace_esipa = true,
         .trust = credentials->keys.trust,
         .state = server->state,
@@ -100,21 +67,32 @@ static bool start_eim(struct server *server, struct error *error)
     return server->eim != NULL;
 }
 
+static bool start_downloads(struct server *server, struct error *error)
+{
+    const char *folder = server->settings->profiles_folder;
+    if (!server_downloads_start(server, error))
+        return false;
+    server->api.smdp = server->downloads.smdp;
+    for (enum smdp_role role = 0; role < SMDP_ROLE_COUNT; role++)
+        server->api.sites[role] = server->downloads.sites[role].names;
+    return !folder || server_offer_packages(server, folder, error);
+}
+
 static void warn(const struct server *server)
 {
     const struct server_settings *settings = server->settings;
     if (!net_address_is_loopback(&settings->api_address))
         server_log(server, "warning: the API is open to other machines, and its token travels in plain HTTP; "
                            "put a tunnel or a TLS proxy in front");
-    if (is_wildcard(&settings->esipa_address) && !settings->public_host)
+    if (server_is_wildcard(&settings->esipa_address) && !settings->public_host)
         server_log(server, "warning: cards are told to dial %s; give --public-name for other machines",
                    server->public_address);
     if (!net_address_is_loopback(&settings->esipa_address) && !settings->certs_folder)
         server_log(server, "warning: the lab's default CI is trusted, and its key is public; with --certs "
                            "it is not");
-    if (server->credentials.distrust.text[0])
+    if (server->credentials.tls.distrust.text[0])
         server_log(server, "warning: cards that dial %s will refuse it: %s", server->public_address,
-                   server->credentials.distrust.text);
+                   server->credentials.tls.distrust.text);
 }
 
 /* Last, so that a start that fails does not replace the token. */
@@ -134,7 +112,9 @@ bool server_start(struct server *server, const struct server_settings *settings,
                               .clock.now = clock_wall_time(),
                               .trace.clock = &server->clock,
                               .announcement = -1};
-    server_log_trace(server, &server->trace, &server->log, settings->verbosity ? TRACE_BIT(TRACE_ESIPA) : 0);
+    server_log_trace(server, &server->trace, &server->log,
+                     (settings->verbosity ? TRACE_BIT(TRACE_ESIPA) : 0) |
+                         (settings->verbosity >= 2 ? TRACE_BIT(TRACE_ES9) : 0));
     server->loop = loop_new(&server->clock, LOOP_WALL_TIME, error);
     if (!server->loop || !loop_catch_signals(server->loop, error))
         return false;
@@ -143,16 +123,17 @@ bool server_start(struct server *server, const struct server_settings *settings,
         if (!server->state)
             return false;
     }
-    const char *local = local_host(server);
+    const char *local = server_local_host(&server->arena, &settings->esipa_address);
     server->public_host = settings->public_host ? settings->public_host : local;
     const char *const hosts[] = {server->public_host, local};
     const struct certs_names names = {hosts, strcmp(hosts[0], local) == 0 ? 1 : 2};
     if (!server_credentials_load(&server->credentials, settings, names, &server->clock, error) ||
-        !listen_for_esipa(server, error) || !listen_for_api(server, error) || !start_eim(server, error))
+        !listen_for_esipa(server, error) || !listen_for_api(server, error) || !start_eim(server, error) ||
+        !start_downloads(server, error))
         return false;
     warn(server);
     if (settings->device_count) {
-        const struct net_address esipa = reachable(http_server_address(server->esipa_server));
+        const struct net_address esipa = server_reachable(server->esipa_server);
         server->devices = server_devices_new(server, &esipa, error);
         if (!server->devices)
             return false;
@@ -172,8 +153,9 @@ void server_free(struct server *server)
     server_devices_free(server->devices);
     http_server_free(server->api_server);
     http_server_free(server->esipa_server);
-    loop_free(server->loop);
     eim_free(server->eim);
+    server_downloads_free(&server->downloads);
+    loop_free(server->loop);
     server_credentials_free(&server->credentials);
     store_folder_close(server->state);
     clock_free(&server->clock);

@@ -1,9 +1,10 @@
-/* `eimlab serve`: the eIM behind ESipa and the operator API, and any simulated devices, on one loop in wall
- * time. docs/server.md describes it. */
+/* `eimlab serve`: the eIM behind ESipa, the SM-DP+ and SM-DS, the operator API and any simulated devices, on
+ * one loop in wall time. docs/server.md describes it. */
 #pragma once
 
 #include "lab/api/api.h"
 #include "lab/server/credentials.h"
+#include "lab/server/downloads.h"
 
 /* It must not move once started. */
 struct server {
@@ -19,6 +20,7 @@ struct server {
     struct eim *eim;
     struct eim_http esipa;
     struct http_server *esipa_server;
+    struct server_downloads downloads;
     struct api api;
     struct http_server *api_server;
     struct server_devices *devices;
@@ -31,7 +33,7 @@ struct server {
     const char *public_address;
 };
 
-/* Once it returns, both ports take connections. Call server_free whether or not it succeeded. */
+/* Once it returns, every port takes connections. Call server_free whether or not it succeeded. */
 MUST_CHECK bool server_start(struct server *server, const struct server_settings *settings,
                              struct error *error);
 /* Until SIGINT or SIGTERM. */

@@ -2,7 +2,16 @@
  */
 #pragma once
 
-#include "core/net/net.h"
+#include "lab/world/reach.h"
+#include "smdp/smdp.h"
+
+/* The SM-DP+ or the SM-DS, which listen on ESipa's address. */
+struct server_site_settings {
+    bool off;
+    uint16_t port;
+    bool port_is_chosen; /* by the user; any other gives way to a free one if it is taken */
+    const char *address; /* what clients dial, as in an activation code */
+};
 
 struct server_settings {
     struct net_address esipa_address;
@@ -24,7 +33,12 @@ struct server_settings {
     const char *signing_key_file;
     const char *signing_certificate_file;
 
+    struct server_site_settings sites[SMDP_ROLE_COUNT];
+    const char *profiles_folder;
+    struct reach_list reach;
+
     size_t device_count;
+    bool direct_downloads; /* by those devices */
     millis poll_interval;
     size_t verbosity;
     /* Is handed each line of the log, escaped and without its end. */

@@ -1,46 +1,12 @@
 #include "lab/world/outside.h"
 
 #include <curl/curl.h>
-#include <netdb.h>
-#include <netinet/in.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "lab/input/configuration.h"
 #include "lab/input/document.h"
 #include "lab/world/keys.h"
-
-/* "[::1]:443" gives "::1". */
-static const char *host_of(struct arena *arena, const char *authority)
-{
-    if (authority[0] == '[')
-        return arena_text(arena, bytes_slice(bytes_of_text(authority), 1, strcspn(authority + 1, "]")));
-    const bool has_port = strchr(authority, ':') == strrchr(authority, ':');
-    return arena_text(
-        arena, bytes_slice(bytes_of_text(authority), 0, has_port ? strcspn(authority, ":") : SIZE_MAX));
-}
-
-/* IPv4 first: a server on "localhost" rarely listens on ::1 alone. */
-static bool look_up(const char *host, const char *port, struct net_address *address, struct error *error)
-{
-    struct addrinfo *list = NULL;
-    const int status = getaddrinfo(host, port, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &list);
-    if (status != 0)
-        return error_set(error, "cannot look up %s: %s", host, gai_strerror(status));
-    bool found = false;
-    for (const struct addrinfo *entry = list; entry && address->ip_len != sizeof(struct in_addr);
-         entry = entry->ai_next) {
-        const struct sockaddr_in *v4 = (const void *)entry->ai_addr;
-        const struct sockaddr_in6 *v6 = (const void *)entry->ai_addr;
-        if (entry->ai_family == AF_INET)
-            found = net_address_from_ip((struct bytes){(const uint8_t *)&v4->sin_addr, sizeof(v4->sin_addr)},
-                                        ntohs(v4->sin_port), address);
-        else if (entry->ai_family == AF_INET6 && !found)
-            found = net_address_from_ip(BYTES_OF(v6->sin6_addr.s6_addr), ntohs(v6->sin6_port), address);
-    }
-    freeaddrinfo(list);
-    return found || error_set(error, "%s has no IP address", host);
-}
 
 static const char *url_part(struct arena *arena, CURLU *url, CURLUPart part)
 {
@@ -68,34 +34,11 @@ static const char *read_url(struct outside_eim *eim, const char *text, struct er
                      text);
         return NULL;
     }
-    eim->url_host = host_of(&eim->arena, host);
+    eim->url_host = reach_host_of(&eim->arena, host);
     eim->path = strcmp(path, "/") == 0 ? NULL : path;
-    if (!look_up(eim->url_host, port, &eim->address, error))
+    if (!reach_look_up(eim->url_host, (uint16_t)strtoul(port, NULL, 10), &eim->address, error))
         return NULL;
     return strcmp(port, "443") == 0 ? host : arena_printf(&eim->arena, "%s:%s", host, port);
-}
-
-/* What follows the host in "host:port" or "[::1]:port". */
-static const char *port_of(const char *authority, const char *host)
-{
-    const char *rest = authority + strlen(host) + (authority[0] == '[' && strchr(authority, ']') ? 2 : 0);
-    return rest > authority && rest <= authority + strlen(authority) && *rest == ':' ? rest + 1 : "443";
-}
-
-static bool read_further_server(struct arena *arena, const char *text, struct outside_server *server,
-                                struct error *error)
-{
-    const char *dialled = arena_text(arena, bytes_slice(bytes_of_text(text), 0, strcspn(text, "=")));
-    const char *real = strchr(text, '=') ? strchr(text, '=') + 1 : dialled;
-    const char *real_host = host_of(arena, real);
-    server->host = host_of(arena, dialled);
-    char *end = NULL;
-    const unsigned long port = strtoul(port_of(dialled, server->host), &end, 10);
-    server->port = (uint16_t)port;
-    if (!*server->host || *end || port == 0 || port > UINT16_MAX)
-        return error_set(error, "--reach takes HOST[:PORT] or HOST[:PORT]=ADDRESS:PORT, not \"%s\"", text);
-    return look_up(real_host, port_of(real, real_host), &server->address, error) ||
-           error_wrap(error, "--reach");
 }
 
 static const struct sgp32_eim_configuration_data *ask_api(struct outside_eim *eim, struct error *error)
@@ -156,11 +99,8 @@ bool outside_eim_load(struct outside_eim *eim, const struct outside_options *opt
     const char *fqdn = read_url(eim, options->url, error);
     if (!fqdn)
         return error_wrap(error, "--eim");
-    eim->further_servers = ARENA_ARRAY(&eim->arena, struct outside_server, options->further_count);
-    for (; eim->further_count < options->further_count; eim->further_count++)
-        if (!read_further_server(&eim->arena, options->further_servers[eim->further_count],
-                                 &eim->further_servers[eim->further_count], error))
-            return false;
+    if (!reach_parse(&eim->arena, options->further_servers, options->further_count, &eim->further, error))
+        return false;
     if (options->api_url && !options->api_token)
         return error_set(error, "--api needs the server's token: give --token, or set EIMLAB_TOKEN");
     eim->api = options->api_url ? operator_client_new(options->api_url, options->api_token, error) : NULL;
@@ -176,7 +116,7 @@ bool outside_eim_load(struct outside_eim *eim, const struct outside_options *opt
         data.eim_fqdn = bytes_of_text(fqdn);
     eim->id = arena_text(&eim->arena, data.eim_id);
     eim->card_host =
-        host_of(&eim->arena, data.eim_fqdn.data ? arena_text(&eim->arena, data.eim_fqdn) : eim->id);
+        reach_host_of(&eim->arena, data.eim_fqdn.data ? arena_text(&eim->arena, data.eim_fqdn) : eim->id);
     eim->configuration = DER_ENCODE(sgp32_eim_configuration_data, &eim->arena, &data, error);
     return eim->configuration.data != NULL;
 }
@@ -190,11 +130,8 @@ void outside_eim_free(struct outside_eim *eim)
 
 bool outside_eim_join(const struct outside_eim *eim, struct network *network, struct error *error)
 {
-    for (const struct outside_server *server = eim->further_servers;
-         server < eim->further_servers + eim->further_count; server++)
-        if (!network_add_host(network, server->host, server->port, &server->address, PARTY_SMDP, error))
-            return false;
-    return network_add_host(network, eim->card_host, 0, &eim->address, PARTY_EIM, error) &&
+    return reach_join(eim->further, network, error) &&
+           network_add_host(network, eim->card_host, 0, &eim->address, PARTY_EIM, error) &&
            network_add_host(network, eim->url_host, 0, &eim->address, PARTY_EIM, error);
 }
 

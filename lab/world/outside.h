@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lab/operator/client.h"
-#include "lab/world/network.h"
+#include "lab/world/reach.h"
 
 /* As the user gave them; NULL if not. */
 struct outside_options {
@@ -17,12 +17,6 @@ struct outside_options {
     size_t further_count;
 };
 
-struct outside_server {
-    const char *host;
-    uint16_t port;
-    struct net_address address;
-};
-
 struct outside_eim {
     struct arena arena;
     const char *url_host;
@@ -30,9 +24,8 @@ struct outside_eim {
     const char *id;
     const char *path; /* NULL for the standard's */
     struct net_address address;
-    struct bytes configuration;             /* an EimConfigurationData */
-    struct outside_server *further_servers; /* SM-DP+ and SM-DS servers for direct downloads */
-    size_t further_count;
+    struct bytes configuration;  /* an EimConfigurationData */
+    struct reach_list further;   /* SM-DP+ and SM-DS servers for direct downloads */
     struct operator_client *api; /* NULL unless it is an eimlab server whose API was given */
 };
 

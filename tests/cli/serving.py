@@ -11,6 +11,7 @@ import subprocess
 import threading
 import time
 from collections import namedtuple
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from harness import EIMLAB, Case
@@ -256,6 +257,15 @@ class Ipad(Process):
 
 
 class ServerCase(Case):
+    def run_tool(self, *command, stdin=b""):
+        done = subprocess.run(command, cwd=self.folder, input=stdin, capture_output=True, timeout=60)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        return done.stdout
+
+    def shell(self, line):
+        path = f"{Path(EIMLAB).parent}{os.pathsep}{os.environ['PATH']}"
+        return self.run_tool("env", f"PATH={path}", "sh", "-c", line).decode()
+
     def serve(self, *options, **more):
         return Server(self, *options, **more)
 

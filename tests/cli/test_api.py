@@ -11,6 +11,8 @@ from serving import EID, FIRST, LIST, SECOND, Ipad, Server, ServerCase, eid, fin
 OPENAPI = json.loads((SOURCE / "schemas/openapi.json").read_text())
 DEVICES = "/api/v1/devices"
 QUEUE = f"{DEVICES}/{EID}/operations"
+ORDERS = "/api/v1/smdp/orders"
+EVENTS = "/api/v1/smds/events"
 
 
 def resolve(node):
@@ -116,7 +118,59 @@ class Api(ServerCase):
         server.expect(201, "POST", f"{DEVICES}/import", f"eid\n{EID}\n", Content_Type="text/csv")
         for path in ("/healthz", "/metrics", "/api/v1", "/api/v1/openapi.json", "/api/v1/eim"):
             server.expect(200, "GET", path)
-        self.assertEqual(server.succeeded, set(operations()))
+        self.assertEqual(server.succeeded, {key for key in operations() if "/smd" not in key[1]})
+
+    def test_every_route_of_the_smdp_and_smds_answers_as_documented(self):
+        server = self.start("--devices", 1, "--poll-interval", "1s")
+        simulated = server.get("devices")["items"][0]["eid"]
+        own = "/api/v1/smdp/profiles/own"
+        for status, imsi in ((201, "001010000000007"), (200, "001010000000008")):
+            self.assertEqual(server.expect(status, "PUT", own, {"description": {"imsi": imsi}})["imsi"], imsi)
+        self.assertEqual(server.all("smdp/profiles", limit=1)[1], server.expect(200, "GET", own))
+
+        placed = server.call("POST", ORDERS, {"profile": "own", "eid": simulated, "smds": True, "released": False,
+                                              "confirmationCode": "s3cret", "fallbackAllowed": True, "k": "11" * 16})
+        order = placed.headers["Location"]
+        self.assertEqual((server.all("smds/events"), "k" in placed.json), ([], False))
+        self.assertEqual(server.expect(200, "GET", order + "?keys=true")["k"], "11" * 16)
+        self.assertEqual(server.expect(200, "POST", order + "/release")["state"], "released")
+        self.assertEqual(server.get(f"smds/events?eid={simulated}")["items"][0]["orderId"], placed.json["id"])
+        self.problem(409, "open", "DELETE", own)
+        trigger = {"profileDownloadData": {"contactSmds": {"smdsAddress": server.get("smdp")["smdsAddress"]}}}
+        queued = server.post(f"devices/{simulated}/operations",
+                             {"profileDownloadTriggerRequest": trigger, "confirmationCode": "s3cret"})
+        operation = server.outcome(queued["id"])
+        self.assertEqual((operation["state"], len(operation["transactionId"])), ("succeeded", 32))
+        self.assertNotIn("s3cret", json.dumps([placed.json, operation]) + server.log)
+        until(lambda: [item["forwarding"]["state"] for item in server.all("notifications")] == ["forwarded"], "that")
+        self.assertEqual(server.all("smdp/notifications")[0]["iccid"], placed.json["iccid"])
+        self.assertEqual(server.get("smdp/orders?state=installed")["items"], [server.expect(200, "GET", order)])
+        self.problem(409, "installed", "POST", order + "/cancel")
+        server.expect(200, "POST", server.call("POST", ORDERS, {}).headers["Location"] + "/cancel")
+        server.expect(204, "DELETE", own)
+
+        event = {"eid": EID, "eventId": "E-1", "rspServerAddress": "smdp.example"}
+        location = server.call("POST", EVENTS, event).headers["Location"]
+        self.assertLessEqual(event.items(), server.expect(200, "GET", location).items())
+        self.problem(409, "", "POST", EVENTS, event)
+        server.expect(204, "DELETE", location)
+        self.assertEqual({key for key in operations() if "/smd" in key[1]} - server.succeeded, set())
+
+    def test_bad_packages_orders_and_events_are_told_why(self):
+        server = self.start()
+        own = "/api/v1/smdp/profiles/own"
+        for status, detail, method, path, body in (
+                (422, "offset", "PUT", own, b"\xa0\x7f\x80"), (422, "package: not a", "PUT", own, {"package": "A0x"}),
+                (422, "either", "PUT", own, {"package": "A000", "description": {}}), (400, "JSON", "PUT", own, "{"),
+                (422, "not part of a package", "PUT", own, {"description": {"package": "file.der"}}),
+                (422, "imsi", "PUT", own, {"description": {"imsi": "1"}}), (404, "own", "GET", own, None),
+                (422, "name", "PUT", own + "%20x", {"description": {}}), (404, "own", "POST", ORDERS, {"profile": "own"}),
+                (422, "at most 524288", "PUT", own, b"\xa0" * (512 * 1024 + 1)),
+                (422, 'did you mean "matchingId"', "POST", ORDERS, {"matchingID": "A"}),
+                (422, "needs an eid", "POST", ORDERS, {"smds": True}), (400, "keys", "GET", ORDERS + "/1?keys=1", None),
+                (422, "eventId", "POST", EVENTS, {"eid": EID}), (404, "7", "DELETE", EVENTS + "/7", None)):
+            self.problem(status, detail, method, path, body)
+        self.assertEqual([len(server.all(path)) for path in ("smdp/profiles", "smdp/orders", "smds/events")], [1, 0, 0])
 
     def test_the_configuration_is_what_a_card_takes(self):
         server = self.start("--eim-id", "eim.example", "--public-name", "esipa.example", "--public-port", 4443)
@@ -127,12 +181,14 @@ class Api(ServerCase):
         self.assertEqual(find(bytes.fromhex(answer["addInitialEimRequest"]), "BF57", "A0"), configuration)
         self.assertEqual((answer["eimId"], answer["decoded"]["counterValue"]), ("eim.example", 300))
         plain = bytes.fromhex(server.get("eim")["configuration"])
-        self.assertEqual([find(plain, "30", tag) for tag in ("83", "84")], [b"\x00", None])
+        self.assertEqual([find(plain, "30", tag) for tag in ("83", "84", "89")], [b"\x00", None, b""])
+        direct = bytes.fromhex(self.eimlab("eim", "export", "--direct", *server.flags).stdout)
+        self.assertEqual(find(direct, "30") + b"\x89\x00", find(plain, "30"))
 
     def test_only_the_health_check_needs_no_token(self):
         server = self.start("-vv")
         for method, path in [*operations(), ("GET", "/nothing"), ("PUT", "/healthz")]:
-            path = path.format(eid=EID, id=1)
+            path = path.format(eid=EID, id=1, name="own")
             reply = server.call(method, path, Authorization=None)
             self.assertEqual(reply.status, 200 if (method, path) == ("GET", "/healthz") else 401, path)
         for wrong in ("Bearer", f"Bearer {server.token[:-1]}", f"Bearer {server.token}0", f"Basic {server.token}",

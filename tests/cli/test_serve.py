@@ -8,10 +8,8 @@ import signal
 import socket
 import ssl
 import stat
-import subprocess
-from pathlib import Path
 
-from harness import EIMLAB, SOURCE, main
+from harness import SOURCE, main
 from serving import EID, ESIPA_HEADERS, LIST, SECOND, Ipad, Process, ServerCase, eid, find, tlv, until
 
 POLL = tlv("BF4F", tlv("5A", bytes.fromhex(EID)))
@@ -19,15 +17,6 @@ NO_PACKAGE = bytes.fromhex("BF4F03020101")
 
 
 class Serve(ServerCase):
-    def run_tool(self, *command, stdin=b""):
-        done = subprocess.run(command, cwd=self.folder, input=stdin, capture_output=True, timeout=60)
-        self.assertEqual(done.returncode, 0, done.stderr)
-        return done.stdout
-
-    def shell(self, line):
-        path = f"{Path(EIMLAB).parent}{os.pathsep}{os.environ['PATH']}"
-        return self.run_tool("env", f"PATH={path}", "sh", "-c", line).decode()
-
     def curl(self, server, host="127.0.0.1"):
         """Polls, trusting only the ready line's `ca`. `host` is the name to verify, never one to look up."""
         headers = [word for name, value in ESIPA_HEADERS.items() for word in ("-H", f"{name}: {value}")]
@@ -46,7 +35,7 @@ class Serve(ServerCase):
 
     def test_the_ready_line_is_all_that_curl_needs(self):
         server = self.serve("-v")
-        self.assertEqual(list(server.ready), ["esipa", "api", "token", "ca"])
+        self.assertEqual(list(server.ready), ["esipa", "api", "token", "ca", "smdp", "smds"])
         self.assertRegex(server.ready["esipa"], r"^https://127\.0\.0\.1:\d+$")
         self.assertRegex(server.ready["api"], r"^http://127\.0\.0\.1:\d+$")
         self.assertEqual(self.curl(server).hex().upper(), "BF4F03020102")
@@ -78,7 +67,7 @@ class Serve(ServerCase):
         self.assertNotEqual(other.get("eim")["decoded"]["eimPublicKeyData"], signing_key)
         first.stop()
         again = self.serve("--state", "lab", port=first.esipa.port)
-        self.assertEqual({**again.ready, "api": ""}, {**first.ready, "api": ""})
+        self.assertEqual(*([server.ready[key] for key in ("esipa", "token", "ca")] for server in (again, first)))
         self.assertEqual(again.get("eim")["decoded"]["eimPublicKeyData"], signing_key)
         secrets = [self.folder / "lab/token", self.folder / "lab/pki/ci.key", *self.folder.glob("lab/pki/*.key")]
         self.assertEqual({stat.S_IMODE(path.stat().st_mode) for path in secrets}, {0o600})
