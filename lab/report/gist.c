@@ -40,6 +40,12 @@ static bool add_whole(struct gist *gist, const struct der_type *type, const void
             buf_printf(gist->out, " %s", state);
         return true;
     }
+    if (type == &sgp22_bound_profile_package_type) {
+        if (add_point(gist, ""))
+            buf_printf(gist->out, "a bound package of %zu bytes",
+                       ((const struct der_source *)value)->tlv.len);
+        return true;
+    }
     if (type == &sgp22_get_euicc_data_response_type) {
         (void)add_point(gist,
                         eid_text(((const struct sgp22_get_euicc_data_response *)value)->eid_value).text);
@@ -56,7 +62,8 @@ static bool add_whole(struct gist *gist, const struct der_type *type, const void
             text_escape(gist->out, ((const struct sgp32_eim_configuration_data *)value)->eim_id);
         return true;
     }
-    return type == &sgp32_euicc_info2_type || type == &sgp32_ipa_capabilities_type;
+    return type == &sgp32_euicc_info2_type || type == &sgp32_ipa_capabilities_type ||
+           type == &sgp22_ctx_params1_type || type == &sgp22_euicc_info2_type;
 }
 
 static void add_number(struct gist *gist, const char *name, const struct der_type *type, int64_t number)
@@ -84,6 +91,9 @@ static void add_value(struct gist *gist, const char *name, const struct der_type
         add_number(gist, name, type, *(const int64_t *)value);
     if (type->kind == DER_X509)
         (void)add_point(gist, name);
+    if (type->kind == DER_TEXT && (strcmp(name, "activationCode") == 0 || strcmp(name, "smdpAddress") == 0) &&
+        add_point(gist, ""))
+        text_escape(gist->out, *(const struct bytes *)value);
     if (type->is_iccid && add_point(gist, name))
         buf_printf(gist->out, " %s", iccid_text(*(const struct bytes *)value).text);
     for (size_t i = 0; type->kind == DER_LIST && i < der_item_count(value); i++)

@@ -49,7 +49,8 @@ static bool is_milestone(const struct trace_event *event)
     return event->from == PARTY_MODEM ? is_one_of(event->name, commands) : strcmp(event->name, "ATR") == 0;
 }
 
-/* What the IPA reads from the card in passing, and removals, which the card reports itself. */
+/* What the IPA reads from the card in passing, the pieces of a bound package, and removals, which the card
+ * reports itself. */
 static bool is_housekeeping(const struct trace_event *event)
 {
     static const char *const functions[] = {"GetEID",
@@ -57,8 +58,10 @@ static bool is_housekeeping(const struct trace_event *event)
                                             "GetProfilesInfo",
                                             "RetrieveNotificationsList",
                                             "GetConnectivityParameters",
+                                            "GetEUICCInfo1",
+                                            "GetEUICCChallenge",
                                             NULL};
-    return is_one_of(event->name, functions) ||
+    return is_one_of(event->name, functions) || !event->type ||
            (event->from == PARTY_EUICC && strcmp(event->name, "RemoveNotificationFromList") == 0);
 }
 

@@ -5,6 +5,7 @@
 #include "lab/scenario/order.h"
 #include "lab/scenario/scenario.h"
 #include "lab/scenario/watch.h"
+#include "lab/world/personalise.h"
 
 struct checker {
     const struct world_settings *settings;
@@ -136,9 +137,18 @@ static bool check_step(struct checker *checker, const json_t *step, struct error
     return check_reference(checker->labels, document_string(expectation, "since"), NULL, error);
 }
 
+static bool load_packages(struct document *scenario, struct error *error)
+{
+    const json_t *steps = json_object_get(scenario->root, "steps");
+    for (size_t i = 0; i < json_array_size(steps); i++)
+        if (!personalise_load_package(json_array_get(steps, i), scenario->name, error))
+            return false;
+    return personalise_load_packages(json_object_get(scenario->root, "device"), scenario->name, error);
+}
+
 bool scenario_check(struct document *scenario, const struct world_settings *settings, struct error *error)
 {
-    if (!validate_document(scenario, NULL, error))
+    if (!validate_document(scenario, NULL, error) || !load_packages(scenario, error))
         return false;
     struct checker checker = {settings, json_object_get(scenario->root, "eims"), NULL};
     if (settings->outside && checker.eims) {

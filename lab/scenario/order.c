@@ -1,6 +1,7 @@
 #include "lab/scenario/order.h"
 
 #include "lab/input/validate.h"
+#include "lab/world/personalise.h"
 
 bool order_read(struct arena *arena, const json_t *step, const char *eid, struct smdp_order *order,
                 struct error *error)
@@ -27,7 +28,7 @@ bool order_place(struct run *run, const json_t *step)
     struct smdp_failure failure;
     if (!order_read(&run->arena, step, eid_text(BYTES_OF(run->device.card.eid)).text, &order, &run->error))
         return false;
-    const struct bytes package = validated_hex(&run->arena, step, "package");
+    const struct bytes package = validated_hex(&run->arena, step, LOADED_PACKAGE);
     if (package.data) {
         order.profile = arena_printf(&run->arena, "package-%zu", run->operation_count + 1);
         if (!smdp_add_profile(run->world.smdp, order.profile, package, &failure))

@@ -6,9 +6,6 @@
 #include "lab/input/validate.h"
 
 #define DEFAULT_NOTIFICATION_ADDRESS "smdp.lab.test"
-/* The member, unknown to the schema, that holds a description's package in hex once it is loaded. */
-#define LOADED_PACKAGE "loadedPackage"
-
 static const char *const built_in_iccids[] = {"8999900000000000014", "8999900000000000022"};
 
 static bool is_description(struct bytes content)
@@ -52,7 +49,7 @@ static bool keep_package(struct arena *arena, json_t *description, struct bytes 
     return package.data != NULL;
 }
 
-static bool load_package(json_t *description, const char *file, struct error *error)
+bool personalise_load_package(json_t *description, const char *file, struct error *error)
 {
     const char *path = document_string(description, "package");
     if (!path)
@@ -71,7 +68,7 @@ bool personalise_load_packages(json_t *device, const char *file, struct error *e
 {
     const json_t *profiles = json_object_get(device, "profiles");
     for (size_t i = 0; i < json_array_size(profiles); i++)
-        if (!load_package(json_array_get(profiles, i), file, error))
+        if (!personalise_load_package(json_array_get(profiles, i), file, error))
             return false;
     return true;
 }
@@ -84,7 +81,7 @@ json_t *personalise_read_profile(const char *path, struct error *error)
     bool ok = file_read(path, DOCUMENT_MAX_SIZE, &content, error);
     if (ok && is_description(buf_bytes(&content))) {
         ok = document_parse(&file, file_label(path), buf_bytes(&content), error) &&
-             validate_document(&file, "profile", error) && load_package(file.root, path, error);
+             validate_document(&file, "profile", error) && personalise_load_package(file.root, path, error);
     } else if (ok) {
         file.root = mem_required(json_object());
         ok = keep_package(&arena, file.root, package_in(&arena, path, buf_bytes(&content), error));

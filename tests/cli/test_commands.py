@@ -30,8 +30,9 @@ class Commands(Case):
         story, fields, apdus = (self.eimlab("demo", *flag).stdout for flag in ([], ["-v"], ["-vv"]))
         self.assertRegex(story, re.compile(".*".join([
             "ATR", "TERMINAL CAPABILITY", "TERMINAL PROFILE", "TIMER EXPIRATION", "DNS Answer", "TLS Handshake",
+            "AuthenticateClient", "a bound package", "profile-installed", "order-installed",
             "GetEimPackage: enable 8999900000000000022", "enableResult ok", "REFRESH", "ProvideEimPackageResult",
-            "RemoveNotificationFromList", "noEimPackageAvailable", "\npass"]), re.S))
+            "RemoveNotificationFromList", "noEimPackageAvailable", "notification-forwarded", "\npass"]), re.S))
         self.assertNotIn("\x1b", story)
         self.assertEqual(["counterValue: 1" in text for text in (story, fields, apdus)], [False, True, True])
         self.assertEqual(["80AA0000" in text for text in (story, fields, apdus)], [False, False, True])

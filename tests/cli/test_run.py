@@ -1,9 +1,10 @@
 import json
+import os
 import xml.etree.ElementTree as xml
 
 from harness import Case, main
 
-FIRST, SECOND = "8999900000000000014", "8999900000000000022"
+FIRST, SECOND, THIRD = "8999900000000000014", "8999900000000000022", "8999900000000000030"
 SWITCH = [{"queue": {"psmoList": [{"enable": {"iccid": SECOND}}]}, "as": "switch"}, {"wait": "2d"}]
 
 
@@ -33,7 +34,7 @@ class Run(Case):
             {"trace": {"name": "REFRESH", "from": "eim"}}, {"trace": {"name": "REFRESH", "text": "nothing"}},
             {"trace": {"name": "GetEimPackage", "message": {"eimPackageError": "eidNotFound"}}},
             {"trace": {"name": "REFRESH"}, "since": "later"},
-            {"sequence": [{"name": "REFRESH"}, {"name": "LoadEuiccPackage"}]},
+            {"smdp": {"notifications": []}}, {"sequence": [{"name": "REFRESH"}, {"name": "LoadEuiccPackage"}]},
         )] + [{"wait": "1m", "until": {"card": {"results": 1}}},
               {"es10": {"ProfileRollbackRequest": {"refreshFlag": True}}, "response": {"cmdResult": "ok"}},
               {"es10": {"GetEuiccInfo1Request": {}}, "sw": "6985"},
@@ -87,6 +88,24 @@ class Run(Case):
             done = self.eimlab("run", "good.json", self.write("bad.json", scenario), status=2)
             self.assertIn(message, done.stderr)
             self.assertEqual(done.stdout, "")
+
+    def test_every_ts48_profile_is_downloaded_and_gets_service(self):
+        packages = sorted(self.data("rsp/profiles").glob("*.der"))
+        self.assertEqual(len(packages), 6)
+        (self.folder / "suite").mkdir()
+        for number, package in enumerate(packages):
+            trigger = {"profileDownloadData": {"activationCode": "1$smdp.lab.test$TS48"}}
+            self.write(f"suite/{number}.json", {
+                "device": {"ipa": ["ipae", "ipad"][number % 2],
+                           "download": {"route": ["indirect", "direct"][number // 3]}},
+                "steps": [
+                    {"order": {"matchingId": "TS48", "iccid": THIRD, "imsi": "001010000000003"}, "as": "order",
+                     "package": os.path.relpath(package.resolve(), self.folder / "suite")},
+                    {"queue": {"profileDownloadTriggerRequest": trigger}},
+                    {"queue": {"psmoList": [{"enable": {"iccid": THIRD}}]}}, {"wait": "5m"},
+                    {"expect": {"order": "order", "state": "installed", "profileState": "enabled"}},
+                    {"expect": {"modem": {"iccid": THIRD, "imsi": "001010000000003", "service": True}}}]})
+        self.assertIn("6 passed", self.eimlab("run", "suite").stdout)
 
     def test_a_folder_without_scenarios_is_no_success(self):
         self.assertIn("no .json file", self.eimlab("run", ".", status=2).stderr)
