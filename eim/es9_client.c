@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/wire/activation_code.h"
+#include "core/wire/wire.h"
 #include "eim/records.h"
 #include "eim/relay.h"
 

@@ -2,7 +2,7 @@
  * become operations of their own. */
 #include <inttypes.h>
 
-#include "core/wire/activation_code.h"
+#include "core/wire/wire.h"
 #include "eim/download.h"
 
 enum {

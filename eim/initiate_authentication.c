@@ -1,7 +1,7 @@
 /* InitiateAuthentication (SGP.32 5.14.1): finds the order, and opens a session with its server. */
 #include <inttypes.h>
 
-#include "core/wire/activation_code.h"
+#include "core/wire/wire.h"
 #include "eim/download.h"
 
 #define CODE(name) SGP32_INITIATE_AUTHENTICATION_ERROR_ESIPA_##name

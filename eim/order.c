@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "core/wire/activation_code.h"
+#include "core/wire/wire.h"
 #include "eim/messages.h"
 
 static const struct der_type *const order_types[] = {

@@ -1,7 +1,7 @@
 /* How the core reaches SM-DP+ and SM-DS servers: ASN.1 values out and back, whatever carries them. */
 #pragma once
 
-#include "core/wire/es9.h"
+#include "core/wire/wire.h"
 
 struct eim_server_answer {
     const char *failure;    /* why there is no reply, or NULL */
