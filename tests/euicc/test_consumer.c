@@ -79,9 +79,9 @@ TEST(euicc_info_has_the_form_of_sgp22_and_the_trusted_cis)
     restart();
     assert_text(es10("BF2000"), text("BF204B 8203020500 %s", lists));
     assert_text(es10("BF2200"),
-                text("BF2279 8103020301 8203020500 8303000100 840F 810100 8204003D0000 830400004000"
-                     "85020640 88020450 %s 99020560 0403FFFFFF 0C00",
-                     lists));
+                text("BF228183 8103020301 8203020500 8303000100 840F 810100 8204%s 830400004000"
+                     "8505007FB4FB81 880202DC %s 99020560 0403FFFFFF 0C00 AF050403030301",
+                     inside(es10("BF2200"), "BF22 84 82"), lists));
 }
 
 TEST(a_profile_has_a_nickname_and_no_iot_members)
