@@ -121,6 +121,8 @@ enum cycle_state cycle_posting_failed(struct ipa_cycle *cycle, enum ipa_failure 
 /* download/trigger.c */
 enum cycle_state cycle_run_trigger(struct ipa_cycle *cycle,
                                    const struct sgp32_profile_download_trigger_request *trigger);
+/* Of one that an earlier poll left running. */
+enum cycle_state cycle_restart_download(struct ipa_cycle *cycle);
 enum cycle_state cycle_download(struct ipa_cycle *cycle);
 enum cycle_state cycle_download_answered(struct ipa_cycle *cycle, struct bytes response);
 enum cycle_state cycle_download_failed(struct ipa_cycle *cycle, enum ipa_failure failure, const char *cause);

@@ -179,6 +179,8 @@ enum cycle_state cycle_notification_answered(struct ipa_cycle *cycle, struct byt
 enum cycle_state cycle_send_download_result(struct ipa_cycle *cycle)
 {
     struct bytes *owed = &cycle->call.eim->contact->download.owed;
+    if (cycle->call.eim->contact->download.running)
+        return cycle_restart_download(cycle);
     if (!owed->data)
         return CYCLE_CONTINUING_DOWNLOAD;
     arena_free(&cycle->message);

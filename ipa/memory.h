@@ -4,7 +4,9 @@
 #include "core/wire/wire.h"
 
 enum {
-    IPA_IMEI_DIGITS = 14 /* type allocation code and serial number */
+    IPA_IMEI_DIGITS = 14, /* type allocation code and serial number */
+    /* Of a download that is cut short. Few, since the download itself may be what brings the device down. */
+    IPA_RESTARTS = 2,
 };
 
 /* Counts time only while it runs, so that a device without power uses none up. */
@@ -25,6 +27,7 @@ struct ipa_download_record {
     struct bytes owed;           /* the one that the eIM has yet to take */
     struct bytes transaction_id; /* by which the card's installation result is known */
     bool running;                /* what is owed stands in for the outcome */
+    uint8_t restarts;
 };
 
 /* One eIM. */

@@ -108,6 +108,7 @@ static void walk_download(struct walk *walk, struct ipa_download_record *record)
     string(walk, "a download's result", &record->owed);
     string(walk, "a download's transactionId", &record->transaction_id);
     record->running = number(walk, "a download's state", record->running, false, true);
+    record->restarts = (uint8_t)number(walk, "a download's restarts", record->restarts, 0, IPA_RESTARTS);
 }
 
 /* But for its id. */

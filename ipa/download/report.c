@@ -115,7 +115,7 @@ void ipa_report_interruption(const struct ipa_job *job, struct ipa_memory *memor
         item = item->next;
     if (item)
         ipa_report_installation(job, memory, id, item->notification->profile_installation_result);
-    else
+    else if (record->restarts >= IPA_RESTARTS)
         ipa_report_failure(job, memory, id, "the download was cut short before the card had given a result",
                            BYTES_NONE);
 }
@@ -156,6 +156,7 @@ bool ipa_answer_repetition(const struct ipa_job *job,
         !is_still_installed(job, record->success)) {
         bytes_assign(&record->trigger, trigger->der.tlv);
         bytes_free(&record->success);
+        record->restarts = 0;
         return false;
     }
     trace_state(job->trace, PARTY_IPA, "trigger-repeated",

@@ -16,7 +16,8 @@ void ipa_report_failure(const struct ipa_job *job, struct ipa_memory *memory, st
                         const char *cause, struct bytes response);
 bool ipa_report_installation(const struct ipa_job *job, struct ipa_memory *memory, struct bytes id,
                              const struct sgp32_profile_installation_result *result);
-/* At the start of a poll: settles a download that the last one left unfinished, by what the card holds. */
+/* At the start of a poll: settles a download that the last one left unfinished, by what the card holds.
+ * One that may be started again is left running. */
 void ipa_report_interruption(const struct ipa_job *job, struct ipa_memory *memory,
                              const struct ipa_outbox *outbox);
 

@@ -98,8 +98,8 @@ void cycle_drop_download(struct ipa_cycle *cycle)
     cycle->download = (struct cycle_download){0};
 }
 
-enum cycle_state cycle_run_trigger(struct ipa_cycle *cycle,
-                                   const struct sgp32_profile_download_trigger_request *trigger)
+static enum cycle_state run(struct ipa_cycle *cycle,
+                            const struct sgp32_profile_download_trigger_request *trigger, bool is_new)
 {
     const struct ipa_job job = cycle_job(cycle, cycle->call.eim, &cycle->message);
     cycle_drop_download(cycle);
@@ -107,10 +107,31 @@ enum cycle_state cycle_run_trigger(struct ipa_cycle *cycle,
         trace_state(job.trace, PARTY_IPA, "download-refused", "the emergency profile is enabled");
         ipa_owe_error(&job, trigger->eim_transaction_id, SGP32_PROFILE_DOWNLOAD_ERROR_REASON_ECALL_ACTIVE,
                       BYTES_NONE);
-    } else if (!ipa_answer_repetition(&job, trigger)) {
+    } else if (!is_new || !ipa_answer_repetition(&job, trigger)) {
         follow(cycle, trigger, BYTES_NONE);
     }
     return cycle->download.source_count ? CYCLE_CONTINUING_DOWNLOAD : CYCLE_SENDING_DOWNLOAD_RESULT;
+}
+
+enum cycle_state cycle_run_trigger(struct ipa_cycle *cycle,
+                                   const struct sgp32_profile_download_trigger_request *trigger)
+{
+    return run(cycle, trigger, true);
+}
+
+/* An eIM need not send a trigger twice, so the saved one serves. */
+enum cycle_state cycle_restart_download(struct ipa_cycle *cycle)
+{
+    struct ipa_download_record *record = &cycle->call.eim->contact->download;
+    const struct sgp32_profile_download_trigger_request *trigger =
+        DER_DECODE(sgp32_profile_download_trigger_request, &cycle->message,
+                   arena_copy(&cycle->message, record->trigger), NULL);
+    record->running = false;
+    if (!trigger || record->restarts >= IPA_RESTARTS)
+        return CYCLE_SENDING_DOWNLOAD_RESULT;
+    record->restarts++;
+    trace_state(cycle->setup.trace, PARTY_IPA, "download-retrying", "from the start: it was cut short");
+    return run(cycle, trigger, false);
 }
 
 /* Sessions */

@@ -244,11 +244,11 @@ static void keep(void *context, struct bytes saved)
 }
 
 /* Ends the cycle where it stands, and leaves only what has been saved. */
-static void cut_power(struct script *script, const struct bytes *saved)
+static void cut_power(struct script *script, struct bytes *saved)
 {
     ipa_cycle_free(script->cycle);
     ipa_memory_free(&script->memory);
-    script->memory = (struct ipa_memory){0};
+    script->memory = (struct ipa_memory){.save = keep, .save_context = saved};
     REQUIRE(ipa_memory_restore(&script->memory, *saved, NULL));
     script_start(script);
 }
@@ -260,15 +260,21 @@ static struct script *saving_to(struct bytes *saved, void **state)
     return script;
 }
 
-TEST(f15_a_download_that_loses_power_is_reported_in_the_next_poll)
+TEST(f15_a_download_that_loses_power_is_started_again_twice_and_then_reported)
 {
     for (size_t calls = 0; calls < 3; calls++) {
         struct bytes saved = BYTES_NONE;
         struct script *script = saving_to(&saved, state);
         download_run(script, calls);
         cut_power(script, &saved);
+        for (int restart = 0; restart < 2; restart++) {
+            script_expect(script, download_initiate(script, "dp.test"));
+            cut_power(script, &saved);
+        }
         download_end_failed(script, DOWNLOAD_ERROR, "cut short");
-        download_run(script, 3);
+        download_run(script, calls);
+        cut_power(script, &saved);
+        offer_and_load(script);
         download_take_result(script, INSTALLED);
         script_finish(script);
     }
@@ -381,7 +387,7 @@ RUN_TESTS(FOR_ROUTES(i002_i025_f14_the_profile_is_loaded_in_pieces_and_its_resul
           cmocka_unit_test(an_event_may_lead_to_a_further_smds),
           FOR_ROUTES(an_smds_without_events_is_reported),
           cmocka_unit_test(one_trigger_leads_to_a_bounded_number_of_sessions),
-          FOR_ROUTES(f15_a_download_that_loses_power_is_reported_in_the_next_poll),
+          FOR_ROUTES(f15_a_download_that_loses_power_is_started_again_twice_and_then_reported),
           FOR_ROUTES(a_profile_that_the_card_installed_unseen_is_reported_as_installed),
           FOR_ROUTES(saved_downloads_that_are_cut_short_are_refused),
           FOR_ROUTES(f15_a_result_is_offered_until_the_eim_has_it_but_does_not_stop_polls_for_ever),

@@ -235,7 +235,7 @@ TEST(a_package_may_take_longer_than_the_watchdog_while_it_keeps_coming)
     rig_free(rig);
 }
 
-TEST(a_modem_that_fails_during_loading_leaves_the_verdict_to_the_next_poll)
+TEST(a_modem_that_fails_during_loading_puts_the_download_off_to_the_next_poll)
 {
     const json_t *steps = steps_of("rsp/download-transcript.json");
     struct rig *rig = rig_with_card(state, steps, IPA_ROUTE_DIRECT);
@@ -246,10 +246,12 @@ TEST(a_modem_that_fails_during_loading_leaves_the_verdict_to_the_next_poll)
     assert_in_range(card_count(rig->card, "86"), 1, 12);
     assert_int_equal(ipa_status(rig->ipa).downloads_failed, 0);
     rig->device.mute_from = 0;
+    reply_from(rig, steps, INITIATE, FETCH);
+    take_results(rig);
     rig_start(rig);
     rig_advance(rig, SECONDS(30));
-    assert_ber(rig_body(rig, 4), PROVIDE("BF54{8201DD 30{80017F}}"));
-    assert_int_equal(ipa_status(rig->ipa).downloads_failed, 1);
+    assert_sent_as_lpac(rig, 4, steps, INITIATE);
+    assert_int_equal(ipa_status(rig->ipa).downloads_finished, 1);
     rig_free(rig);
 }
 
@@ -350,7 +352,7 @@ RUN_TESTS(FOR_BOTH(i025_f10_a_direct_download_sends_what_lpac_sent),
           FOR_BOTH(i002_an_indirect_download_passes_the_same_bytes_over_one_connection),
           FOR_BOTH(f13_a_connection_or_bearer_that_is_lost_half_way_costs_only_the_call),
           FOR_BOTH(a_package_may_take_longer_than_the_watchdog_while_it_keeps_coming),
-          FOR_IPAD(a_modem_that_fails_during_loading_leaves_the_verdict_to_the_next_poll),
+          FOR_IPAD(a_modem_that_fails_during_loading_puts_the_download_off_to_the_next_poll),
           FOR_BOTH(a_status_or_a_reply_that_is_not_json_is_named_as_the_cause),
           FOR_BOTH(f10_a_server_under_no_trusted_ci_gets_no_request_and_no_second_try),
           FOR_BOTH(i034_f17_a_receiver_that_is_down_keeps_its_order_and_holds_up_nobody),
