@@ -36,6 +36,6 @@ system_python = find_program('/usr/bin/python3', required: false)
 use_system = system_python.found() and run_command(system_python, '-c', 'import jsonschema', check: false).returncode() == 0
 foreach name : ['api', 'api_import', 'crash', 'serve', 'serve_download', 'serve_verbs', 'codec', 'commands', 'device', 'layers', 'reader', 'run', 'scenarios', 'vpcd']
   test(name, use_system ? system_python : python, args: files('cli/test_@0@.py'.format(name)), depends: eimlab,
-    suite: 'cli', env: test_env, protocol: 'tap', timeout: 600,
+    suite: 'cli', env: test_env, protocol: 'tap', timeout: 600, priority: 1,
   )
 endforeach

@@ -13,8 +13,10 @@ files '*.sh' .ci/run | xargs -0 shellcheck
 
 # clang-tidy needs the generated headers.
 meson compile -C "$1" der_types stored_types >/dev/null
+# The analyser explores as many paths as in its own "shallow" mode, which keeps CI within its 15 minutes.
 log="$1/clang-tidy.log"
-if ! files '*.c' | xargs -0 -n 4 -P "$(nproc)" clang-tidy -p "$1" --quiet >"$log" 2>&1; then
+if ! files '*.c' | xargs -0 -n 4 -P "$(nproc)" clang-tidy -p "$1" --quiet \
+    --extra-arg=-Xclang --extra-arg=-analyzer-config --extra-arg=-Xclang --extra-arg=max-nodes=75000 >"$log" 2>&1; then
     grep -v 'warnings\? generated' "$log"
     exit 1
 fi

@@ -13,7 +13,10 @@ from pathlib import Path
 def main(build: Path) -> int:
     log = build / "meson-logs" / "testlog.json"
     log.unlink(missing_ok=True)
-    status = subprocess.run(["meson", "test", "-C", str(build), "--print-errorlogs"], check=False).returncode
+    # One more than there are cores, since the tests of servers spend much of their time waiting.
+    jobs = str((os.cpu_count() or 1) + 1)
+    command = ["meson", "test", "-C", str(build), "--print-errorlogs", "--num-processes", jobs]
+    status = subprocess.run(command, check=False).returncode
     if not log.exists():
         return status or 1
     passed = failed = skipped = 0
