@@ -1,10 +1,13 @@
 /* eimlab card */
+#include <string.h>
+
 #include "lab/cli/card_options.h"
 #include "lab/cli/card_stdio.h"
 #include "lab/cli/commands.h"
 #include "lab/cli/settings.h"
 #include "lab/input/validate.h"
 #include "lab/reader/vpcd.h"
+#include "lab/world/reach.h"
 
 static void report_event(void *context, const struct trace_event *event)
 {
@@ -83,6 +86,15 @@ static void apply_flags(const struct cli_arguments *arguments, json_t *descripti
         document_set(json_object_get(description, "card"), "consumer", json_true());
 }
 
+static bool locate(struct arena *arena, const char *text, struct net_address *address, struct error *error)
+{
+    const char *host = reach_host_of(arena, text);
+    const char *last_colon = strrchr(text, ':');
+    if (!*host || !last_colon || strchr(last_colon, ']') || !reach_port_of(text))
+        return error_set(error, "\"%s\" is not HOST:PORT, such as localhost:35963", text);
+    return reach_look_up(host, reach_port_of(text), address, error);
+}
+
 static enum exit_status run(const struct cli_arguments *arguments)
 {
     struct lab_settings settings;
@@ -94,7 +106,7 @@ static enum exit_status run(const struct cli_arguments *arguments)
     const bool ready =
         (cli_count(arguments, "--stdio") + cli_count(arguments, "--vpcd") == 1 ||
          error_set(&error, "say where the card is to be: either --stdio or --vpcd HOST:PORT")) &&
-        (!vpcd || vpcd_address(vpcd, &address, &error) || error_wrap(&error, "--vpcd")) &&
+        (!vpcd || locate(arguments->arena, vpcd, &address, &error) || error_wrap(&error, "--vpcd")) &&
         cli_lab_settings(arguments, &settings, &error) && lab_keys_load(&keys, &settings, &error) &&
         cli_card_open(&setup, arguments, &error);
     if (ready)

@@ -7,7 +7,6 @@
 #include "lab/cli/output.h"
 #include "lab/cli/settings.h"
 #include "lab/input/validate.h"
-#include "lab/reader/lookup.h"
 #include "lab/reader/survey.h"
 
 #define WATCH_INTERVAL SECONDS(1)
@@ -44,14 +43,13 @@ static bool locate_server(struct outside_eim *eim, const char *text, struct erro
     bool ok = curl_url_set(url, CURLUPART_URL, text, 0) == CURLUE_OK;
     for (size_t i = 0; ok && i < PARTS; i++)
         ok = curl_url_get(url, names[i], &parts[i], CURLU_DEFAULT_PORT) == CURLUE_OK;
-    ok = ((ok && strcmp(parts[SCHEME], "https") == 0) ||
-          error_set(error, "\"%s\" is not an address like https://eim.example:8443", text)) &&
-         reader_look_up(parts[HOST], parts[PORT], &eim->address, error);
-    if (ok) {
-        const char *host = parts[HOST] + strspn(parts[HOST], "[");
-        eim->url_host = arena_text(&eim->arena, bytes_slice(bytes_of_text(host), 0, strcspn(host, "]")));
-        eim->id = eim->card_host = eim->url_host;
+    const char *authority = ok ? arena_printf(&eim->arena, "%s:%s", parts[HOST], parts[PORT]) : "";
+    if (ok && strcmp(parts[SCHEME], "https") == 0 && reach_port_of(authority)) {
+        eim->id = eim->card_host = eim->url_host = reach_host_of(&eim->arena, authority);
         eim->path = strcmp(parts[PATH], "/") == 0 ? NULL : arena_printf(&eim->arena, "%s", parts[PATH]);
+        ok = reach_look_up(eim->url_host, reach_port_of(authority), &eim->address, error);
+    } else {
+        ok = error_set(error, "\"%s\" is not an address like https://eim.example:8443", text);
     }
     for (size_t i = 0; i < PARTS; i++)
         curl_free(parts[i]);
@@ -70,7 +68,9 @@ bool cli_reader_settings(const struct cli_arguments *arguments, struct world_set
     if (!refuse_any(arguments, (const char *const[]){"--eim-config", "--eim-cert", "--eim-ca", NULL},
                     "needs --add-eim here: a physical card goes by the configuration that it holds", error) ||
         !cli_lab_settings(arguments, &settings->lab, error) ||
-        !locate_server(outside, cli_value(arguments, "--eim"), error))
+        !locate_server(outside, cli_value(arguments, "--eim"), error) ||
+        !reach_parse(&outside->arena, cli_values(arguments, "--reach"), cli_count(arguments, "--reach"),
+                     &outside->further, error))
         return false;
     const char *api = cli_value(arguments, "--api");
     const char *token =
@@ -96,7 +96,8 @@ static bool has_only(const json_t *object, const char *const *allowed, struct er
 bool cli_reader_check(const struct cli_arguments *arguments, const json_t *description, struct error *error)
 {
     static const char *const for_modem[] = {"ipa", "modem", "card", NULL};
-    static const char *const for_ipad[] = {"ipa", "modem", "card", "pollInterval", "firstPoll", "path", NULL};
+    static const char *const for_ipad[] = {"ipa",       "modem", "card",     "pollInterval",
+                                           "firstPoll", "path",  "download", NULL};
     const char *kind = json_object_get(description, "ipa") ? document_string(description, "ipa")
                                                            : cli_value(arguments, "--ipa");
     const bool ipad = kind && strcmp(kind, "ipad") == 0;

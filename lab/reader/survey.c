@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "lab/world/reach.h"
+
 enum {
     P1_SELECT_BY_NAME = 0x04,
     P1_MORE_BLOCKS = 0x11,
@@ -173,13 +175,7 @@ static const char *host_named_by(struct arena *arena, const struct sgp32_eim_con
 {
     if (!eim->eim_fqdn.len && eim->eim_id_type.value != SGP32_EIM_ID_TYPE_EIM_ID_TYPE_FQDN)
         return NULL;
-    const char *text = arena_text(arena, eim->eim_fqdn.len ? eim->eim_fqdn : eim->eim_id);
-    struct net_address literal;
-    if (net_address_parse(text, 0, &literal, NULL)) {
-        literal.port = 0;
-        return arena_printf(arena, "%s", net_address_format(&literal).text);
-    }
-    return arena_text(arena, bytes_slice(bytes_of_text(text), 0, strcspn(text, ":")));
+    return reach_host_of(arena, arena_text(arena, eim->eim_fqdn.len ? eim->eim_fqdn : eim->eim_id));
 }
 
 static bool find_eim(const struct surveyor *surveyor, struct survey *survey, struct error *error)

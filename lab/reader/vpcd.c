@@ -7,13 +7,11 @@
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
 
 #include "core/wire/wire.h"
-#include "lab/reader/lookup.h"
 
 enum control {
     CONTROL_POWER_OFF = 0,
@@ -35,18 +33,6 @@ struct session {
     struct buf atr;
     struct buf input, output;
 };
-
-bool vpcd_address(const char *text, struct net_address *address, struct error *error)
-{
-    const char *colon = strrchr(text, ':');
-    if (!colon || colon == text)
-        return error_set(error, "\"%s\" is not HOST:PORT, such as localhost:35963", text);
-    char *host = mem_strdup(text);
-    host[colon - text] = '\0';
-    const bool ok = reader_look_up(host, colon + 1, address, error);
-    free(host);
-    return ok;
-}
 
 /* False if a signal came first, or with errno set. */
 static bool await(struct session *session, short events)

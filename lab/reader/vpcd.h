@@ -3,9 +3,6 @@
 
 #include "core/net/net.h"
 
-/* "HOST:PORT". The look-up blocks. */
-MUST_CHECK bool vpcd_address(const char *text, struct net_address *address, struct error *error);
-
 struct vpcd_config {
     struct net_address address;
     struct card_link card;

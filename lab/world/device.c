@@ -141,6 +141,8 @@ static bool route_physical_channel(void *context, struct bip_route *route, struc
 static bool attach_ipad(struct device *device, const struct device_factory *factory,
                         const json_t *description, struct error *error)
 {
+    static const struct text_name route_names[] = {
+        {IPA_ROUTE_INDIRECT, "indirect"}, {IPA_ROUTE_DIRECT, "direct"}, {0, NULL}};
     struct arena arena = {0};
     struct ipa_config config = surroundings(device, factory, true);
     config.clock = factory->cards.clock;
@@ -149,6 +151,12 @@ static bool attach_ipad(struct device *device, const struct device_factory *fact
     config.poll_interval = validated_duration(description, "pollInterval", 0);
     config.first_poll = validated_duration(description, "firstPoll", 0);
     config.path = document_string(description, "path");
+    const json_t *download = json_object_get(description, "download");
+    config.download.route =
+        (enum ipa_download_route)validated_name(download, "route", route_names, IPA_ROUTE_BY_EIM);
+    config.download.patience = validated_duration(download, "patience", 0);
+    config.download.ci_certificates = lab_keys_cis(factory->cards.keys, &arena, &config.download.ci_count);
+    config.download.confirmation_code = document_string(download, "confirmationCode");
     config.fallback_after = config.return_after = CLOCK_NEVER;
     config.device.open_bearer = NULL;
     config.device.isdr_aid = validated_hex(&arena, json_object_get(description, "card"), "isdrAid");

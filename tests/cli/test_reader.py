@@ -10,6 +10,7 @@ from serving import EID, FIRST, LIST, SECOND, Process, ServerCase, until
 from virtual_reader import PORT, Pcscd, isolate
 
 SWITCH = {"psmoList": [{"enable": {"iccid": SECOND}}]}
+THIRD = "8999900000000000030"
 QUICK = {"firstPoll": "1s", "pollInterval": "1s"}
 NOWHERE = ["--eim", "https://127.0.0.1:1"]
 OBSTACLE = isolate()
@@ -71,9 +72,9 @@ class Reader(ServerCase):
         self.assertIsNone(card.process.poll(), card.log)
         return card
 
-    def ipad(self, server, *options, status=0):
+    def ipad(self, server, *options, status=0, **description):
         return self.eimlab("device", "--reader", "0", "--ipa", "ipad", "--eim", server.ready["esipa"], "--device",
-                           self.write("device.json", QUICK), *options, status=status)
+                           self.write("device.json", {**QUICK, **description}), *options, status=status)
 
     def enabled(self, state):
         iccid = self.eimlab("card", "--stdio", "--state", state, stdin="00A4000C022FE2\n00B000000A\n").stdout.split()[1]
@@ -92,6 +93,19 @@ class Reader(ServerCase):
         self.assertEqual(server.get(f"operations/{operation['id']}")["state"], "succeeded")
         self.assertEqual(card.stop(signal.SIGINT), 0, card.log)
         self.assertEqual(self.enabled("card"), SECOND)
+
+    def test_our_ipad_downloads_from_a_server_that_it_may_reach(self):
+        server = self.serve("--certs", "pki")
+        self.insert()
+        self.ipad(server, *server.flags, "--identity")
+        code = server.post("smdp/orders", {"iccid": THIRD, "confirmationCode": "1234"})["activationCode"]
+        operation = server.post(f"devices/{EID}/operations",
+                                {"profileDownloadTriggerRequest": {"profileDownloadData": {"activationCode": code}}})
+        done = self.ipad(server, "--polls", 1, "--trust", "pki/ci.pem", "--reach", code.split("$")[1],
+                         download={"route": "direct", "confirmationCode": "1234"})
+        self.assertEqual(server.get(f"operations/{operation['id']}")["state"], "succeeded", done.stderr)
+        self.assertEqual([order["state"] for order in server.all("smdp/orders")], ["installed"])
+        self.assertRegex(done.stderr, r"\|-+>\| +\| +InitiateAuthentication")
 
     def test_our_modem_serves_the_ipae_of_a_card(self):
         server = self.serve("--certs", "pki")
@@ -155,7 +169,7 @@ class Reader(ServerCase):
     def test_options_that_would_have_no_effect_are_refused(self):
         for options, words in ((["--eid", EID], "for a simulated card"), (["--state", "s"], "for a simulated card"),
                                (["--eim-config", "x"], "needs --add-eim"), (["--polls", 1], "needs --ipa ipad"),
-                               (["--add-eim"], "--eim-config, --eim-cert or --api"),
+                               (["--reach", "a:b"], "--reach takes"), (["--add-eim"], "--eim-config, --eim-cert or --api"),
                                (["--ipa", "ipad", "--device", self.write("d.json", {"fallbackAfter": "1s"})],
                                 '"fallbackAfter" cannot be set')):
             self.assertIn(words, self.refused("0", *options))

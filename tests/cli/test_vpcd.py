@@ -62,9 +62,8 @@ class Vpcd(Case):
             address = f"127.0.0.1:{unused.getsockname()[1]}"
             self.assertIn(f"nobody listens at {address}", self.eimlab("card", "--vpcd", address, status=1).stderr)
             self.assertIn("either --stdio or", self.eimlab("card", "--vpcd", address, "--stdio", status=2).stderr)
-        for text, words in (("localhost", "is not HOST:PORT"), (":1", "is not HOST:PORT"), ("127.0.0.1:", "the port"),
-                            ("127.0.0.1:65536", "the port"), ("127.0.0.1:1:2", "second port")):
-            self.assertIn(words, self.eimlab("card", "--vpcd", text, status=2).stderr)
+        for text in ("localhost", ":1", "127.0.0.1:", "127.0.0.1:65536", "127.0.0.1:1:2", "[::1]", "[::1]1"):
+            self.assertIn("is not HOST:PORT", self.eimlab("card", "--vpcd", text, status=2).stderr)
 
     def test_options_that_a_stored_card_already_meets_draw_no_warning(self):
         for option, state in (("--consumer", "a"), ("--no-eim", "b")):
