@@ -8,6 +8,8 @@ import shlex
 import shutil
 import signal
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -43,6 +45,20 @@ def initiate(server: Server, site: str, address: str) -> str:
                      json.dumps({**INITIATE, "smdpAddress": address}),
                      {"Content-Type": "application/json", "X-Admin-Protocol": "gsma/rsp/v2.2.0"})
     return reply.json["header"]["functionExecutionStatus"]["statusCodeData"]["subjectCode"]
+
+
+@contextmanager
+def neighbours() -> Iterator[tuple[int, int]]:
+    """A free port, and the next one, which is taken meanwhile."""
+    while True:
+        with socket.create_server(("127.0.0.1", 0)) as taken:
+            port = taken.getsockname()[1]
+            try:
+                socket.create_server(("127.0.0.1", port - 1)).close()
+            except OSError:
+                continue
+            yield port - 1, port
+            return
 
 
 class Download(ServerCase):
@@ -95,7 +111,9 @@ class Download(ServerCase):
         sizes = {item["name"]: item["size"] for item in server.all("smdp/profiles") if item["name"] != "built-in"}
         self.assertEqual(sizes, {"as-hex-2": (source / "TS48v1A_SAIP2.1.der").stat().st_size,
                                  **{path.stem: path.stat().st_size for path in source.glob("*.der")}})
-        self.assertIn("expected.json is not a profile package", server.log)
+        until(lambda: "expected.json is not a profile package" in server.log, "a word on it")
+        as_json = {"package": (source / "TS48v1A_SAIP2.1.der").read_bytes().hex()}
+        self.assertEqual(server.expect(201, "PUT", "/api/v1/smdp/profiles/json", as_json)["size"], sizes["as-hex-2"])
         done = self.eimlab("profiles", "download", SIMULATED[0], "--package", "TS48v4_SAIP2.3_NoBERTLV", "--wait",
                            "--json", *server.flags)
         operation = json.loads(done.stdout)
@@ -133,7 +151,9 @@ class Download(ServerCase):
         self.assertEqual((metric(stranger, initiations), metric(other, initiations)), (0, 1))
 
     def test_the_servers_answer_to_their_names_under_the_ready_lines_ca(self) -> None:
-        server = self.serve("--public-name", "lab.example", "--listen", "127.0.0.2", "--smds-address", "ds.example")
+        self.eimlab("certs", "init", "own")
+        server = self.serve("--public-name", "lab.example", "--listen", "127.0.0.2", "--smds-address", "ds.example",
+                            "--tls-cert", "own/eim-tls.pem", "--tls-key", "own/eim-tls.key")
         port = urlsplit(server.ready["smdp"]).port
         self.assertEqual(server.get("smdp"), {"smdpAddress": f"lab.example:{port}", "smdsAddress": "ds.example"})
         for address in ("smdp.lab.test", *(f"{host}:{port}" for host in ("lab.example", "127.0.0.2", "localhost"))):
@@ -148,6 +168,10 @@ class Download(ServerCase):
         self.assertIn("without an SM-DP+", self.eimlab("orders", "add", *alone.flags, status=1).stderr)
         self.assertIn("without an SM-DS", no_smds.expect(404, "GET", "/api/v1/smds/events")["detail"])
         alone.expect(200, "GET", "/metrics")
+        with neighbours() as (port, taken):
+            moved = self.serve("--no-smds", port=port)
+        self.assertNotEqual(urlsplit(moved.ready["smdp"]).port, taken)
+        until(lambda: re.search(rf"warning: the SM-DP\+ takes a free port.*:{taken}\b", moved.log), "a warning")
         self.assertRegex(self.refusal("--smds-port", alone.esipa.port), f"SM-DS.*:{alone.esipa.port}.* in use")
 
     def test_bad_packages_and_options_stop_the_start(self) -> None:
