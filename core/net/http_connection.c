@@ -45,13 +45,17 @@ static void transmit(struct http_connection *connection, struct bytes plaintext)
 /* The library cannot answer in the middle of a request, nor before one. */
 static void send_refusal(struct http_connection *connection)
 {
+    struct buf body = {0};
     struct buf text = {0};
+    const char *type =
+        http_format_error(connection->server, &body, connection->refusal, connection->why.text);
     buf_printf(&text,
                "HTTP/1.1 %u %s\r\nDate: %s\r\nConnection: close\r\n"
-               "Content-Type: text/plain; charset=utf-8\r\nContent-Length: %zu\r\n\r\n%s\n",
+               "Content-Type: %s\r\nContent-Length: %zu\r\n\r\n",
                connection->refusal, MHD_get_reason_phrase_for(connection->refusal),
-               http_server_date(connection->server).text, strlen(connection->why.text) + 1,
-               connection->why.text);
+               http_server_date(connection->server).text, type, body.len);
+    buf_add(&text, buf_bytes(&body));
+    buf_free(&body);
     transmit(connection, buf_bytes(&text));
     buf_free(&text);
 }

@@ -61,11 +61,23 @@ static void conclude(struct http_exchange *exchange, enum http_stage stage)
         timer_start(&exchange->connection->pump, 0);
 }
 
+const char *http_format_error(const struct http_server *server, struct buf *body, uint16_t status,
+                              const char *why)
+{
+    if (server->options.format_error)
+        return server->options.format_error(body, status, MHD_get_reason_phrase_for(status), why);
+    buf_printf(body, "%s\n", why);
+    return "text/plain; charset=utf-8";
+}
+
 static void answer_with_failure(struct http_exchange *exchange)
 {
-    const struct http_response failure = {500, HTTP_HEADERS({"Content-Type", "text/plain"}),
-                                          bytes_of_text("the server failed to make an answer\n")};
+    struct buf body = {0};
+    const char *type =
+        http_format_error(exchange->connection->server, &body, 500, "the server failed to make an answer");
+    const struct http_response failure = {500, HTTP_HEADERS({"Content-Type", type}), buf_bytes(&body)};
     conclude(exchange, prepare(exchange, &failure, NULL) ? HTTP_STAGE_ANSWERED : HTTP_STAGE_DROPPED);
+    buf_free(&body);
 }
 
 bool http_respond(struct http_request *request, const struct http_response *response, struct error *error)

@@ -40,6 +40,9 @@ struct http_server_options {
     void (*handle)(void *context, struct http_request *request);
     /* Optional: a client failed its handshake or met a limit. The error names the client. */
     void (*refused)(void *context, const struct error *why);
+    /* Optional: writes the body of an error that the server answers by itself, and returns its Content-Type.
+     * Without it the body is `why` as plain text. What libmicrohttpd cannot parse, it answers in HTML. */
+    const char *(*format_error)(struct buf *body, uint16_t status, const char *phrase, const char *why);
     /* Optional. Some IPAs send the empty chunk that ends a request only once they have the answer. When a
      * chunked request stalls, it is handled all the same if this says that its body is whole. */
     bool (*is_whole)(void *context, struct bytes body);

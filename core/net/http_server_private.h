@@ -85,6 +85,10 @@ void http_connection_close(struct http_connection *connection);
 /* Starts the deadline that goes with it. */
 void http_connection_await(struct http_connection *connection, enum http_wait wait);
 
+/* Writes the body of an error of the server's own, and returns its Content-Type. */
+const char *http_format_error(const struct http_server *server, struct buf *body, uint16_t status,
+                              const char *why);
+
 /* Tells the user's `refused`. */
 void http_server_report(const struct http_server *server, const struct tcp_socket *tcp,
                         const struct error *why);

@@ -155,18 +155,24 @@ static bool run(struct api_call *call)
     return true;
 }
 
+static const char *write_problem(struct buf *body, uint16_t status, const char *title, const char *detail)
+{
+    json_t *json = mem_required(json_pack("{s:s, s:s, s:i, s:o}", "type", "about:blank", "title", title,
+                                          "status", (int)status, "detail", document_text(detail)));
+    document_write(body, json, JSON_INDENT(2) | JSON_ENSURE_ASCII);
+    buf_add_u8(body, '\n');
+    json_decref(json);
+    return "application/problem+json";
+}
+
 static void respond(struct api_call *call, struct http_request *request)
 {
     const char *title = text_name_of(titles, call->status);
-    if (title) {
-        json_decref(call->json);
-        call->json =
-            mem_required(json_pack("{s:s, s:s, s:i, s:o}", "type", "about:blank", "title", title, "status",
-                                   (int)call->status, "detail", document_text(call->error.text)));
-        call->content_type = "application/problem+json";
-    }
     struct buf text = {0};
-    if (call->json) {
+    if (title) {
+        call->content_type = write_problem(&text, (uint16_t)call->status, title, call->error.text);
+        call->content = buf_bytes(&text);
+    } else if (call->json) {
         document_write(&text, call->json, JSON_INDENT(2) | JSON_ENSURE_ASCII);
         buf_add_u8(&text, '\n');
         call->content = buf_bytes(&text);
@@ -203,6 +209,7 @@ struct http_server_options api_server_options(struct api *api)
         .address = api->address,
         .limits = {.body = API_MAX_BODY, .connections = API_MAX_CONNECTIONS},
         .handle = handle,
+        .format_error = write_problem,
         .context = api,
     };
 }

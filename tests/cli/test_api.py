@@ -1,6 +1,7 @@
 """The operator API: its calls, its guards, and its agreement with schemas/openapi.json."""
 
 import base64
+import http.client
 import json
 import re
 
@@ -309,16 +310,25 @@ class Api(ServerCase):
             self.assertRegex(text, f"(?m)^# TYPE {family} (counter|gauge)$")
             self.assertIn(f"`{family}`", manual)
 
+    def assert_refusal(self, client, status, detail):
+        with http.client.HTTPResponse(client) as response:
+            response.begin()
+            problem = json.load(response)
+        self.assertEqual(response.getheader("Content-Type"), "application/problem+json")
+        self.assertEqual((response.status, problem["status"], problem["title"]), (status, status, response.reason))
+        self.assertIn(detail, problem["detail"])
+
     def test_size_and_connections_are_limited(self):
         server = self.start()
         with server.connect() as client:
             client.sendall(b"POST /api/v1/devices/import HTTP/1.1\r\nHost: localhost\r\n"
                            b"Content-Length: %d\r\n\r\n" % ((8 << 20) + 1))
-            self.assertIn(b" 413 ", client.recv(100))
+            self.assert_refusal(client, 413, "8388608 bytes")
         clients = [server.connect() for _ in range(257)]
-        for client, status in ((clients[-1], b" 503 "), (clients[-2], b" 200 ")):
+        for client in clients[-2:]:
             client.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
-            self.assertIn(status, client.recv(100))
+        self.assert_refusal(clients[-1], 503, "256 connections")
+        self.assertIn(b" 200 ", clients[-2].recv(100))
         for client in clients:
             client.close()
         until(lambda: Server.call(server, "GET", "/healthz").status == 200, "room for a connection")

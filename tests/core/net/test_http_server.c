@@ -296,6 +296,37 @@ TEST(bad_requests_are_refused_before_the_handler)
     close_world(world);
 }
 
+static const char *in_brackets(struct buf *body, uint16_t status, const char *phrase, const char *why)
+{
+    buf_printf(body, "[%u|%s|%s]", status, phrase, why);
+    return "text/x-brackets";
+}
+
+TEST(a_formatter_writes_the_servers_own_errors)
+{
+    struct world *world = open_world(NULL, (struct http_limits){0});
+    const struct http_server_options options = {.address = net_loopback(0),
+                                                .limits = {.body = 4, .request_time = SECONDS(10)},
+                                                .handle = handle,
+                                                .format_error = in_brackets,
+                                                .context = world};
+    http_server_free(world->server);
+    world->server = http_server_new(world->rig->loop, &options, NULL);
+    REQUIRE(world->server);
+    call(world, &world->client);
+    say(world, GET("/forget"), "[500|Internal Server Error|the server failed to make an answer]");
+    assert_true(has(&world->client, "Content-Type: text/x-brackets\r\n"));
+    say(world, POST("/") "Content-Length: 5\r\n\r\n", "limit of 4 bytes]");
+    assert_true(has(&world->client, "\r\n\r\n[413|"));
+    call(world, &world->client);
+    end_send(&world->client, "GET /");
+    rig_run(world->rig, 0);
+    rig_run(world->rig, SECONDS(10));
+    assert_contains(buf_text(&world->client.received), "text/x-brackets\r\nContent-Length: ");
+    assert_true(has(&world->client, "\r\n\r\n[408|Request Timeout|the request took longer"));
+    close_world(world);
+}
+
 TEST(connections_beyond_the_limit_get_503_and_far_beyond_a_reset)
 {
     struct world *world = open_world(NULL, (struct http_limits){.connections = 1});
@@ -389,6 +420,7 @@ RUN_TESTS(IN_BOTH_MODES(one_connection_carries_requests_of_every_framing),
           cmocka_unit_test(a_client_that_shuts_down_its_half_still_gets_its_answer),
           cmocka_unit_test(an_answer_that_cannot_be_sent_becomes_500),
           IN_BOTH_MODES(bad_requests_are_refused_before_the_handler),
+          cmocka_unit_test(a_formatter_writes_the_servers_own_errors),
           cmocka_unit_test(connections_beyond_the_limit_get_503_and_far_beyond_a_reset),
           cmocka_unit_test(idle_and_slow_clients_are_closed_on_the_loops_clock),
           cmocka_unit_test(a_whole_body_is_answered_though_its_last_chunk_is_withheld))
