@@ -23,15 +23,22 @@ static bool is_own_key(const struct eim *eim,
            certs_public_key_equal(&key, &eim->key.public_key);
 }
 
-/* Without a key for it, the certificates are fetched again before the next package. */
+/* An absent CI is the card's first. Without a key for it, the certificates are fetched again before the next
+ * package; until then the former key, which may well be that one, still verifies results. */
 static void change_ci(struct eim_device *device, struct bytes ci_key_id)
 {
-    if (ci_key_id.data && bytes_equal(ci_key_id, device->ci_key_id))
+    if (ci_key_id.data ? bytes_equal(ci_key_id, device->ci_key_id) : device->first_ci)
         return;
+    const struct eim_device former = *device;
     const bool fetched = ci_key_id.data && bytes_equal(ci_key_id, device->next_ci_key_id);
     device->key = fetched ? device->next_key : BYTES_NONE;
     device->ci_key_id = ci_key_id;
+    device->first_ci = false;
     device->next_key = device->next_ci_key_id = BYTES_NONE;
+    if (!ci_key_id.data && former.key.data) {
+        device->next_key = former.key;
+        device->next_ci_key_id = former.ci_key_id;
+    }
 }
 
 void eim_association_apply(struct eim_exchange *exchange, const struct sgp32_eco *eco,
@@ -72,4 +79,23 @@ struct bytes eim_association_missing_ci(struct eim_exchange *exchange, const str
     }
     const struct eim_device *device = exchange->device;
     return bytes_equal(ci, device->ci_key_id) || bytes_equal(ci, device->next_ci_key_id) ? BYTES_NONE : ci;
+}
+
+/* Any command may be the last that succeeds. */
+bool eim_association_rewinds(const struct eim_exchange *exchange, const struct eim_operation *operation)
+{
+    const struct sgp32_euicc_package_signed *sent = eim_operation_package(operation);
+    const struct sgp32_euicc_package *package = sent ? sent->euicc_package : NULL;
+    bool lower = false;
+    bool same_key = true;
+    for (size_t i = 0; package && package->eco_list && i < package->eco_list->count; i++) {
+        const struct sgp32_eim_configuration_data *data = own_entry(exchange, &package->eco_list->items[i]);
+        if (data && data->counter_value.present)
+            lower = data->counter_value.value < sent->counter_value;
+        if (data && data->eim_public_key_data)
+            same_key = is_own_key(exchange->eim, data->eim_public_key_data);
+        if (lower && same_key)
+            return true;
+    }
+    return false;
 }

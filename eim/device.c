@@ -31,6 +31,7 @@ static const struct eim_column columns[] = {
     PRESENCE(last_poll),
     PRESENCE(state_change_cause),
     PRESENCE(r_plmn),
+    COLUMN(first_ci),
 };
 
 static const struct eim_table table = {"devices", sizeof(struct eim_device), columns, ARRAY_LEN(columns)};

@@ -89,7 +89,9 @@ MUST_CHECK bool eim_sign_again(struct eim_exchange *exchange, struct eim_operati
 /* Gives it another trigger, without sending it. */
 MUST_CHECK bool eim_replace_trigger(struct eim_exchange *exchange, struct eim_operation *operation,
                                     const struct sgp32_profile_download_trigger_request *trigger);
-/* The next step for an operation that has no answer, and for one that was refused with replayError. */
+/* The next step for an operation that a refusal has postponed, for one that has no answer, and for one that
+ * was refused with replayError. */
+const eim_request *eim_resume(struct eim_exchange *exchange, struct eim_operation *operation);
 const eim_request *eim_follow_up(struct eim_exchange *exchange, struct eim_operation *operation);
 const eim_request *eim_recount(struct eim_exchange *exchange, struct eim_operation *operation);
 

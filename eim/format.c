@@ -66,6 +66,8 @@ static const char *const migrations[] = {
     "CREATE TRIGGER operation_moved AFTER UPDATE OF state ON operations BEGIN"
     " UPDATE totals SET n = n - 1 WHERE item = +old.state;"
     " UPDATE totals SET n = n + 1 WHERE item = +new.state; END;",
+
+    "ALTER TABLE devices ADD COLUMN first_ci INTEGER DEFAULT 0",
 };
 
 static const struct store_format format = {

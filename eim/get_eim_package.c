@@ -4,6 +4,11 @@
 /* Polls this close together belong to one run. */
 #define SAME_RUN MINUTES(5)
 
+enum {
+    /* So many requests for certificates go unanswered before a run of polls is brought to its end. */
+    MAX_CERTIFICATE_REQUESTS = 8
+};
+
 static const eim_request *error_response(struct arena *arena, int64_t code)
 {
     return ARENA_VALUE(arena, eim_request, .eim_package_error = DER_INT(code));
@@ -12,29 +17,36 @@ static const eim_request *error_response(struct arena *arena, int64_t code)
 static const eim_request *ask_for_certificates(struct eim_exchange *exchange, struct eim_operation *operation,
                                                enum eim_query query, const char *why)
 {
-    if (operation->query == query && operation->query_deliveries >= EIM_MAX_DELIVERIES) {
-        eim_without_certificates(exchange, operation,
-                                 arena_printf(exchange->arena,
-                                              "the IPA answered none of %d requests for them",
-                                              EIM_MAX_DELIVERIES));
-        return NULL;
-    }
     EIM_STATE(exchange, "certificates-requested", "%s", why);
     return eim_send_query(exchange, operation, query);
+}
+
+/* Silence fails nothing that waits for certificates, but an IPA polls for as long as it is given requests. */
+static bool ends_the_run(struct eim_exchange *exchange, struct eim_operation *operation, bool same_run)
+{
+    if (!eim_operation_awaits_certificates(operation) ||
+        operation->query_deliveries < MAX_CERTIFICATE_REQUESTS)
+        return false;
+    operation->query_deliveries = 0;
+    eim_operation_save(exchange, operation);
+    if (same_run)
+        eim_trace_operation(exchange, "operation-postponed", operation,
+                            "the requests for certificates go unanswered; the next poll is asked again");
+    return same_run;
 }
 
 /* NULL if the operation has ended instead. */
 static const eim_request *next_step(struct eim_exchange *exchange, struct eim_operation *operation)
 {
+    if (eim_operation_needs_key(operation) && !exchange->device->key.data)
+        return ask_for_certificates(exchange, operation, EIM_QUERY_CERTIFICATES,
+                                    "the card's key is needed to verify its results");
     if (operation->state == EIM_DELIVERED)
         return eim_follow_up(exchange, operation);
     if (operation->recounting)
         return eim_recount(exchange, operation);
     if (operation->request)
-        return eim_deliver_again(exchange, operation);
-    if (eim_operation_needs_key(operation) && !exchange->device->key.data)
-        return ask_for_certificates(exchange, operation, EIM_QUERY_CERTIFICATES,
-                                    "the card's key is needed to verify its results");
+        return eim_resume(exchange, operation);
     if (!operation->forced && eim_association_missing_ci(exchange, operation).data)
         return ask_for_certificates(exchange, operation, EIM_QUERY_NEXT_CERTIFICATES,
                                     "the card is about to sign its results under another CI");
@@ -42,13 +54,14 @@ static const eim_request *next_step(struct eim_exchange *exchange, struct eim_op
 }
 
 /* NULL if there is nothing to send. A change of state may be the end of an emergency call. */
-static const eim_request *serve_queue(struct eim_exchange *exchange, bool state_changed)
+static const eim_request *serve_queue(struct eim_exchange *exchange, bool state_changed, bool same_run)
 {
     for (struct eim_operation *operation; (operation = eim_operation_first(exchange));) {
         if (eim_operation_expire(exchange, operation))
             continue;
         if ((operation->held_until > exchange->eim->clock->now && !state_changed) ||
-            eim_waits_for_server(exchange->eim, operation->row.id))
+            eim_waits_for_server(exchange->eim, operation->row.id) ||
+            ends_the_run(exchange, operation, same_run))
             return NULL;
         operation->held_until = 0;
         const eim_request *request = next_step(exchange, operation);
@@ -102,11 +115,12 @@ const void *eim_get_eim_package(struct eim_exchange *exchange, const void *reque
     const enum eim_eid_verdict verdict = eim_identify(exchange, poll->eid_value);
     if (verdict != EIM_EID_KNOWN)
         return eim_refuse_poll(exchange, verdict);
+    const bool same_run = exchange->eim->clock->now - exchange->device->presence.last_poll < SAME_RUN;
     const bool state_changed = note_poll(exchange, poll);
     check_cause(exchange, poll);
     if (state_changed)
         eim_queue_refresh(exchange);
-    const eim_request *response = serve_queue(exchange, state_changed);
+    const eim_request *response = serve_queue(exchange, state_changed, same_run);
     exchange->device->presence.change_answered = poll->notify_state_change && response;
     return response ? response
                     : error_response(exchange->arena, SGP32_EIM_PACKAGE_ERROR_NO_EIM_PACKAGE_AVAILABLE);

@@ -81,8 +81,9 @@ static void refuse(struct eim_exchange *exchange, struct question question, stru
 }
 
 static void take_certificates(struct eim_exchange *exchange, struct eim_operation *operation,
-                              const struct sgp32_ipa_euicc_data *data)
+                              const struct sgp32_ipa_euicc_data_response *response)
 {
+    const struct sgp32_ipa_euicc_data *data = response->ipa_euicc_data;
     struct eim_device *device = exchange->device;
     const bool next = operation->query == EIM_QUERY_NEXT_CERTIFICATES;
     struct bytes ci_key_id = next ? eim_association_missing_ci(exchange, operation) : device->ci_key_id;
@@ -95,9 +96,14 @@ static void take_certificates(struct eim_exchange *exchange, struct eim_operatio
                                       next ? &device->next_key : &device->key, &error)) {
         eim_without_certificates(exchange, operation, error.text);
     } else {
+        if (!next)
+            device->first_ci = !device->ci_key_id.data;
         *(next ? &device->next_ci_key_id : &device->ci_key_id) = ci_key_id;
         eim_operation_end_query(operation);
-        eim_operation_save(exchange, operation);
+        if (operation->order.kind == EIM_ORDER_DATA_REQUEST)
+            eim_operation_finish(exchange, operation, response->der.tlv, NULL);
+        else
+            eim_operation_save(exchange, operation);
     }
 }
 
@@ -110,7 +116,7 @@ static void take_answer(struct eim_exchange *exchange, struct question question,
     else if (asks_for_results(question.query))
         note_stored_results(exchange, question.operation, EIM_RESULTS_READ);
     else
-        take_certificates(exchange, question.operation, data);
+        take_certificates(exchange, question.operation, response);
     /* The eIM's own query asks for the token, so there its absence means that the card has none. */
     if (question.query == EIM_QUERY_CERTIFICATES || data->association_token.present)
         eim_hear_token(exchange, data->association_token);

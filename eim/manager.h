@@ -30,7 +30,7 @@ struct eim_config {
     struct bytes euicc_ci_pk_id;
     struct rng rng;            /* for transaction identifiers */
     bool trace_esipa;          /* emit TRACE_ESIPA, for IPAs that do not */
-    bool ignore_state_changes; /* queue no listProfileInfo on notifyStateChange */
+    bool ignore_state_changes; /* queue no listProfileInfo of its own, as on notifyStateChange */
 
     const struct certs_trust *trust;
     const struct store_folder *state; /* holds eim.sqlite. NULL: nothing is stored */

@@ -68,7 +68,10 @@ static bool find_key(struct eim_exchange *exchange, const struct sgp32_pending_n
     const struct bytes eid = session ? session->eid : compact ? compact->eid_value : BYTES_NONE;
     if (!exchange->device && eim_identify(exchange, eid) != EIM_EID_KNOWN)
         return false;
-    return eim_unpack_key(session && session->key.data ? session->key : exchange->device->key, key);
+    if (eim_unpack_key(session && session->key.data ? session->key : exchange->device->key, key))
+        return true;
+    eim_queue_certificates(exchange);
+    return false;
 }
 
 static void trace_taken(struct eim_exchange *exchange, const char *name,

@@ -113,7 +113,15 @@ static struct eim_operation *next_in_queue(struct eim_exchange *exchange, int64_
 
 struct eim_operation *eim_operation_first(struct eim_exchange *exchange)
 {
-    return next_in_queue(exchange, 0);
+    struct eim_operation *first = next_in_queue(exchange, 0);
+    if (!first || !eim_operation_awaits_certificates(first) || first->query_deliveries < EIM_MAX_DELIVERIES)
+        return first;
+    struct eim_operation *keyless = eim_operation_select(
+        exchange,
+        "SELECT * FROM operations INDEXED BY queues WHERE eid = ?1 AND state <= 1 "
+        "AND order_kind = ?2 AND NOT own ORDER BY id LIMIT 1",
+        STORE_VALUES(STORE_BLOB(exchange->device->eid), STORE_INT(EIM_ORDER_DATA_REQUEST)));
+    return keyless ? keyless : first;
 }
 
 struct eim_operation *eim_operation_in_flight(struct eim_exchange *exchange)
@@ -145,7 +153,12 @@ bool eim_operation_awaits_answer(const struct eim_operation *operation)
 
 bool eim_operation_needs_key(const struct eim_operation *operation)
 {
-    return operation->order.kind != EIM_ORDER_DATA_REQUEST;
+    return operation->order.kind != EIM_ORDER_DATA_REQUEST || operation->own;
+}
+
+bool eim_operation_awaits_certificates(const struct eim_operation *operation)
+{
+    return operation->query == EIM_QUERY_CERTIFICATES || operation->query == EIM_QUERY_NEXT_CERTIFICATES;
 }
 
 const struct sgp32_euicc_package_signed *eim_operation_package(const struct eim_operation *operation)
@@ -242,10 +255,13 @@ void eim_operation_refuse(struct eim_exchange *exchange, struct eim_operation *o
 
 static void fail_queue(struct eim_exchange *exchange, bool data_requests_too, const char *reason)
 {
-    for (struct eim_operation *operation = eim_operation_first(exchange); operation;
+    for (struct eim_operation *operation = next_in_queue(exchange, 0); operation;
          operation = next_in_queue(exchange, operation->row.id))
         if (data_requests_too || eim_operation_needs_key(operation))
-            eim_operation_finish(exchange, operation, BYTES_NONE, reason);
+            eim_operation_finish(exchange, operation, BYTES_NONE,
+                                 operation->state == EIM_DELIVERED
+                                     ? arena_printf(exchange->arena, "%s; it may have run", reason)
+                                     : reason);
 }
 
 void eim_operations_fail_without_key(struct eim_exchange *exchange, const char *cause)

@@ -69,12 +69,6 @@ static bool verify(struct eim_exchange *exchange, const struct signed_answer *an
                   arena_text(exchange->arena, answer->eim_id));
         return false;
     }
-    if (!device->key.data) {
-        exchange->untaken = "the eIM does not have the card's certificate yet";
-        EIM_STATE(exchange, "answer-ignored", "a %s that cannot be verified without the card's certificate",
-                  answer->what);
-        return false;
-    }
     struct error error;
     int64_t token = claimed ? claimed->token : device->token.value;
     bool genuine = verifies_with(exchange, answer, token, &error);
@@ -87,6 +81,13 @@ static bool verify(struct eim_exchange *exchange, const struct signed_answer *an
         eim_confirm_token(exchange, token);
     if (genuine)
         return true;
+    if (!device->key.data) {
+        exchange->untaken = "the eIM does not have the card's certificate yet";
+        EIM_STATE(exchange, "answer-ignored", "a %s that cannot be verified without the card's certificate",
+                  answer->what);
+        eim_queue_certificates(exchange);
+        return false;
+    }
     const char *trouble = arena_printf(
         exchange->arena, "a %s for counter %" PRId64 " was discarded: %s (association token %" PRId64 ")%s",
         answer->what, answer->counter, error.text, token,

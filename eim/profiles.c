@@ -169,10 +169,16 @@ void eim_profiles_roll_back(struct eim_exchange *exchange, struct bytes enabled_
 {
     struct list list = open_list(exchange, 1);
     set_state(&list, enabled_iccid, false);
-    for (size_t i = 0; i < list.count; i++)
-        if (list.items[i].flags & EIM_PROFILE_WAS_ENABLED)
+    bool known = false;
+    for (size_t i = 0; i < list.count; i++) {
+        if (list.items[i].flags & EIM_PROFILE_WAS_ENABLED) {
             set_enabled(&list.items[i], true);
+            known = true;
+        }
+    }
     keep_list(exchange, list);
+    if (!known)
+        eim_queue_refresh(exchange);
 }
 
 void eim_profiles_install(struct eim_exchange *exchange, struct bytes iccid)

@@ -74,6 +74,25 @@ void eim_queue_refresh(struct eim_exchange *exchange)
             "the eIM's view of the card is stale");
 }
 
+void eim_queue_certificates(struct eim_exchange *exchange)
+{
+    if (exchange->device->ended ||
+        store_read_int(exchange->store,
+                       "SELECT 1 FROM operations INDEXED BY queues"
+                       " WHERE eid = ?1 AND state <= 1 AND (own OR order_kind <> ?2) LIMIT 1",
+                       STORE_VALUES(STORE_BLOB(exchange->device->eid), STORE_INT(EIM_ORDER_DATA_REQUEST)), 0))
+        return;
+    const struct sgp32_ipa_euicc_data_request request = {
+        .tag_list = der_write_tag_list(&sgp32_ipa_euicc_data_type, exchange->arena,
+                                       DER_MEMBER(sgp32_ipa_euicc_data, eum_certificate) |
+                                           DER_MEMBER(sgp32_ipa_euicc_data, euicc_certificate))};
+    const struct eim_order order = {
+        .kind = EIM_ORDER_DATA_REQUEST,
+        .der = DER_ENCODE(sgp32_ipa_euicc_data_request, exchange->arena, &request, NULL)};
+    enqueue(exchange, (struct eim_operation){.order = order, .own = true},
+            "what the card has signed cannot be verified without its key");
+}
+
 void eim_queue_event(struct eim_exchange *exchange, const struct eim_operation *discovery,
                      const struct sgp32_profile_download_trigger_request *trigger)
 {

@@ -89,11 +89,12 @@ struct eim_device {
     const char *ended; /* why the card no longer takes this eIM's packages, or NULL */
     int64_t counter;
     struct der_int token;
-    bool token_confirmed;      /* by the operator or a signature; what an IPA reports proves nothing */
-    struct der_int seq_number; /* of the newest result */
-    struct bytes ci_key_id;    /* absent: the card's first */
-    struct bytes key;          /* as eim_unpack_key reads it; absent until certificates are validated */
-    struct bytes next_ci_key_id;
+    bool token_confirmed;        /* by the operator or a signature; what an IPA reports proves nothing */
+    struct der_int seq_number;   /* of the newest result */
+    struct bytes ci_key_id;      /* absent: the card's first */
+    struct bytes key;            /* as eim_unpack_key reads it; absent until certificates are validated */
+    bool first_ci;               /* `key` is what the card gave when no CI was named */
+    struct bytes next_ci_key_id; /* with `next_key`, another that the card may sign under */
     struct bytes next_key;
     struct bytes ipa_capabilities; /* an IpaCapabilities */
     struct bytes profiles;         /* struct eim_profile, one after the other */
@@ -181,6 +182,7 @@ void eim_profiles_remember_enabled(struct eim_exchange *exchange);
 /* The card ran `psmo`, and `entry` reports success. */
 void eim_profiles_apply(struct eim_exchange *exchange, const struct sgp32_psmo *psmo,
                         const struct sgp32_euicc_result_data *entry);
+/* If it is not known where the card has returned to, a list is queued. */
 void eim_profiles_roll_back(struct eim_exchange *exchange, struct bytes enabled_iccid);
 void eim_profiles_install(struct eim_exchange *exchange, struct bytes iccid);
 
@@ -192,6 +194,10 @@ void eim_association_apply(struct eim_exchange *exchange, const struct sgp32_eco
 /* The CI that the operation makes the card sign under, if the eIM has no key for it; else absent. */
 struct bytes eim_association_missing_ci(struct eim_exchange *exchange, const struct eim_operation *operation);
 
+/* Whether the package that was sent may set this eIM's counter below its own and leave the key, so that the
+ * card would run it again. A new token is no protection, since the eIM follows tokens. */
+bool eim_association_rewinds(const struct eim_exchange *exchange, const struct eim_operation *operation);
+
 /* Operations. Each function that changes one saves it. A record is a copy: read it again after anything that
  * may have changed the operation through another. */
 
@@ -200,7 +206,8 @@ struct eim_operation *eim_operation_read(struct eim_exchange *exchange, const st
 struct eim_operation *eim_operation_select(struct eim_exchange *exchange, const char *sql,
                                            struct store_values values);
 struct eim_operation *eim_operation_by_id(struct eim_exchange *exchange, int64_t id);
-/* Of the exchange's device: the one in flight or next to go. */
+/* Of the exchange's device: the one in flight or next to go. Data requests overtake an operation whose
+ * requests for certificates go unanswered. */
 struct eim_operation *eim_operation_first(struct eim_exchange *exchange);
 /* That one, if it has been delivered and awaits its answer. */
 struct eim_operation *eim_operation_in_flight(struct eim_exchange *exchange);
@@ -210,8 +217,9 @@ struct eim_operation *eim_operation_sent_as(struct eim_exchange *exchange, struc
 bool eim_operation_is_over(const struct eim_operation *operation);
 /* In flight, or given up without an answer. */
 bool eim_operation_awaits_answer(const struct eim_operation *operation);
-/* Whether its answer is signed by the card. */
+/* Whether its answer is signed by the card, or it is the eIM's own request for the key. */
 bool eim_operation_needs_key(const struct eim_operation *operation);
+bool eim_operation_awaits_certificates(const struct eim_operation *operation);
 /* NULL unless there is an operation and it went out as a package. */
 const struct sgp32_euicc_package_signed *eim_operation_package(const struct eim_operation *operation);
 /* Whether more than the copy that has just been answered may have reached the card. */
@@ -240,6 +248,9 @@ void eim_operations_fail_unassociated(struct eim_exchange *exchange);
 
 /* Queues a listProfileInfo of the eIM's own, unless one is queued already or the setting forbids it. */
 void eim_queue_refresh(struct eim_exchange *exchange);
+/* For a device without a key: queues a data request of the eIM's own that stands for the query for
+ * certificates, unless something in the queue will make that query anyway. */
+void eim_queue_certificates(struct eim_exchange *exchange);
 /* Queues a download that `discovery` has found at an SM-DS, unless it is queued already. */
 void eim_queue_event(struct eim_exchange *exchange, const struct eim_operation *discovery,
                      const struct sgp32_profile_download_trigger_request *trigger);

@@ -1,6 +1,7 @@
 /* What the eIM does about silence and about refusals that may pass. SGP.32 sets no policy; docs/eim.md has
  * this one. Its rule: a card runs one counter value once, so bytes with the same counter can always be sent,
- * and a new counter is taken only when no copy with the old one can have run. */
+ * and a new counter is taken only when no copy with the old one can have run. The exception is a
+ * package that winds the counter back, which goes out only once. */
 #include <inttypes.h>
 
 #include "eim/download.h"
@@ -30,11 +31,36 @@ static bool may_be_installed(struct eim_exchange *exchange, const struct eim_ope
     return session && session->stage == EIM_SESSION_BOUND;
 }
 
+static const eim_request *give_up_on_rewinding(struct eim_exchange *exchange, struct eim_operation *operation)
+{
+    eim_operation_finish(
+        exchange, operation, BYTES_NONE,
+        arena_printf(exchange->arena,
+                     "it has no usable result and may have run; it is not sent again, since it "
+                     "lowers this eIM's counter and could run twice%s%s",
+                     operation->reason ? "; " : "", operation->reason ? operation->reason : ""));
+    return NULL;
+}
+
+/* With the same bytes, a repetition of the refusal could pass for the answer to a copy that has run. */
+const eim_request *eim_resume(struct eim_exchange *exchange, struct eim_operation *operation)
+{
+    if (!eim_association_rewinds(exchange, operation))
+        return eim_deliver_again(exchange, operation);
+    return operation->may_have_run ? give_up_on_rewinding(exchange, operation)
+                                   : eim_deliver(exchange, operation);
+}
+
 /* Either the request or its answer was lost. */
 const eim_request *eim_follow_up(struct eim_exchange *exchange, struct eim_operation *operation)
 {
-    if (operation->order.kind == EIM_ORDER_PACKAGE && operation->query == EIM_NO_QUERY)
+    const bool rewinds = eim_association_rewinds(exchange, operation);
+    const bool ask_again = rewinds && operation->stored_results == EIM_RESULTS_UNREAD &&
+                           operation->query_deliveries < EIM_MAX_DELIVERIES;
+    if (operation->order.kind == EIM_ORDER_PACKAGE && (operation->query == EIM_NO_QUERY || ask_again))
         return ask_for_stored_results(exchange, operation, "has no answer; the card may hold its result");
+    if (rewinds)
+        return give_up_on_rewinding(exchange, operation);
     if (operation->query == EIM_NO_QUERY && may_be_installed(exchange, operation)) {
         EIM_STATE(exchange, "results-requested",
                   "#%" PRId64 " has no installation result; the card may hold it", operation->row.id);
@@ -86,7 +112,11 @@ void eim_after_unsigned_error(struct eim_exchange *exchange, struct eim_operatio
 {
     const bool worth_trying = reported_token.value != operation->token && reported_token.value >= 0 &&
                               (reported_token.present || !exchange->device->token_confirmed);
-    if (!worth_trying || operation->token_tried || operation->altered ||
+    const bool rewinds = eim_association_rewinds(exchange, operation);
+    /* The other token may be the work of this very package. */
+    if (worth_trying && rewinds)
+        operation->may_have_run = true;
+    if (!worth_trying || rewinds || operation->token_tried || operation->altered ||
         !eim_sign_again(exchange, operation, reported_token.value)) {
         eim_operation_refuse(exchange, operation, answer, reason);
         return;

@@ -75,6 +75,73 @@ RIG_TEST(deleting_and_adding_itself_in_one_package_gives_a_new_token_and_counter
     assert_operation(next, "counterValue", "1");
 }
 
+static const char *add_self_again(const struct rig *rig)
+{
+    return TEXT("{'ecoList': [{'deleteEim': {'eimId': '" EIM_ID "'}}, {'addEim': {'eimId': '" EIM_ID
+                "', 'counterValue': 0, %s}}]}",
+                key_json(rig->config.signing_key));
+}
+
+RIG_TEST(e037_a_package_that_rewinds_the_counter_is_never_repeated)
+{
+    const char *orders[] = {add_self_again(rig),
+                            TEXT(UPDATE("'counterValue': 0, %s"), key_json(rig->config.signing_key))};
+    for (size_t i = 0; i < ARRAY_LEN(orders); i++) {
+        const uint64_t id = rig_queue(rig, orders[i]);
+        assert_contains(rig_poll(rig), "BF51");
+        for (int asked = 0; asked < 3; asked++)
+            assert_contains(rig_poll(rig), "5C01A2");
+        assert_string_equal(rig_call(rig, POLL), NO_PACKAGE);
+        assert_failed(id, "may have run; it is not sent again");
+
+        rig_queue(rig, orders[i]);
+        rig_poll(rig);
+        rig_give_stored_results(rig, "");
+        assert_string_equal(rig_call(rig, POLL), NO_PACKAGE);
+        assert_failed(id + 1, "may have run; it is not sent again");
+
+        rig_queue(rig, orders[i]);
+        rig_provide(rig, card_unsigned_error(rig_poll(rig), "840105"));
+        assert_failed(id + 2, "may have run");
+    }
+    rig_queue(rig, UPDATE("'counterValue': 7")); /* the package's own counter */
+    const char *package = rig_poll(rig);
+    rig_give_stored_results(rig, "");
+    assert_string_equal(rig_poll(rig), package);
+}
+
+RIG_TEST(e037_a_repeated_ecall_active_does_not_bring_a_rewinding_package_again)
+{
+    const uint64_t id = rig_queue(rig, add_self_again(rig));
+    const char *refusal = card_error(&rig->card, echo_of(rig_poll(rig)), 104);
+    rig_provide(rig, refusal);
+    rig->clock.now += HOURS(1);
+    const char *result = rig_load(rig, rig_poll(rig), "890102A803020100");
+    rig_provide(rig, refusal);
+    rig->clock.now += HOURS(1);
+    rig_give_stored_results(rig, result);
+    assert_state(id, "succeeded");
+}
+
+RIG_TEST(adding_itself_again_keeps_the_key_of_the_cards_first_ci)
+{
+    rig_queue(rig, add_self_again(rig));
+    rig_cycle(rig, "890102A803020100");
+    assert_string_equal(rig_provide(rig, card_result(&rig->card, EIM_ID_TLV "810100", "A600")), ACK("02"));
+
+    /* Registered certificates may be under any CI; those that the card gives now are under its first. */
+    const uint64_t id = rig_queue(rig, add_self_again(rig));
+    rig_provide(rig, ipa_data(rig_poll(rig), certificates_of(&rig->card.identity), ""));
+    rig->card.counter = 0;
+    rig_cycle(rig, "890102A803020100");
+    assert_state(id, "succeeded");
+    assert_device("certificatesValidated", "true");
+    rig->card.counter = 0;
+    rig_queue(rig, GET_RAT);
+    rig_cycle(rig, "A600");
+    assert_state(id + 1, "succeeded");
+}
+
 RIG_TEST(e015_an_update_of_its_own_counter_or_key_is_followed)
 {
     rig_queue(rig, UPDATE("'counterValue': 900"));
@@ -235,6 +302,9 @@ RIG_TEST(f10_the_ci_of_the_configuration_or_of_the_registration_is_asked_for)
 RUN_TESTS(WITH_DEVICE(e014_e035_deleting_itself_ends_the_association_until_the_device_is_registered_again),
           WITH_DEVICE(a_deletion_that_fails_or_names_another_eim_ends_nothing),
           WITH_DEVICE(deleting_and_adding_itself_in_one_package_gives_a_new_token_and_counter),
+          WITH_DEVICE(e037_a_package_that_rewinds_the_counter_is_never_repeated),
+          WITH_DEVICE(e037_a_repeated_ecall_active_does_not_bring_a_rewinding_package_again),
+          WITH_DEVICE(adding_itself_again_keeps_the_key_of_the_cards_first_ci),
           WITH_DEVICE(e015_an_update_of_its_own_counter_or_key_is_followed),
           WITH_DEVICE(e013_the_next_eim_registers_the_device_with_what_add_eim_gave),
           WITH_DEVICE(e013_the_next_eim_finds_token_and_counter_by_itself),

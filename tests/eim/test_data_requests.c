@@ -117,7 +117,7 @@ RIG_TEST(a_data_request_needs_no_certificates_and_outlives_their_refusal)
     assert_state(later, "queued");
 }
 
-RIG_TEST(unanswered_requests_are_bounded)
+RIG_TEST(silence_fails_a_data_request_but_nothing_that_waits_for_certificates)
 {
     rig_register(rig, rig_registration(rig, false));
     const uint64_t package = rig_queue(rig, GET_RAT);
@@ -125,12 +125,39 @@ RIG_TEST(unanswered_requests_are_bounded)
     const char *request = poll_for_certificate_request(rig);
     assert_string_equal(rig_poll(rig), request);
     assert_string_equal(rig_poll(rig), request);
-    request = rig_poll(rig);
-    assert_failed(package, "answered none of 3 requests");
+    const char *overtaking = rig_poll(rig);
+    assert_contains(overtaking, "5C0181");
+    assert_string_equal(rig_poll(rig), overtaking);
+    assert_string_equal(rig_poll(rig), overtaking);
     assert_string_equal(rig_poll(rig), request);
-    assert_string_equal(rig_poll(rig), request);
-    assert_string_equal(rig_call(rig, POLL), NO_PACKAGE);
     assert_failed(data, "no usable answer");
+    const uint64_t answered = rig_queue(rig, ASK_ADDRESS);
+    rig_provide(rig, ipa_data(rig_poll(rig), "", ""));
+    assert_state(answered, "succeeded");
+
+    for (int i = 4; i < 8; i++)
+        assert_string_equal(rig_poll(rig), request);
+    assert_string_equal(rig_call(rig, POLL), NO_PACKAGE);
+    for (int day = 0; day < 20; day++) {
+        rig->clock.now += DAYS(1);
+        assert_string_equal(rig_poll(rig), request);
+    }
+    give_certificates(rig, certificates_of(&rig->card.identity));
+    rig_cycle(rig, "A600");
+    assert_state(package, "succeeded");
+}
+
+RIG_TEST(a_result_without_a_key_makes_the_next_poll_fetch_it)
+{
+    rig_register(rig, rig_registration(rig, false));
+    const char *result = card_result(&rig->card, EIM_ID_TLV "810105", "A600");
+    for (int i = 0; i < 2; i++)
+        assert_string_equal(rig_provide(rig, result), EMPTY_RESPONSE);
+    give_certificates(rig, certificates_of(&rig->card.identity));
+    assert_state(1, "succeeded");
+    assert_operation(1, "origin", "'eim'");
+    assert_string_equal(rig_provide(rig, result), ACK("01"));
+    assert_string_equal(rig_call(rig, POLL), NO_PACKAGE);
 }
 
 RIG_TEST(e017_e018_f14_a_data_request_is_served_and_its_answer_recorded)
@@ -205,7 +232,8 @@ RUN_TESTS(WITHOUT_DEVICE(certificates_token_and_capabilities_are_fetched_once),
           WITHOUT_DEVICE(bad_certificates_fail_what_waits_and_a_later_order_tries_again),
           WITHOUT_DEVICE(f11_certificates_are_held_against_the_eims_clock),
           WITHOUT_DEVICE(a_data_request_needs_no_certificates_and_outlives_their_refusal),
-          WITHOUT_DEVICE(unanswered_requests_are_bounded),
+          WITHOUT_DEVICE(silence_fails_a_data_request_but_nothing_that_waits_for_certificates),
+          WITHOUT_DEVICE(a_result_without_a_key_makes_the_next_poll_fetch_it),
           WITH_DEVICE(e017_e018_f14_a_data_request_is_served_and_its_answer_recorded),
           WITH_DEVICE(stored_results_of_an_earlier_life_raise_the_counter),
           WITH_DEVICE(e047_a_trigger_result_closes_the_order))

@@ -322,6 +322,16 @@ RIG_TEST(e034_a_rollback_restores_the_former_profile)
     assert_device("profiles", B_ENABLED);
 }
 
+RIG_TEST(e034_a_rollback_to_an_unknown_profile_lists_the_profiles)
+{
+    const uint64_t id = rig_queue(rig, ROLLBACK_B);
+    rig_cycle(rig, "8301008C0100");
+    assert_operation(id + 1, "order", LIST_PROFILES);
+    rig_cycle(rig, A_ENABLED_ENTRY);
+    assert_device("profiles", "[" PROFILE(ICCID_B, "disabled") ", " PROFILE(ICCID_A, "enabled") "]");
+    assert_string_equal(rig_call(rig, POLL), NO_PACKAGE);
+}
+
 RIG_TEST(e036_f16_an_error_ends_its_operation_and_the_next_one_follows)
 {
     const uint64_t first = rig_queue(rig, ENABLE_B);
@@ -376,5 +386,6 @@ RUN_TESTS(WITH_DEVICE(e003_to_e016_e022_e035_every_command_is_sent_and_its_resul
           WITH_DEVICE(a_profile_list_replaces_only_what_it_covers),
           WITH_DEVICE(e010_e011_the_fallback_attribute_follows_psmos_and_lists),
           WITH_DEVICE(e034_a_rollback_restores_the_former_profile),
+          WITH_DEVICE(e034_a_rollback_to_an_unknown_profile_lists_the_profiles),
           WITH_DEVICE(e036_f16_an_error_ends_its_operation_and_the_next_one_follows),
           WITHOUT_DEVICE(a_counter_that_cannot_rise_fails_the_operation))
