@@ -179,6 +179,8 @@ static bool build(struct arena *arena, const struct euicc_profile *profile, stru
 
 bool euicc_profile_package(const struct euicc_profile *profile, struct buf *out, struct error *error)
 {
+    if (profile->owner && profile->owner->mcc_mnc.len != PLMN_LEN)
+        return error_set(error, "the owner's mccMnc must have %d bytes", PLMN_LEN);
     if (profile->package.data && has_description(profile))
         return error_set(error, "a package has its own IMSI, keys, PINs and connectivity parameters");
     if (profile->package.data) {

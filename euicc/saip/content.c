@@ -29,7 +29,7 @@ static struct pattern parse_pattern(struct arena *arena, const char *text)
 static void apply(const struct pattern *pattern, uint8_t *out, size_t len)
 {
     for (size_t i = 0; i < len; i++) {
-        if (i < pattern->head.len || pattern->repeats)
+        if (pattern->head.len && (i < pattern->head.len || pattern->repeats))
             out[i] = pattern->head.data[i % pattern->head.len];
         else if (len - i <= pattern->tail.len)
             out[i] = pattern->tail.data[pattern->tail.len - (len - i)];

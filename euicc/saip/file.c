@@ -57,7 +57,7 @@ static bool read_structure(struct creation *creation)
     if (creation->row->name && was_directory != uicc_is_directory(file))
         return error_set(&creation->error, "its template has %s there",
                          was_directory ? "a directory" : "an EF");
-    if (descriptor.len == DESCRIPTOR_WITH_RECORD_LEN && uicc_has_records(file)) {
+    if (descriptor.data && descriptor.len == DESCRIPTOR_WITH_RECORD_LEN && uicc_has_records(file)) {
         if (descriptor.data[2])
             return error_set(&creation->error, "a record has at most 255 bytes");
         file->record_len = descriptor.data[3];

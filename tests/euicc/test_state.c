@@ -36,10 +36,21 @@ static const char *identity(void)
                            wrap("A1", wrap("30", members))));
 }
 
+#define MF "300F 81023F00 820100 83032F0601 880101"
+#define ARR "3019 800100 81022F06 820103 83032F0601 84058001019000 850105"
+#define PIN(directory, tries)                                                                                \
+    "301C 8001" directory "820101 830831323334FFFFFFFF 840103 8501" tries "860101 870100"
+
+/* `files` follow the MF and its EF.ARR. */
+static const char *profile_with(const char *raw, const char *state, const char *files, const char *rest)
+{
+    return wrap("30", text("800110 %s 8413BF2510 5A0A%s91009200 85016E %s%s", state, raw,
+                           wrap("A8", text(MF ARR "%s", files)), rest));
+}
+
 static const char *profile(const char *raw, const char *state, const char *files)
 {
-    return wrap(
-        "30", text("800110 %s 8413BF2510 5A0A%s91009200 85016E A7028000 %s", state, raw, wrap("A8", files)));
+    return profile_with(raw, state, files, "A900");
 }
 
 static struct bytes written(const char *profiles, const char *lists, const char *rest)
@@ -53,7 +64,11 @@ TEST(format_1_stays_readable)
     struct error error;
     const struct euicc_config config = bench_config();
     const struct bytes saved =
-        written(profile(RAW_A, "8100 830100", "3010 80022FE2 810A" RAW_A "300C 80047FFF6FAD 810400000003"),
+        written(profile_with(RAW_A, "8100 830100",
+                             "301E 800100 81022FE2 820102 83032F0601 840A" RAW_A "860102"
+                             "3021 800100 81027FF0 820101 83032F0601 8410" USIM_AID
+                             "3018 800103 81026FAD 820102 83032F0601 840400000003 860103",
+                             "A91E" PIN("00", "02")),
                 "A200 A300", "890178 8A00");
     bench_blank(&config);
     euicc_free(bench.card);
@@ -67,6 +82,7 @@ TEST(format_1_stays_readable)
     assert_text(apdu("00B082000A"), RAW_A "9000");
     assert_text(apdu("00A4040C10" USIM_AID), "9000");
     assert_text(apdu("00B0830004"), "00000003 9000");
+    assert_text(apdu("00200001"), "63C2");
     assert_text(es10("BF3C00"), "BF3C07 800178 81026473");
     assert_text(es10("BF2D055C039F7090"), "BF2D0BA009 E307 9F700101 90016E");
     assert_text(inside(es10("BF2200"), "BF22 B4"), "A0050403010200 8100");
@@ -117,14 +133,33 @@ TEST(a_state_that_no_card_could_have_is_refused)
                     "pending switch");
     assert_contains(refusal(written(profile(RAW_A, "8303070080", ""), none, "")), "a mark that is unknown");
     assert_contains(refusal(written(profile(RAW_A, "83020308", ""), none, "")), "rollbackResult");
-    assert_contains(refusal(written(profile(RAW_A, "830100", "3007 80022FE2 810100"), none, "")),
-                    "there is no file 2FE2 of 1 bytes");
     assert_contains(refusal(written(a, "A20C 300A 80053003800178 810100 A300", "")),
                     "an eIM: eimPublicKeyData");
     assert_contains(refusal(written(a, "A200 A30C 300A 800108 810100 82023000", "")),
                     "number 8 is not yet issued");
     assert_contains(refusal(written(a, "A200 A30C 300A 800107 810100 82023000", "")), "a stored item");
     assert_contains(refusal(written(a, none, "8C0130")), "revocations");
+}
+
+static const char *files_refusal(const char *files, const char *rest)
+{
+    return refusal(written(profile_with(RAW_A, "830100", files, rest), "A200 A300", ""));
+}
+
+TEST(files_that_no_card_could_have_are_refused)
+{
+    assert_contains(files_refusal("300D 800102 81022FE2 820102 830100", "A900"),
+                    "file 3: it refers to a file");
+    assert_contains(files_refusal("3010 800100 81022FE2 820102 830100 870102", "A900"),
+                    "it refers to a file");
+    assert_contains(files_refusal("3010 800100 81027F10 820100 830100 890109", "A900"),
+                    "it refers to a file");
+    assert_contains(files_refusal("300D 800101 81022FE2 820102 830100", "A900"), "it is in no directory");
+    assert_contains(files_refusal("3010 800100 81022FE2 820103 830100 840100", "A900"), "records of 0 bytes");
+    assert_contains(files_refusal("", "A91E" PIN("01", "03")), "PIN 1 is in no directory");
+    assert_contains(files_refusal("", "A91E" PIN("00", "04")), "too many tries");
+    assert_contains(files_refusal("", "A900 8A06 3004 8102AA00"), "its kept elements");
+    assert_contains(files_refusal("", "A900 8A09 3007 800105 8102AB00"), "belongs to no directory");
 }
 
 TEST(the_configuration_is_part_of_the_state)
@@ -267,5 +302,6 @@ TEST(the_generator_can_be_seeded)
 RUN_TESTS(cmocka_unit_test(the_generator_can_be_seeded), CARD_TEST(format_1_stays_readable),
           CARD_TEST(a_state_that_is_cut_changed_or_too_new_is_refused_with_the_offset),
           CARD_TEST(a_state_that_no_card_could_have_is_refused),
+          CARD_TEST(files_that_no_card_could_have_are_refused),
           CARD_TEST(the_configuration_is_part_of_the_state),
           CARD_TEST(a_card_that_is_restored_after_every_step_gives_the_same_answers))
