@@ -24,10 +24,8 @@ static void on_event(void *context, const struct trace_event *event)
     const char *to = text_name_of(party_names, event->to);
     struct buf text = {0};
     ladder_describe(&text, event);
-    if (event->layer == TRACE_STATE)
+    if (event->layer == TRACE_STATE || event->layer == TRACE_FINDING)
         server_log(context, "%s: %s", from, buf_text(&text));
-    else if (event->layer == TRACE_FINDING)
-        server_log(context, "%s: finding about %s: %s", from, to, buf_text(&text));
     else
         server_log(context, "%s > %s: %s", from, to, buf_text(&text));
     buf_free(&text);

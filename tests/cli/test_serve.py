@@ -56,7 +56,8 @@ class Serve(ServerCase):
             client.sendall(b"POST /gsma/rsp2/asn1 HTTP/1.1\r\nHost: localhost\r\nUser-Agent: \x1b[2J\r\n\r\n")
             client.recv(100)
         server.stop()
-        self.assertRegex(server.log, r"(?s)operation.queued.*operation.succeeded.*finding about ipa.*\\x1B\[2J")
+        self.assertRegex(server.log,
+                         r"(?s)operation.queued.*operation.succeeded.* eim: finding about the IPA: .*\\x1B\[2J")
         self.assertNotIn("GetEimPackage", server.log)
 
     def test_keys_and_token_are_random_unless_kept(self):
