@@ -169,7 +169,8 @@ class Reader(ServerCase):
     def test_options_that_would_have_no_effect_are_refused(self):
         for options, words in ((["--eid", EID], "for a simulated card"), (["--state", "s"], "for a simulated card"),
                                (["--eim-config", "x"], "needs --add-eim"), (["--polls", 1], "needs --ipa ipad"),
-                               (["--reach", "a:b"], "--reach takes"), (["--add-eim"], "--eim-config, --eim-cert or --api"),
+                               (["--reach", "a:b"], "--reach takes"),
+                               (["--add-eim"], "--eim-config, --eim-cert or --api"),
                                (["--ipa", "ipad", "--device", self.write("d.json", {"fallbackAfter": "1s"})],
                                 '"fallbackAfter" cannot be set')):
             self.assertIn(words, self.refused("0", *options))
