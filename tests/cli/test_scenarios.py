@@ -40,7 +40,8 @@ class Scenarios(Case):
 
     def test_every_event_name_is_in_the_manual(self):
         emit = r'\b(?:trace_state|trace_finding|[A-Z]+_STATE|[A-Z]+_FINDING|report)\([^";]*"([a-z][a-z0-9.-]+)",'
-        names = {name for folder in ("euicc", "ipa", "bip", "eim", "smdp", "lab") for path in (SOURCE / folder).rglob("*.c")
+        folders = ("euicc", "ipa", "bip", "eim", "smdp", "lab")
+        names = {name for folder in folders for path in (SOURCE / folder).rglob("*.c")
                  for name in re.findall(emit, path.read_text())}
         self.assertIn("poll-started", names)
         manual = (SOURCE / "docs/trace.md").read_text()
