@@ -25,7 +25,8 @@ class Profile(Case):
         self.assertRegex(text, r"A00000055910100002 +B00140 +02 +A0000000871002FF49FF0589\n")
         self.assertTrue(text.endswith("\nThe profile installs.\n"))
         report = self.report(self.data(TS48), "--content")
-        self.assertEqual((report["iccid"], report["version"], len(report["files"])), ("89000123456789012341", "2.3", 259))
+        self.assertEqual((report["iccid"], report["version"], len(report["files"])),
+                         ("89000123456789012341", "2.3", 259))
         self.assertEqual({file["path"]: file.get("content") for file in report["files"]}["3F00/2F05"], "656EFFFFFFFF")
 
     def test_a_device_gets_service_from_each_gsma_profile(self):
@@ -52,7 +53,8 @@ class Profile(Case):
     def test_a_written_package_is_private_and_comes_back_in_any_form(self):
         package = self.package(opc=KEY)
         self.assertEqual((self.folder / "package.der").stat().st_mode & 0o077, 0)
-        forms = {"der.json": package, "hex": package.hex(" "), "wide": ("\r\n" + package.hex().upper()).encode("utf-16")}
+        forms = {"der.json": package, "hex": package.hex(" "),
+                 "wide": ("\r\n" + package.hex().upper()).encode("utf-16")}
         for name, content in forms.items():
             self.assertEqual(self.report(self.write(name, content), "--secrets")["authentication"][0]["opc"], KEY)
             answer = self.eimlab("card", "--stdio", "--profile", name, stdin=READ_ICCID).stdout

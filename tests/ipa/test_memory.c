@@ -6,8 +6,9 @@
 #define ZERO NUMBER("00000000")
 #define HEAD(version, rollback_state)                                                                        \
     NUMBER(version)                                                                                          \
-    NUMBER("00000010") "81{'49015420323751'}" NUMBER(rollback_state) "81{'a'}" NUMBER(                       \
-        "00000007") "81{98}" NUMBER("0000EA60") "8100" NUMBER("00000001") "8008 7FFFFFFFFFFFFFFF" ZERO
+    NUMBER("00000010")                                                                                       \
+    "81{'49015420323751'}" NUMBER(rollback_state) "81{'a'}" NUMBER("00000007") "81{98}" NUMBER(              \
+        "0000EA60") "8100" NUMBER("00000001") "8008 7FFFFFFFFFFFFFFF" ZERO
 #define CONTACTS "81{'a'}" NUMBER("00000002") "81{3000}" NUMBER("00000005") "81{'b'}" ZERO "8100" ZERO
 #define SAVED "70{" HEAD("00000001", "00000001") CONTACTS "}"
 

@@ -119,7 +119,8 @@ TEST(i042_a_changed_host_or_anchor_takes_a_new_connection)
                                    anchored_in(world->pki, 0)};
     for (size_t i = 0; i < ARRAY_LEN(updated); i++) {
         struct rig *rig = rig_for(state, world);
-        card_answer(rig->card, ECO_PACKAGE, "BF51{A0{30{" EIM_ID "810101 830101 30{8A0100}}" SIGNATURE "}}", 0x9000);
+        card_answer(rig->card, ECO_PACKAGE, "BF51{A0{30{" EIM_ID "810101 830101 30{8A0100}}" SIGNATURE "}}",
+                    0x9000);
         rig->card->eims_after_package = updated[i];
         rig_reply(rig, (struct canned_reply){.body = "BF4F{" ECO_PACKAGE "}"});
         rig_reply(rig, (struct canned_reply){.body = EMPTY_RESPONSE});
