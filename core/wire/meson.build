@@ -16,6 +16,7 @@ wire_sources = files(
   'es9_json.c',
   'identifier.c',
   'json_binding.c',
+  'rat.c',
   'saip_build.c',
   'saip_personalise.c',
   'signed_data.c',

@@ -10,6 +10,7 @@
 #include "core/wire/der_types.h"
 #include "core/wire/es9.h"
 #include "core/wire/identifier.h"
+#include "core/wire/rat.h"
 #include "core/wire/saip_build.h"
 #include "core/wire/saip_personalise.h"
 #include "core/wire/signed_data.h"

@@ -1,45 +1,6 @@
 #include "euicc/isdr/policy.h"
 
-enum {
-    ANY_DIGIT = 0xE
-};
-
 #define RULES (SGP22_PPR_IDS_PPR1 | SGP22_PPR_IDS_PPR2)
-
-static bool digit_matches(unsigned allowed, unsigned actual)
-{
-    return allowed == ANY_DIGIT || allowed == actual;
-}
-
-/* An empty one matches any, and an absent one only an absent one. */
-static bool gid_matches(struct bytes allowed, struct bytes actual)
-{
-    if (!allowed.data)
-        return !actual.data;
-    return allowed.len == 0 || bytes_equal(allowed, actual);
-}
-
-static bool operator_matches(const struct sgp22_operator_id *allowed, const struct sgp22_operator_id *owner)
-{
-    for (size_t i = 0; i < PLMN_LEN; i++) {
-        const unsigned wanted = allowed->mcc_mnc.data[i];
-        const unsigned actual = owner->mcc_mnc.data[i];
-        if (!digit_matches(wanted >> 4, actual >> 4) || !digit_matches(wanted & 0x0F, actual & 0x0F))
-            return false;
-    }
-    return gid_matches(allowed->gid1, owner->gid1) && gid_matches(allowed->gid2, owner->gid2);
-}
-
-static uint64_t rules_allowed_to(const struct sgp22_rules_authorisation_table *rat,
-                                 const struct sgp22_operator_id *owner)
-{
-    uint64_t allowed = 0;
-    for (size_t i = 0; i < rat->count; i++)
-        for (size_t j = 0; j < rat->items[i].allowed_operators->count; j++)
-            if (operator_matches(&rat->items[i].allowed_operators->items[j], owner))
-                allowed |= rat->items[i].ppr_ids;
-    return allowed;
-}
 
 bool isdr_check_policy_rules(const struct sgp22_rules_authorisation_table *rat,
                              const struct sgp32_store_metadata_request *metadata, struct error *error)
@@ -52,7 +13,7 @@ bool isdr_check_policy_rules(const struct sgp22_rules_authorisation_table *rat,
         return true;
     if (!owner)
         return error_set(error, "a profile with policy rules needs an owner");
-    const uint64_t refused = rules & RULES & ~rules_allowed_to(rat, owner);
+    const uint64_t refused = rules & RULES & ~rat_allowed_rules(rat, owner);
     return !refused ||
            error_set(error, "pprNotAllowed: no rule of the card's RAT allows %s to the owner %s%s",
                      refused & SGP22_PPR_IDS_PPR1 ? "ppr1" : "ppr2", plmn_text(owner->mcc_mnc.data).text,

@@ -2,40 +2,6 @@
  * user to ask, so the eIM's trigger stands for any consent that the RAT requires. */
 #include "ipa/download/steps.h"
 
-enum {
-    WILDCARD = 0xE
-};
-
-static bool covers_network(struct bytes pattern, struct bytes network)
-{
-    bool covered = true;
-    for (size_t nibble = 0; nibble < 2 * pattern.len; nibble++) {
-        const unsigned shift = nibble % 2 * 4;
-        const unsigned digit = (unsigned)pattern.data[nibble / 2] >> shift & 0x0FU;
-        covered =
-            covered && (digit == WILDCARD || digit == ((unsigned)network.data[nibble / 2] >> shift & 0x0FU));
-    }
-    return covered;
-}
-
-/* An empty pattern is the wildcard. */
-static bool covers_group(struct bytes pattern, struct bytes group)
-{
-    return pattern.data ? !pattern.len || bytes_equal(pattern, group) : !group.data;
-}
-
-static bool names_owner(const struct sgp22_profile_policy_authorisation_rule *rule,
-                        const struct sgp22_operator_id *owner)
-{
-    for (size_t i = 0; owner && i < rule->allowed_operators->count; i++) {
-        const struct sgp22_operator_id *pattern = &rule->allowed_operators->items[i];
-        if (covers_network(pattern->mcc_mnc, owner->mcc_mnc) && covers_group(pattern->gid1, owner->gid1) &&
-            covers_group(pattern->gid2, owner->gid2))
-            return true;
-    }
-    return false;
-}
-
 bool session_check_policy(struct ipa_session *session, const struct sgp32_store_metadata_request *metadata)
 {
     const struct ipa_job *job = &session->job;
@@ -52,10 +18,7 @@ bool session_check_policy(struct ipa_session *session, const struct sgp32_store_
         session_give_up(session, NO_REASON, error.text);
         return false;
     }
-    uint64_t forbidden = rules;
-    for (size_t i = 0; i < table->rat->count; i++)
-        if (names_owner(&table->rat->items[i], metadata->profile_owner))
-            forbidden &= ~table->rat->items[i].ppr_ids;
+    const uint64_t forbidden = rules & ~rat_allowed_rules(table->rat, metadata->profile_owner);
     if (forbidden)
         error_format(&error, "the card's RAT does not allow %s to the profile's owner",
                      forbidden & SGP22_PPR_IDS_PPR1 ? "ppr1" : "ppr2");
