@@ -29,7 +29,8 @@ static size_t mark_profiles(struct isdr_call *call, uint64_t options)
             continue;
         nvm->profiles[i].marks |= NVM_TO_DELETE;
         count++;
-        if (nvm->profiles[i].enabled)
+        /* Without TERMINAL PROFILE no REFRESH can be announced, and owing one would leave the card busy. */
+        if (nvm->profiles[i].enabled && call->transaction.card->ram.cat.terminal_known)
             call->afterwards = cat_owe_refresh;
     }
     return count;

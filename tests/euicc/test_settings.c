@@ -139,6 +139,21 @@ TEST(deleting_the_enabled_profile_is_followed_by_refresh)
     assert_text(inside(exchange("01A4040010" ISDR_AID), "6F E1"), "800100");
 }
 
+TEST(u087_a_refresh_that_cannot_be_announced_does_not_make_the_card_busy)
+{
+    bench_ready();
+    assert_text(es10("BF640482020780"), "BF6403800100");
+    assert_text(es10("BF640482020780"), "BF6403800101");
+    assert_text(es10("BF5803800100"), "BF5803020101");
+    assert_text(es10("BF5D03800100"), "BF5D03800107");
+    assert_text(es10("BF5E03800100"), "BF5E03800106");
+    assert_text(es10("BF5B03800100"), "BF5B03800108");
+    assert_text(es10("BF5C03800100"), "BF5C03800102");
+    assert_text(es10("BF5A03800100"), "BF5A03800104");
+    assert_text(run(ENABLE(RAW_A)), "830101");
+    assert_text(run(LIST_STATES), "BF2D14 A012 E310 5A0A" RAW_C "9F700100");
+}
+
 TEST(u088_a_memory_reset_of_the_settings_spares_the_counters)
 {
     const char *initial = NULL;
@@ -171,4 +186,5 @@ RUN_TESTS(CARD_TEST(u048_the_default_smdp_is_set_by_package_or_function),
           CARD_TEST(u089_connectivity_parameters_are_those_of_the_enabled_profile),
           CARD_TEST(u087_each_bit_of_a_memory_reset_deletes_its_class),
           CARD_TEST(deleting_the_enabled_profile_is_followed_by_refresh),
+          CARD_TEST(u087_a_refresh_that_cannot_be_announced_does_not_make_the_card_busy),
           CARD_TEST(u088_a_memory_reset_of_the_settings_spares_the_counters))
