@@ -22,7 +22,8 @@ static bool wakes_by_timer(const struct ipa *ipa)
 static void settle(struct ipa *ipa, millis now)
 {
     struct ipa_memory *memory = &ipa->memory;
-    const bool active = ipa->mode == IPA_ACTIVE;
+    /* Until a switch is complete, the new profile has had no chance. */
+    const bool active = ipa->mode == IPA_ACTIVE && !ipa_awaits_restart(ipa);
     ipa_stopwatch_run(&memory->rollback.waited, active && memory->rollback.state == IPA_ROLLBACK_ARMED, now);
     ipa_stopwatch_run(&memory->fallback.outage, active && ipa->service == IPA_SERVICE_NONE, now);
     ipa_memory_commit(memory);
@@ -104,7 +105,7 @@ void ipa_stop(struct ipa *ipa, millis now)
 void ipa_expect_restart(struct ipa *ipa, millis now)
 {
     ipa->awaiting_restart = ipa->after_switch = true;
-    /* It matters only if no restart comes, as when the terminal refuses the REFRESH. */
+    /* It matters only if no restart comes, as when the card has no need of one. */
     ipa->next_poll = now + ipa->config.backoff;
     ipa->policy_pause = ipa->next_poll;
     ipa->memory.fallback.outage = (struct ipa_stopwatch){0};
@@ -113,7 +114,7 @@ void ipa_expect_restart(struct ipa *ipa, millis now)
 
 bool ipa_awaits_restart(const struct ipa *ipa)
 {
-    return ipa->awaiting_restart && (!ipa->card.refresh_pending || ipa->card.refresh_pending(ipa->card.card));
+    return ipa->card.refresh_pending ? ipa->card.refresh_pending(ipa->card.card) : ipa->awaiting_restart;
 }
 
 /* The terminal */
@@ -121,6 +122,7 @@ bool ipa_awaits_restart(const struct ipa *ipa)
 static void regain_service(struct ipa *ipa, millis now)
 {
     ipa->memory.fallback.outage = (struct ipa_stopwatch){0};
+    ipa->memory.fallback.vain_rounds = 0;
     ipa->cannot_fall_back = false;
     ipa->registering = 0;
     if (ipa->status.polling || ipa->awaiting_restart)
@@ -162,12 +164,24 @@ static millis rollback_due(const struct ipa *ipa)
     return ipa_stopwatch_due(&ipa->memory.rollback.waited, ipa->config.rollback_after);
 }
 
-/* Falling back and returning both take a rollback's grant away, so they wait for it. */
+/* Each switch leaves notifications in the card's bounded store, so the wait grows while none of them helps.
+ */
+static millis outage_limit(const struct ipa *ipa)
+{
+    const millis most = ipa->config.return_after;
+    millis limit = ipa->config.fallback_after;
+    for (unsigned i = 0; i < ipa->memory.fallback.vain_rounds && limit < most; i++)
+        limit = limit < most / 2 ? 2 * limit : most;
+    return limit;
+}
+
+/* When an outage has lasted long enough to leave the profile, whichever of the two it is.
+ * Falling back and returning both take a rollback's grant away, so they wait for it. */
 static millis fallback_due(const struct ipa *ipa)
 {
     return ipa->cannot_fall_back || rollback_due(ipa) != CLOCK_NEVER
                ? CLOCK_NEVER
-               : ipa_stopwatch_due(&ipa->memory.fallback.outage, ipa->config.fallback_after);
+               : ipa_stopwatch_due(&ipa->memory.fallback.outage, outage_limit(ipa));
 }
 
 static millis return_due(const struct ipa *ipa)
@@ -190,9 +204,9 @@ static enum ipa_order follow_policy(struct ipa *ipa, millis now)
     const struct trace *trace = ipa->config.trace;
     if (rollback_due(ipa) <= now)
         return ipa_roll_back(&ipa->memory, &ipa->card, trace);
-    if (return_due(ipa) <= now)
-        return ipa_return_from_fallback(&ipa->memory, &ipa->card, trace, now);
     const millis stay = ipa->config.return_after;
+    if (return_due(ipa) <= now || (ipa->memory.fallback.state == IPA_FALLBACK_ACTIVE && stay != CLOCK_NEVER))
+        return ipa_return_from_fallback(&ipa->memory, &ipa->card, trace, now);
     const enum ipa_order outcome =
         ipa_fall_back(&ipa->memory, &ipa->card, trace, stay == CLOCK_NEVER ? stay : now + stay);
     ipa->cannot_fall_back = outcome == IPA_ORDER_DROPPED;
@@ -225,9 +239,18 @@ millis ipa_next_due(const struct ipa *ipa)
 
 bool ipa_consider(struct ipa *ipa, millis now, bool timed)
 {
-    if (ipa->mode != IPA_ACTIVE || (timed && apply_policy(ipa, now)))
+    if (ipa->mode != IPA_ACTIVE)
         return false;
-    const char *why = ipa_awaits_restart(ipa) || now < ipa->registering ? NULL : ipa->wake_up;
+    /* A result that went over the old profile would prove nothing of the new one, and would end a rollback's
+     * wait. Further packages would find the card busy. */
+    if (ipa_awaits_restart(ipa)) {
+        if (timed)
+            ipa_expect_restart(ipa, now);
+        return false;
+    }
+    if (timed && apply_policy(ipa, now))
+        return false;
+    const char *why = now < ipa->registering ? NULL : ipa->wake_up;
     if (!why && !(timed && ipa->next_poll <= now))
         return false;
     /* A retry is for the eIMs and the receivers that failed. */

@@ -71,12 +71,22 @@ enum ipa_order ipa_return_from_fallback(struct ipa_memory *memory, const struct 
     struct arena arena = {0};
     const enum ipa_order outcome = order_return(card, trace, &arena);
     arena_free(&arena);
-    memory->fallback.return_due = now + IPA_RETURN_RECHECK;
+    struct ipa_fallback *fallback = &memory->fallback;
+    const bool early = now < fallback->return_due;
+    if (outcome == IPA_ORDER_LATER)
+        fallback->outage = (struct ipa_stopwatch){0};
+    if (outcome != IPA_ORDER_LATER || !early)
+        fallback->return_due = now + IPA_RETURN_RECHECK;
     if (outcome == IPA_ORDER_DROPPED)
-        memory->fallback.state = IPA_FALLBACK_NONE;
+        fallback->state = IPA_FALLBACK_NONE;
     if (outcome == IPA_ORDER_SWITCHING) {
-        trace_state(trace, PARTY_IPA, "return-ordered", "the time on the fallback profile is up");
-        memory->fallback.state = IPA_FALLBACK_RETURNING;
+        trace_state(trace, PARTY_IPA, "return-ordered", "%s",
+                    early ? "the fallback profile has been without service for too long"
+                          : "the time on the fallback profile is up");
+        if (fallback->state == IPA_FALLBACK_ACTIVE && fallback->outage.running &&
+            fallback->vain_rounds < IPA_VAIN_ROUNDS)
+            fallback->vain_rounds++;
+        fallback->state = IPA_FALLBACK_RETURNING;
         ipa_note_cause(memory, SGP32_STATE_CHANGE_CAUSE_FALLBACK);
     }
     return outcome;

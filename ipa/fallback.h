@@ -11,6 +11,7 @@
 /* The outage has lasted long enough. `return_due` is for the case that the card falls back. */
 enum ipa_order ipa_fall_back(struct ipa_memory *memory, const struct ipa_card *card,
                              const struct trace *trace, millis return_due);
-/* The time of return has come. Unless the matter is closed, it sets a later one. */
+/* The time of return has come, or the outage on the fallback profile has lasted long enough. Unless the
+ * matter is closed, it sets a later time. */
 enum ipa_order ipa_return_from_fallback(struct ipa_memory *memory, const struct ipa_card *card,
                                         const struct trace *trace, millis now);

@@ -47,6 +47,8 @@ struct ipa_in_device {
     bool (*transmit)(void *context, struct bytes command, struct buf *response, struct error *error);
     /* Resets the card once this has returned; ipa_card_started follows. */
     void (*reset_card)(void *context);
+    /* Optional: the modem is on a call, which a reset would end. No reset is asked for meanwhile. */
+    bool (*on_call)(void *context);
     /* Optional: asked before each connection and its look-up, and may refuse it with a reason. */
     bool (*open_bearer)(void *context, const struct ipa_access *access, struct error *error);
     /* Sets `route->to`, or refuses with a reason. */
@@ -94,7 +96,7 @@ struct ipa_config {
 
     /* CLOCK_NEVER switches each of these off. */
     millis rollback_after; /* 3 min for the result of an enable with rollbackFlag to reach the eIM */
-    millis fallback_after; /* 10 min without service */
+    millis fallback_after; /* 10 min without service, on the fallback profile too */
     millis return_after;   /* 24 h on the fallback profile */
 
     const char *access_name; /* the APN for a profile that names none; NULL leaves it to the modem */

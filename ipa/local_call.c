@@ -155,7 +155,7 @@ static void free_call(struct ipa_local_call *call)
 
 void ipa_run_local_calls(struct ipa *ipa, millis now)
 {
-    /* A passive IPA starts no poll, which is what otherwise ends a wait for a restart that never comes. */
+    /* A passive IPA's terminal may be unable to REFRESH, so the restart may never come. */
     while (ipa->local_calls && (ipa->mode == IPA_PASSIVE || !ipa_awaits_restart(ipa))) {
         struct ipa_local_call *call = take(ipa);
         run(ipa, call, now);

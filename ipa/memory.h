@@ -7,6 +7,7 @@ enum {
     IPA_IMEI_DIGITS = 14, /* type allocation code and serial number */
     /* Of a download that is cut short. Few, since the download itself may be what brings the device down. */
     IPA_RESTARTS = 2,
+    IPA_VAIN_ROUNDS = 24, /* so many doublings take a second to half a year */
 };
 
 /* Counts time only while it runs, so that a device without power uses none up. */
@@ -77,6 +78,7 @@ struct ipa_fallback {
     enum ipa_fallback_state state;
     millis return_due;
     struct ipa_stopwatch outage;
+    uint8_t vain_rounds; /* returns from the fallback profile since there was last service */
 };
 
 /* Starts as {0}, or with the first two set. */

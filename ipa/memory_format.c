@@ -1,5 +1,6 @@
 /* The memory as bytes: one TLV that holds a fixed run of numbers and strings, and four more for each eIM,
- * with a further run for one that has triggered a download. The same walk writes and reads it. */
+ * with further runs for an outage of both profiles and for an eIM that has triggered a download. The same
+ * walk writes and reads it. */
 #include <inttypes.h>
 
 #include "ipa/memory.h"
@@ -13,6 +14,7 @@ enum {
     TAG_NUMBER = 0x80,
     TAG_STRING = 0x81,   /* empty for one that is absent */
     TAG_DOWNLOAD = 0x82, /* empty: the run follows it */
+    TAG_ROUNDS = 0x83,   /* likewise */
     NUMBER_LEN = 8,
     ALL_CAUSES = (2 << SGP32_STATE_CHANGE_CAUSE_DEVICE_CHANGE) - 1,
 };
@@ -74,6 +76,18 @@ static void string(struct walk *walk, const char *name, struct bytes *owned)
     bytes_assign(owned, value.len ? value : BYTES_NONE);
 }
 
+/* Whether an optional run follows; `present` says so when writing. */
+static bool optional_run(struct walk *walk, uint8_t tag, const char *name, bool present)
+{
+    if (walk->out ? !present : !bytes_starts_with(walk->in.rest, BYTES(tag)))
+        return false;
+    if (walk->out)
+        tlv_put(walk->out, tag, BYTES_EMPTY);
+    else
+        take(walk, tag, name);
+    return true;
+}
+
 static void walk_head(struct walk *walk, struct ipa_memory *memory)
 {
     struct ipa_rollback *rollback = &memory->rollback;
@@ -92,17 +106,15 @@ static void walk_head(struct walk *walk, struct ipa_memory *memory)
                                                       IPA_FALLBACK_NONE, IPA_FALLBACK_RETURNING);
     fallback->return_due = number(walk, "time of return", fallback->return_due, 0, CLOCK_NEVER);
     fallback->outage.elapsed = number(walk, "outage", fallback->outage.elapsed, 0, LATEST);
+    if (optional_run(walk, TAG_ROUNDS, "rounds of fallback", fallback->vain_rounds))
+        fallback->vain_rounds =
+            (uint8_t)number(walk, "rounds of fallback", fallback->vain_rounds, 1, IPA_VAIN_ROUNDS);
 }
 
 static void walk_download(struct walk *walk, struct ipa_download_record *record)
 {
-    if (walk->out ? !record->trigger.data && !record->owed.data
-                  : !bytes_starts_with(walk->in.rest, BYTES(TAG_DOWNLOAD)))
+    if (!optional_run(walk, TAG_DOWNLOAD, "a download", record->trigger.data || record->owed.data))
         return;
-    if (walk->out)
-        tlv_put(walk->out, TAG_DOWNLOAD, BYTES_EMPTY);
-    else
-        take(walk, TAG_DOWNLOAD, "a download");
     string(walk, "a download's trigger", &record->trigger);
     string(walk, "a download's success", &record->success);
     string(walk, "a download's result", &record->owed);

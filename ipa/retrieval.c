@@ -43,11 +43,6 @@ enum cycle_state cycle_fetch_failed(struct ipa_cycle *cycle, enum ipa_failure fa
     return cycle_end_visit(cycle, IPA_FAILED, cause);
 }
 
-static bool refresh_pending(const struct ipa_card *card)
-{
-    return card->refresh_pending && card->refresh_pending(card->card);
-}
-
 /* What the IPA would need after a power cut is saved before the card acts. */
 static void prepare(struct ipa_cycle *cycle, const struct sgp32_euicc_package_signed *package)
 {
@@ -65,8 +60,6 @@ static enum cycle_state run_euicc_package(struct ipa_cycle *cycle, const struct 
     const struct ipa_card *card = job->card;
     struct ipa_memory *memory = cycle->setup.memory;
     prepare(cycle, package);
-    /* A REFRESH that the terminal never carried out must not swallow the results of later packages. */
-    const bool was_pending = refresh_pending(card);
     cycle->result = ipa_load_euicc_package(job, request);
     const struct sgp32_euicc_package_result *result = cycle->result->euicc_package_result;
     const struct ipa_effects effects = ipa_effects_of(result);
@@ -80,7 +73,7 @@ static enum cycle_state run_euicc_package(struct ipa_cycle *cycle, const struct 
     /* A rollback may yet lead back to the fallback profile. */
     if (effects.switched && memory->rollback.state != IPA_ROLLBACK_ARMED)
         memory->fallback.state = IPA_FALLBACK_NONE;
-    if (card->refresh_pending ? !was_pending && refresh_pending(card) : effects.switched)
+    if (card->refresh_pending ? card->refresh_pending(card->card) : effects.switched)
         return cycle_end_visit(cycle, IPA_SWITCHING, "the card is switching profile");
     if (!ipa_signed_part(result))
         return CYCLE_SENDING_NEW_RESULT;

@@ -26,6 +26,7 @@ struct ipad {
     struct timer step;
     struct timer restart; /* runs while the card is to be left alone */
     bool reset_asked;     /* for the restart that is awaited */
+    bool refused;         /* that restart is against 6985, not for a switch */
     bool reset_tried;     /* against 6985, and no call has got through since */
     bool stale_channel;
 };
@@ -53,23 +54,31 @@ static void release_https(struct ipad *ipad, bool in_good_order)
     ipad->https = NULL;
 }
 
-static void ask_for_reset(struct ipad *ipad, const char *why)
+static void ask_for_reset(struct ipad *ipad)
 {
-    const struct ipa_in_device *device = &ipad->ipa.config.device;
-    trace_state(ipad->ipa.config.trace, PARTY_IPA, "reset-requested", "%s", why);
+    const struct ipa_config *config = &ipad->ipa.config;
+    const struct ipa_in_device *device = &config->device;
+    if (device->on_call && device->on_call(device->context)) {
+        timer_start(&ipad->restart, device->refresh_wait);
+        return;
+    }
+    trace_state(config->trace, PARTY_IPA, "reset-requested", "%s",
+                ipad->refused ? "the card refuses ES10 with status 6985"
+                              : "no REFRESH has followed the profile switch");
     ipad->reset_asked = true;
-    timer_start(&ipad->restart, device->refresh_wait);
+    timer_start(&ipad->restart, ipad->refused ? device->refresh_wait : config->backoff);
     device->reset_card(device->context);
 }
 
+/* The wait after a switch is never given up: until the restart, the modem is on the old profile. */
 static void restart_overdue(void *context)
 {
     struct ipad *ipad = context;
-    if (!ipad->reset_asked) {
-        ask_for_reset(ipad, "no REFRESH has followed the profile switch");
+    if (!ipad->refused || !ipad->reset_asked) {
+        ask_for_reset(ipad);
         return;
     }
-    ipad->reset_asked = ipad->ipa.awaiting_restart = false;
+    ipad->refused = ipad->reset_asked = ipad->ipa.awaiting_restart = false;
     wake(&ipad->ipa);
 }
 
@@ -85,9 +94,9 @@ static void end_poll(struct ipad *ipad)
     ipad_link_close(&ipad->link);
     ipa_end_poll(ipa, now_of(ipad), ipa_cycle_outcome(ipa->cycle), ipa_cycle_reason(ipa->cycle));
     if (needs_reset) {
-        ipad->reset_tried = true;
+        ipad->refused = ipad->reset_tried = true;
         ipa_expect_restart(ipa, now_of(ipad));
-        ask_for_reset(ipad, "the card refuses ES10 with status 6985");
+        ask_for_reset(ipad);
     }
 }
 
@@ -145,7 +154,7 @@ static void stop(struct ipad *ipad)
     ipa_stop(&ipad->ipa, now_of(ipad));
     timer_stop(&ipad->step);
     timer_stop(&ipad->restart);
-    ipad->reset_asked = false;
+    ipad->refused = ipad->reset_asked = false;
 }
 
 void ipa_card_started(struct ipa *ipa)

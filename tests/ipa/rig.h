@@ -63,8 +63,9 @@ struct rig_device {
         CAPABILITY_ONCE_OPEN,
         CAPABILITY_ON_CHANNEL,
     } capability;
-    bool stuck;          /* ES10 gets 6985 until a reset */
-    bool ignores_reset;  /* the device does not carry one out */
+    bool stuck;         /* ES10 gets 6985 until a reset */
+    bool ignores_reset; /* the device does not carry one out */
+    bool on_call;
     size_t mute_from;    /* the modem carries no APDU from that one on, counting from 1 */
     bool answer_is_lost; /* but that one still reaches the card */
     const char *aid;

@@ -87,6 +87,12 @@ static void reset_card(void *context)
     timer_start(&rig->restart, 0);
 }
 
+static bool on_call(void *context)
+{
+    const struct rig *rig = context;
+    return rig->device.on_call;
+}
+
 /* The network */
 
 static void hang_up(struct rig *rig)
@@ -168,6 +174,7 @@ void device_attach(struct rig *rig)
     rig->config.device = (struct ipa_in_device){.loop = device->loop,
                                                 .transmit = transmit,
                                                 .reset_card = reset_card,
+                                                .on_call = on_call,
                                                 .open_bearer = open_bearer,
                                                 .route = route,
                                                 .context = rig,

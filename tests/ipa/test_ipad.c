@@ -139,7 +139,9 @@ TEST(i016_f21_without_a_refresh_it_asks_for_a_reset)
     rig = rig_with_package(state);
     rig->device.ignores_reset = true;
     first_poll(rig);
-    assert_delivered(rig, 60, 1);
+    rig_advance(rig, SECONDS(60));
+    rig->device.ignores_reset = false;
+    assert_delivered(rig, 100, 3);
 }
 
 TEST(f21_so_it_does_if_the_card_still_refuses_after_the_refresh)

@@ -264,7 +264,9 @@ TEST(the_result_still_goes_without_a_location_event_or_without_the_restart)
     rig_advance(rig, SECONDS(1));
     rig_start(rig);
     assert_delivered(rig, 61);
-    assert_delivered(run_until_refresh(FULL_PROFILE), 60);
+    rig = run_until_refresh(FULL_PROFILE);
+    rig->card->refresh_pending = false;
+    assert_delivered(rig, 60);
 }
 
 TEST(status_commands_can_wake_it_in_place_of_a_timer)

@@ -30,6 +30,9 @@ TEST(what_is_restored_is_saved_the_same_and_only_after_a_change)
     memory.rollback.state = IPA_ROLLBACK_ORDERED;
     ipa_memory_commit(&memory);
     assert_ber(saved, "70{" HEAD("00000001", "00000002") CONTACTS "}");
+    memory.fallback.vain_rounds = 3;
+    ipa_memory_commit(&memory);
+    assert_ber(saved, "70{" HEAD("00000001", "00000002") "8300" NUMBER("00000003") CONTACTS "}");
     ipa_memory_free(&memory);
 }
 
@@ -56,6 +59,8 @@ TEST(what_is_cut_short_too_long_or_too_new_is_refused_with_its_offset)
     assert_refused(ber("70{" HEAD("00000001", "00000001") "81{'a'}}"), "causes");
     assert_refused(ber("70{" HEAD("00000002", "00000001") "}"), "format version: offset 2: 2 is not");
     assert_refused(ber("70{" HEAD("00000001", "00000003") "}"), "rollback state");
+    assert_refused(ber("70{" HEAD("00000001", "00000001") "8300" NUMBER("00000019") "}"),
+                   "rounds of fallback");
     assert_refused(ber("70{800101}"), "something else");
 }
 

@@ -174,14 +174,6 @@ TEST(i016_a_switch_ends_the_cycle_and_the_next_delivers_the_result)
     assert_string_equal(card_numbers(script->card), "");
 }
 
-TEST(a_refresh_that_never_came_does_not_swallow_later_results)
-{
-    struct script *script = script_new();
-    card_answer(script->card, PACKAGE, "BF51{A2{" EIM_ID "}}", 0x9000);
-    script->card->refresh_pending = true;
-    script_run(script, PACKAGE, "BF51{A2{" EIM_ID "}}");
-}
-
 TEST(i017_i018_f14_unusable_packages_are_reported_and_never_reach_the_card)
 {
     const char *const cases[][2] = {
@@ -356,7 +348,7 @@ RUN_TESTS(cmocka_unit_test(i001_i008_an_empty_poll_reads_the_card_and_asks_once)
           cmocka_unit_test(i011_an_error_result_takes_no_notifications_along),
           cmocka_unit_test(a_package_that_the_card_refuses_is_reported),
           cmocka_unit_test(i016_a_switch_ends_the_cycle_and_the_next_delivers_the_result),
-          cmocka_unit_test(a_refresh_that_never_came_does_not_swallow_later_results),
+
           cmocka_unit_test(i017_i018_f14_unusable_packages_are_reported_and_never_reach_the_card),
           cmocka_unit_test(i018_i019_a_response_that_is_not_one_fails_the_cycle_and_the_next_works),
           cmocka_unit_test(i019_deep_nesting_is_an_unusable_package),

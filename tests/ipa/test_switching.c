@@ -241,6 +241,28 @@ TEST(a_busy_card_or_a_cancelled_rollback_is_tried_again_and_a_refusal_is_not)
     }
 }
 
+TEST(nothing_is_delivered_fetched_or_timed_while_the_modem_refuses_refresh)
+{
+    struct rig *rig = make_rig(state);
+    rig->serves_refresh = false;
+    rig->device.on_call = true;
+    rig_reply(rig, (struct canned_reply){.body = "BF4F{" GRANTED "}"});
+    rig_reply(rig, (struct canned_reply){.body = "BF50{BF53{800102}}"});
+    power_on(rig);
+    rig_advance(rig, MINUTES(1));
+    ipa_request_poll(rig->ipa);
+    rig_nudge(rig);
+    rig_advance(rig, MINUTES(69));
+    assert_int_equal(rig->request_count, 1);
+    assert_int_equal(rig->device.reset_count, 0);
+    assert_int_equal(card_count(rig->card, "BF58"), 0);
+    rig->device.on_call = false;
+    rig->serves_refresh = rig->no_service = true;
+    rig->on_restart = cover_old_profile;
+    power_on(rig);
+    assert_rolled_back(rig, 4200 + 180);
+}
+
 /* Only the fallback profile has service. */
 static void cover_fallback_profile(struct rig *rig)
 {
@@ -288,6 +310,48 @@ TEST(service_in_between_starts_the_wait_again_and_a_return_may_never_come)
     assert_int_equal(rig_time_of(rig, "fallback-ordered", 0), 540 + 600);
     assert_int_equal(card_count(rig->card, RETURN), 0);
     rig_free(rig);
+}
+
+TEST(without_service_on_either_profile_it_alternates_ever_more_slowly)
+{
+    struct rig *rig = make_rig(state);
+    rig_keep_memory(rig);
+    rig->config.return_after = HOURS(1);
+    lose_service(rig);
+    rig->on_restart = NULL;
+    rig_advance(rig, MINUTES(60));
+    rig_kill(rig);
+    power_on(rig);
+    rig_advance(rig, MINUTES(205));
+    const int64_t minutes[][2] = {{10, 20}, {40, 60}, {100, 140}, {200, 260}};
+    for (size_t i = 0; i < ARRAY_LEN(minutes); i++) {
+        assert_int_equal(rig_time_of(rig, "fallback-ordered", i), 60 * minutes[i][0]);
+        assert_int_equal(rig_time_of(rig, "return-ordered", i), 60 * minutes[i][1]);
+    }
+    rig_set_service(rig, true);
+    rig_set_service(rig, false);
+    rig_advance(rig, MINUTES(11));
+    assert_int_equal(rig_time_of(rig, "fallback-ordered", 4), 60 * 275);
+    rig_free(rig);
+}
+
+TEST(an_outage_ends_no_fallback_in_an_emergency_or_if_returning_is_switched_off)
+{
+    for (int emergency = 0; emergency < 2; emergency++) {
+        struct rig *rig = make_rig(state);
+        rig->config.return_after = emergency ? 0 : CLOCK_NEVER;
+        lose_service(rig);
+        rig->on_restart = NULL;
+        rig_advance(rig, MINUTES(15));
+        set_profiles(rig->card, emergency ? IN_EMERGENCY : ON_NEW);
+        rig_advance(rig, HOURS(1));
+        set_profiles(rig->card, ON_NEW);
+        rig_set_service(rig, true);
+        rig_advance(rig, HOURS(1));
+        assert_int_equal(card_count(rig->card, RETURN), 0);
+        assert_true(ipa_status(rig->ipa).fallen_back);
+        rig_free(rig);
+    }
 }
 
 TEST(there_is_no_fallback_if_it_is_switched_off_or_cannot_work)
@@ -444,6 +508,9 @@ RUN_TESTS(FOR_BOTH(i004_a_new_profile_without_service_is_rolled_back),
           FOR_BOTH(a_busy_card_or_a_cancelled_rollback_is_tried_again_and_a_refusal_is_not),
           FOR_BOTH(i035_it_falls_back_returns_after_a_day_and_falls_back_again),
           FOR_BOTH(service_in_between_starts_the_wait_again_and_a_return_may_never_come),
+          FOR_BOTH(nothing_is_delivered_fetched_or_timed_while_the_modem_refuses_refresh),
+          FOR_BOTH(without_service_on_either_profile_it_alternates_ever_more_slowly),
+          FOR_BOTH(an_outage_ends_no_fallback_in_an_emergency_or_if_returning_is_switched_off),
           FOR_BOTH(there_is_no_fallback_if_it_is_switched_off_or_cannot_work),
           FOR_BOTH(a_return_waits_for_an_emergency_to_end_and_is_dropped_if_the_card_has_moved_on),
           FOR_BOTH(an_enable_ends_the_fallback_unless_it_is_rolled_back),
