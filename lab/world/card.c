@@ -132,7 +132,7 @@ static bool make(struct lab_card *card, const struct lab_card_factory *factory, 
     if (!consumer && !make_ipa(card, factory, description, ipa, arena, error))
         return false;
     const struct euicc_fittings fittings = {card->ipa ? ipa_applet(card->ipa) : NULL, factory->trace,
-                                            factory->keys->crypto, NULL};
+                                            factory->keys->crypto, factory->keys->images};
     card->restored = stored.card.data != NULL;
     if (card->restored)
         card->euicc = euicc_restore(stored.card, &fittings, error);

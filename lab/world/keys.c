@@ -35,6 +35,7 @@ bool lab_keys_load(struct lab_keys *keys, const struct lab_settings *settings, s
                                       : derive_pki(CERTS_P256, settings->seed, error),
         .trust = certs_trust_new(),
         .crypto = certs_context_new(),
+        .images = euicc_images_new(),
     };
     if (!keys->pki || !certs_trust_add(keys->trust, certs_pki_certificate(keys->pki, CERTS_CI), error))
         return false;
@@ -54,6 +55,7 @@ void lab_keys_free(struct lab_keys *keys)
     free(keys->further_cis);
     certs_trust_free(keys->trust);
     certs_context_free(keys->crypto);
+    euicc_images_free(keys->images);
     *keys = (struct lab_keys){0};
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "eim/eim.h"
+#include "euicc/euicc.h"
 
 /* 2026-01-01T00:00:00Z. Virtual time starts here, so that runs repeat; with the user's own certificates
  * it starts at the real date instead. */
@@ -22,7 +23,9 @@ struct lab_keys {
     struct certs_trust *trust;         /* the PKI's CI and those of `trust_files` */
     struct bytes *further_cis;         /* those of `trust_files` */
     size_t further_ci_count;
+    /* Working memory that parties share. */
     struct certs_context *crypto;
+    struct euicc_images *images;
 };
 
 /* Call lab_keys_free whether or not it succeeded. */
