@@ -1,5 +1,5 @@
 /* What goes out in answer to a poll: orders, signed when they are delivered, and the eIM's own queries. */
-#include "eim/exchange.h"
+#include "eim/download.h"
 
 enum {
     ID_BYTES = 6,
@@ -39,6 +39,10 @@ const eim_request *eim_send_query(struct eim_exchange *exchange, struct eim_oper
         wanted = DER_MEMBER(sgp32_ipa_euicc_data, euicc_package_result_list);
     } else if (query == EIM_QUERY_NOTIFICATIONS) {
         wanted = DER_MEMBER(sgp32_ipa_euicc_data, notifications_list);
+    } else if (query == EIM_QUERY_SIGNER) {
+        request->euicc_ci_pk_identifier_to_be_used = eim_signer_ci(operation);
+        if (!request->euicc_ci_pk_identifier_to_be_used.data)
+            wanted = DER_MEMBER(sgp32_ipa_euicc_data, euicc_info1);
     } else if (query == EIM_QUERY_CERTIFICATES) {
         wanted |= DER_MEMBER(sgp32_ipa_euicc_data, association_token) |
                   DER_MEMBER(sgp32_ipa_euicc_data, ipa_capabilities);

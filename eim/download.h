@@ -114,3 +114,20 @@ void eim_take_installation_notification(struct eim_exchange *exchange, const str
 /* Why it reports a failure; NULL for success. */
 const char *eim_installation_failure(struct arena *arena,
                                      const struct sgp22_profile_installation_result_data *data);
+/* Adds the profile of a verified success to the known ones. False if it names none, or a newer result has overtaken it. */
+bool eim_note_installation(struct eim_exchange *exchange, const struct sgp22_notification_metadata *metadata);
+
+/* Direct downloads */
+
+/* `result` holds an installation result and names the operation, which may be over. */
+void eim_take_direct_installation(struct eim_exchange *exchange, struct eim_operation *operation,
+                                  const struct sgp32_profile_download_trigger_result *result);
+/* EIM_QUERY_SIGNER, for an operation with unverified results: the request, or NULL if the operation has ended
+ * instead; the CI that it names, absent while it asks for their list; its answer; and its failure. */
+const eim_request *eim_ask_for_signer(struct eim_exchange *exchange, struct eim_operation *operation);
+struct bytes eim_signer_ci(const struct eim_operation *operation);
+void eim_take_signer(struct eim_exchange *exchange, struct eim_operation *operation,
+                     const struct sgp32_ipa_euicc_data *data);
+void eim_without_signer(struct eim_exchange *exchange, struct eim_operation *operation, const char *cause);
+/* What an errorResponse says, after a colon; empty if it is absent or unknown. */
+const char *eim_download_error_cause(struct arena *arena, struct bytes response);

@@ -68,6 +68,9 @@ static const char *const migrations[] = {
     " UPDATE totals SET n = n + 1 WHERE item = +new.state; END;",
 
     "ALTER TABLE devices ADD COLUMN first_ci INTEGER DEFAULT 0",
+
+    "ALTER TABLE operations ADD COLUMN unverified BLOB;"
+    "ALTER TABLE operations ADD COLUMN untried_cis BLOB",
 };
 
 static const struct store_format format = {

@@ -41,6 +41,8 @@ static const eim_request *next_step(struct eim_exchange *exchange, struct eim_op
     if (eim_operation_needs_key(operation) && !exchange->device->key.data)
         return ask_for_certificates(exchange, operation, EIM_QUERY_CERTIFICATES,
                                     "the card's key is needed to verify its results");
+    if (operation->unverified.data)
+        return eim_ask_for_signer(exchange, operation);
     if (operation->state == EIM_DELIVERED)
         return eim_follow_up(exchange, operation);
     if (operation->recounting)

@@ -44,20 +44,25 @@ static void settle(struct eim_exchange *exchange, const struct eim_session *sess
                           failure, exchange->eim->clock->now);
 }
 
+bool eim_note_installation(struct eim_exchange *exchange, const struct sgp22_notification_metadata *metadata)
+{
+    const struct der_int newest = exchange->device->seq_number;
+    /* Results and notifications share one counter. A package that ran later may have deleted the profile. */
+    if (newest.present && newest.value > metadata->seq_number)
+        return false;
+    if (metadata->iccid.data)
+        eim_profiles_install(exchange, metadata->iccid);
+    return metadata->iccid.data != NULL;
+}
+
 void eim_take_installation_notification(struct eim_exchange *exchange, const struct eim_session *session,
                                         const struct sgp32_profile_installation_result *installation)
 {
     const struct sgp22_profile_installation_result_data *data =
         installation->profile_installation_result_data;
-    const struct sgp22_notification_metadata *metadata = data->notification_metadata;
     const char *failure = eim_installation_failure(exchange->arena, data);
-    const struct der_int newest = exchange->device->seq_number;
-    /* Results and notifications share one counter. A package that ran later may have deleted the profile. */
-    const bool overtaken = newest.present && newest.value > metadata->seq_number;
     if (session)
         settle(exchange, session, installation, failure);
-    if (!failure && !overtaken && metadata->iccid.data)
-        eim_profiles_install(exchange, metadata->iccid);
-    else if (!failure && session)
+    if (!failure && !eim_note_installation(exchange, data->notification_metadata) && session)
         eim_queue_refresh(exchange);
 }

@@ -67,6 +67,8 @@ static void refuse(struct eim_exchange *exchange, struct question question, stru
     if (ecall && !eim_operation_is_over(question.operation)) {
         eim_after_ecall(exchange, question.operation, question.query == EIM_NO_QUERY ? answer : BYTES_NONE,
                         reason);
+    } else if (question.query == EIM_QUERY_SIGNER) {
+        eim_without_signer(exchange, question.operation, reason);
     } else if (question.operation->ended_by_relay) {
         question.operation->answer = answer;
         eim_operation_save(exchange, question.operation);
@@ -113,6 +115,8 @@ static void take_answer(struct eim_exchange *exchange, struct question question,
     const struct sgp32_ipa_euicc_data *data = response->ipa_euicc_data;
     if (question.query == EIM_NO_QUERY)
         eim_operation_finish(exchange, question.operation, response->der.tlv, NULL);
+    else if (question.query == EIM_QUERY_SIGNER)
+        eim_take_signer(exchange, question.operation, data);
     else if (asks_for_results(question.query))
         note_stored_results(exchange, question.operation, EIM_RESULTS_READ);
     else
@@ -170,31 +174,6 @@ void eim_take_ipa_error(struct eim_exchange *exchange,
     refuse(exchange, question, error->der.tlv, code, false);
 }
 
-static void take_installation(struct eim_exchange *exchange, struct eim_operation *operation,
-                              const struct sgp32_profile_download_trigger_result *result)
-{
-    const struct sgp32_profile_installation_result *installation =
-        result->profile_download_trigger_result_data->profile_installation_result;
-    const struct sgp22_profile_installation_result_data *data =
-        installation->profile_installation_result_data;
-    struct certs_public_key key;
-    struct error error = {"the eIM does not have the card's certificate"};
-    /* It is not acknowledged: the card keeps it until the SM-DP+ has it from the IPA (SGP.32 3.2.3.1). */
-    if (!eim_unpack_key(exchange->device->key, &key) ||
-        !certs_verify(exchange->eim->crypto, &key, CERTS_MESSAGE(data->der.tlv), installation->euicc_sign_pir,
-                      &error)) {
-        const char *reason =
-            arena_printf(exchange->arena, "the ProfileInstallationResult was discarded: %s", error.text);
-        EIM_FINDING(exchange, PARTY_EUICC, "bad-signature", "%s", reason);
-        eim_operation_finish(exchange, operation, BYTES_NONE, reason);
-        return;
-    }
-    const char *failure = eim_installation_failure(exchange->arena, data);
-    if (!failure && data->notification_metadata->iccid.data)
-        eim_profiles_install(exchange, data->notification_metadata->iccid);
-    eim_operation_finish(exchange, operation, result->der.tlv, failure);
-}
-
 void eim_take_trigger_result(struct eim_exchange *exchange,
                              const struct sgp32_profile_download_trigger_result *result)
 {
@@ -207,12 +186,22 @@ void eim_take_trigger_result(struct eim_exchange *exchange,
             exchange, &(struct sgp32_pending_notification){.profile_installation_result = installation});
         return;
     }
+    struct eim_operation *named = eim_operation_sent_as(exchange, result->eim_transaction_id);
+    if (installation && named && named->order.kind == EIM_ORDER_DOWNLOAD_TRIGGER && named->answer.data &&
+        !bytes_equal(named->answer, result->der.tlv)) {
+        eim_take_direct_installation(exchange, named, result);
+        return;
+    }
     const struct question question = match(exchange, "ProfileDownloadTriggerResult",
                                            result->eim_transaction_id, EIM_ORDER_DOWNLOAD_TRIGGER);
     if (!question.operation)
         return;
     if (installation) {
-        take_installation(exchange, question.operation, result);
+        eim_take_direct_installation(exchange, question.operation, result);
+        return;
+    }
+    if (question.operation->unverified.data) {
+        EIM_STATE(exchange, "answer-ignored", "a profileDownloadError follows an installation result");
         return;
     }
     const download_error *error = result->profile_download_trigger_result_data->profile_download_error;
@@ -221,6 +210,6 @@ void eim_take_trigger_result(struct eim_exchange *exchange,
         sgp32_profile_download_trigger_result_profile_download_trigger_result_data_profile_download_error,
         error, profile_download_error_reason);
     refuse(exchange, question, result->der.tlv,
-           arena_printf(exchange->arena, "profileDownloadError %s", code),
+           arena_printf(exchange->arena, "profileDownloadError %s%s", code, eim_download_error_cause(exchange->arena, error->error_response)),
            error->profile_download_error_reason == SGP32_PROFILE_DOWNLOAD_ERROR_REASON_ECALL_ACTIVE);
 }

@@ -34,6 +34,7 @@ eim_sources = files(
   'rows.c',
   'session.c',
   'step.c',
+  'trigger_result.c',
   'views.c',
   'waiting.c',
 )

@@ -85,6 +85,13 @@ static void trace_taken(struct eim_exchange *exchange, const char *name,
               arena_text(exchange->arena, metadata->notification_address), metadata->seq_number);
 }
 
+static void leave_on_card(struct eim_exchange *exchange, const struct sgp22_notification_metadata *metadata)
+{
+    exchange->untaken = "the eIM has no trusted key of a registered card for the notification";
+    EIM_STATE(exchange, "notification-ignored", "no trusted key of a registered card to verify seqNumber %" PRId64,
+              metadata->seq_number);
+}
+
 void eim_take_notification(struct eim_exchange *exchange,
                            const struct sgp32_pending_notification *notification)
 {
@@ -102,14 +109,15 @@ void eim_take_notification(struct eim_exchange *exchange,
             ? eim_session_of(exchange, installation->profile_installation_result_data->transaction_id)
             : NULL;
     if (!find_key(exchange, notification, session, &key)) {
-        exchange->untaken = "the eIM has no trusted key of a registered card for the notification";
-        EIM_STATE(exchange, "notification-ignored",
-                  "no trusted key of a registered card to verify seqNumber %" PRId64,
-                  content.metadata->seq_number);
+        leave_on_card(exchange, content.metadata);
         return;
     }
     if (!certs_verify(exchange->eim->crypto, &key, CERTS_MESSAGE(content.data), content.signature, &error)) {
-        EIM_FINDING(exchange, PARTY_EUICC, "bad-signature", "notification %" PRId64 " was discarded: %s",
+        /* The card signs the result of a download that this eIM did not relay under a CI of the server's choice. */
+        if (installation && !session)
+            leave_on_card(exchange, content.metadata);
+        else
+            EIM_FINDING(exchange, PARTY_EUICC, "bad-signature", "notification %" PRId64 " was discarded: %s",
                     content.metadata->seq_number, error.text);
         return;
     }

@@ -44,6 +44,8 @@ static const struct eim_column columns[] = {
     COLUMN(answer),
     COLUMN(reason),
     COLUMN(finished_at),
+    COLUMN(unverified),
+    COLUMN(untried_cis),
 };
 
 static const struct eim_table table = {"operations", sizeof(struct eim_operation), columns,
@@ -60,7 +62,7 @@ static bool fits_its_order(const eim_request *request, enum eim_order_kind kind)
 static bool is_sound(const struct eim_operation *operation)
 {
     return eid_is_well_formed(operation->eid) && operation->order.kind <= EIM_ORDER_DOWNLOAD_TRIGGER &&
-           operation->state < EIM_STATE_COUNT && operation->query <= EIM_QUERY_NOTIFICATIONS &&
+           operation->state < EIM_STATE_COUNT && operation->query <= EIM_QUERY_SIGNER &&
            (operation->sent.data ? fits_its_order(operation->request, operation->order.kind)
                                  : operation->state != EIM_DELIVERED) &&
            (!operation->recounting || eim_operation_package(operation));
@@ -224,6 +226,7 @@ void eim_operation_end(struct eim_exchange *exchange, struct eim_operation *oper
     operation->reason = reason;
     operation->finished_at = time;
     operation->order.confirmation_code = NULL;
+    operation->unverified = operation->untried_cis = BYTES_NONE;
     /* A bound package is neither kept nor handed out once its operation is over. */
     if (operation->times_out_at.present)
         store_write(

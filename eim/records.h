@@ -21,6 +21,7 @@ enum eim_query {
     EIM_QUERY_STORED_RESULTS,
     EIM_QUERY_NEXT_CERTIFICATES, /* under the CI that the operation changes to */
     EIM_QUERY_NOTIFICATIONS,     /* for the installation result of a relayed download */
+    EIM_QUERY_SIGNER, /* the card's CIs, then its certificates under each, for an installation result */
 };
 
 enum eim_stored_results {
@@ -62,6 +63,9 @@ struct eim_operation {
     struct der_int times_out_at; /* once it is being relayed */
     struct der_int ends_at;      /* the earlier of that and `expires_at`; set on saving */
     bool ended_by_relay;         /* so `reason` tells more than the IPA can */
+
+    struct bytes unverified;  /* ProfileDownloadTriggerResults that wait for their key, one after the other */
+    struct bytes untried_cis; /* key identifiers as TLVs; absent until the card has listed them */
 
     struct bytes answer; /* an EimPackageResult */
     const char *reason;  /* why it ended as it did; before that, what was wrong with the last answer */

@@ -110,8 +110,10 @@ enum cycle_state cycle_download_result_failed(struct ipa_cycle *cycle, enum ipa_
 /* It lives as long as the cycle. NULL if the address is not one. */
 const struct ipa_server *cycle_server(struct ipa_cycle *cycle, enum party party, struct bytes address,
                                       struct error *error);
-/* True unless they are left to an eIM. */
+/* Whether to post what no eIM has taken. An indirect eIM that has only just failed gets its retries first. */
 bool cycle_posts_notifications(const struct ipa_cycle *cycle);
+/* Keeps the result of a direct download, and what waits behind it, from the eIM that is being visited. */
+void cycle_withhold_direct_results(struct ipa_cycle *cycle);
 /* To one receiver, after which the visit goes on with its download's result; if that is absent, to all. */
 enum cycle_state cycle_begin_posting(struct ipa_cycle *cycle, struct bytes receiver);
 enum cycle_state cycle_post_notification(struct ipa_cycle *cycle);

@@ -50,6 +50,7 @@ struct ipa_contact {
     bool skip_reported;
     unsigned packages; /* in this poll, which runs on across profile switches */
     unsigned failed_deliveries;
+    unsigned failed_visits; /* running, up to IPA_PATIENCE; not saved */
     struct bytes tls_session;
 };
 

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "ipa/cycle_private.h"
+#include "ipa/download/report.h"
 
 static const struct ipa_function handle_notification = {
     "HandleNotification",
@@ -19,10 +20,26 @@ const struct ipa_server *cycle_server(struct ipa_cycle *cycle, enum party party,
 bool cycle_posts_notifications(const struct ipa_cycle *cycle)
 {
     const struct ipa_device *device = &cycle->setup.device;
-    for (size_t i = 0; i < cycle->eims.count; i++)
-        if (!cycle->eims.items[i].obstacle && ipa_is_indirect(device, &cycle->eims.items[i]))
+    for (size_t i = 0; i < cycle->eims.count; i++) {
+        const struct ipa_eim *eim = &cycle->eims.items[i];
+        const unsigned failures = eim->contact->failed_visits;
+        if (!eim->obstacle && ipa_is_indirect(device, eim) && failures && failures < IPA_PATIENCE)
             return false;
+    }
     return device->download.route != IPA_ROUTE_INDIRECT;
+}
+
+void cycle_withhold_direct_results(struct ipa_cycle *cycle)
+{
+    for (size_t i = 0; i < cycle->eims.count; i++) {
+        const struct ipa_eim *eim = &cycle->eims.items[i];
+        if (eim->obstacle || ipa_is_indirect(&cycle->setup.device, eim))
+            continue;
+        for (struct ipa_item *item = cycle->outbox.items; item; item = item->next)
+            if (item->state == IPA_ITEM_WAITING &&
+                ipa_is_result_of(&eim->contact->download, item->notification))
+                item->state = IPA_ITEM_OFFERED;
+    }
 }
 
 enum cycle_state cycle_begin_posting(struct ipa_cycle *cycle, struct bytes receiver)

@@ -79,6 +79,7 @@ static enum cycle_state begin_visit(struct ipa_cycle *cycle, const struct ipa_ei
                    cycle->setup.memory->rollback.state == IPA_ROLLBACK_ARMED,
     };
     ipa_outbox_rewind(&cycle->outbox);
+    cycle_withhold_direct_results(cycle);
     return CYCLE_SENDING_STORED_RESULT;
 }
 
@@ -168,6 +169,10 @@ static void note_outcome(struct ipa_contact *contact, enum ipa_outcome outcome, 
     contact->resuming = outcome == IPA_SWITCHING;
     if (outcome != IPA_SWITCHING)
         contact->packages = 0;
+    if (outcome != IPA_FAILED)
+        contact->failed_visits = 0;
+    else if (contact->failed_visits < IPA_PATIENCE)
+        contact->failed_visits++;
     if (delivery_failed && contact->failed_deliveries < IPA_PATIENCE)
         contact->failed_deliveries++;
     else if (!delivery_failed && outcome != IPA_FAILED)

@@ -93,7 +93,7 @@ static const struct sgp32_profile_download_trigger_result *trigger_result_in(str
     return DER_DECODE(sgp32_profile_download_trigger_result, arena, arena_copy(arena, saved), NULL);
 }
 
-static bool is_result_of(const struct ipa_download_record *record,
+bool ipa_is_result_of(const struct ipa_download_record *record,
                          const struct sgp32_pending_notification *notification)
 {
     const struct sgp32_profile_installation_result *result =
@@ -111,7 +111,7 @@ void ipa_report_interruption(const struct ipa_job *job, struct ipa_memory *memor
     const struct sgp32_profile_download_trigger_result *owed = trigger_result_in(job->arena, record->owed);
     const struct bytes id = owed ? owed->eim_transaction_id : BYTES_NONE;
     const struct ipa_item *item = outbox->items;
-    while (item && !is_result_of(record, item->notification))
+    while (item && !ipa_is_result_of(record, item->notification))
         item = item->next;
     if (item)
         ipa_report_installation(job, memory, id, item->notification->profile_installation_result);
@@ -122,7 +122,7 @@ void ipa_report_interruption(const struct ipa_job *job, struct ipa_memory *memor
 
 void ipa_note_notification_taken(struct ipa_contact *contact, const struct sgp32_pending_notification *taken)
 {
-    if (is_result_of(&contact->download, taken))
+    if (ipa_is_result_of(&contact->download, taken))
         bytes_free(&contact->download.owed);
 }
 

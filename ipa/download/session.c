@@ -206,6 +206,29 @@ static void unreadable(struct ipa_session *session, const struct ipa_function *f
         session_give_up(session, NO_REASON, cause);
 }
 
+/* A note starts with the path of its member. These the eIM passes on as the server made them. */
+static enum party author_of(const struct ipa_session *session, const struct der_note *note)
+{
+    static const char *const relayed[] = {".serverSigned1", ".serverCertificate", ".profileMetaData",
+                                          ".smdpSigned2", ".smdpCertificate", ".boundProfilePackage"};
+    for (size_t i = 0; i < ARRAY_LEN(relayed); i++)
+        if (strstr(note->text, relayed[i]))
+            return session->source.is_smds ? PARTY_SMDS : PARTY_SMDP;
+    return PARTY_EIM;
+}
+
+/* The first of each author. */
+static void report_notes(const struct ipa_session *session, const struct der_note *notes)
+{
+    unsigned reported = 0;
+    for (const struct der_note *note = notes; note; note = note->next) {
+        const enum party author = author_of(session, note);
+        if (!(reported & 1U << author))
+            trace_finding(session->job.trace, PARTY_IPA, author, "irregular-encoding", "%s", note->text);
+        reported |= 1U << author;
+    }
+}
+
 static void succeeded(struct ipa_session *session, const struct ipa_function *function, struct bytes response)
 {
     struct der_report report = {0};
@@ -216,9 +239,8 @@ static void succeeded(struct ipa_session *session, const struct ipa_function *fu
         return;
     }
     /* The JSON binding has reported on what it has translated. */
-    if (report.notes && session_is_indirect(session))
-        trace_finding(session->job.trace, PARTY_IPA, session->server->party, "irregular-encoding", "%s",
-                      report.notes->text);
+    if (session_is_indirect(session))
+        report_notes(session, report.notes);
     steps[session->step].succeeded(session, answer);
 }
 

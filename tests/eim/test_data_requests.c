@@ -218,12 +218,68 @@ RIG_TEST(e047_a_trigger_result_closes_the_order)
                      "{'profileDownloadError': {'profileDownloadErrorReason': 'undefinedError'}}");
     id = download(rig, installation_result(rig, "A10680010581010A"));
     assert_failed(id, "installFailedDueToInsufficientMemoryForProfile(10)");
-    id = download(rig, spoilt(success));
-    assert_failed(id, "was discarded");
-    assert_device("profiles", "[]");
     id = download(rig, success);
     assert_state(id, "succeeded");
     assert_device("profiles", "[" PROFILE(ICCID_B, "disabled") "]");
+}
+
+RIG_TEST(an_error_response_gives_the_cause)
+{
+    const char *const cases[][2] = {
+        {"BF3903810101", ": the server answered InitiateAuthentication with invalidDpAddress(1)"},
+        {"BF3B03810106", ": the SM-DP+ answered AuthenticateClient with matchingIdRefused(6)"},
+        {"BF4003810106", ": the SM-DS answered AuthenticateClient with eventIdUnknown(6)"},
+        {"BF3A03810103", ": the SM-DP+ answered GetBoundProfilePackage with confirmationCodeRefused(3)"},
+        {"BF3808A106800101020102", ": the card answered AuthenticateServer with invalidSignature(2)"},
+        {"BF2108A106800101020101", ": the card answered PrepareDownload with invalidCertificate(1)"},
+        {"BF3B038101", ""},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
+        const uint64_t id = download(rig, wrap(0x30, TEXT("80017F%s", wrap(0x04, cases[i][0]))));
+        assert_string_equal(test_json_text(rig_operation(rig, id), "reason"),
+                            TEXT("the IPA answered profileDownloadError undefinedError(127)%s", cases[i][1]));
+    }
+}
+
+/* A success that no known key has signed; then the card lists its own CI and `others`. */
+static uint64_t download_unverified(struct rig *rig, const char *others)
+{
+    const uint64_t id = download(rig, spoilt(installation_result(rig, "A0094F05A0000005590400")));
+    assert_state(id, "delivered");
+    const char *request = rig_poll(rig);
+    assert_contains(request, "5C02BF20");
+    const char *cis = TEXT("%s%s", wrap(0x04, hex_of(rig->card.identity.ci_key_id)), others);
+    rig_provide(rig, ipa_data(request, wrap(0xBF20, TEXT("8203020202A900%s", wrap(0xAA, cis))), ""));
+    return id;
+}
+
+RIG_TEST(a_result_that_no_key_of_the_card_has_signed_is_a_finding)
+{
+    const uint64_t id = download_unverified(rig, "");
+    assert_failed(id, "was discarded");
+    assert_traced("bad-signature");
+    assert_device("profiles", "[]");
+}
+
+RIG_TEST(a_result_whose_key_cannot_be_had_is_neither_trusted_nor_blamed)
+{
+    const uint64_t id = download_unverified(rig, "0401AA");
+    const char *request = rig_poll(rig);
+    assert_string_equal(inside(inside(request, 0xBF52), 0x04), "AA");
+    rig_provide(rig, ipa_data(request, "", ""));
+    assert_failed(id, "may or may not be installed");
+    assert_device("profiles", "[]");
+    assert_int_equal(rig->findings, 0);
+    assert_contains(rig_poll(rig), "BF2D");
+}
+
+RIG_TEST(nor_is_one_that_comes_as_a_notification)
+{
+    const char *result = card_result(&rig->card, EIM_ID_TLV "810105", "A600");
+    const char *installation = spoilt(installation_result(rig, "A0094F05A0000005590400"));
+    assert_string_equal(rig_provide(rig, bundle(result, installation)), ACK("01"));
+    assert_device("profiles", "[]");
+    assert_int_equal(rig->findings, 0);
 }
 
 RUN_TESTS(WITHOUT_DEVICE(certificates_token_and_capabilities_are_fetched_once),
@@ -236,4 +292,8 @@ RUN_TESTS(WITHOUT_DEVICE(certificates_token_and_capabilities_are_fetched_once),
           WITHOUT_DEVICE(a_result_without_a_key_makes_the_next_poll_fetch_it),
           WITH_DEVICE(e017_e018_f14_a_data_request_is_served_and_its_answer_recorded),
           WITH_DEVICE(stored_results_of_an_earlier_life_raise_the_counter),
+          WITH_DEVICE(an_error_response_gives_the_cause),
+          WITH_DEVICE(a_result_that_no_key_of_the_card_has_signed_is_a_finding),
+          WITH_DEVICE(a_result_whose_key_cannot_be_had_is_neither_trusted_nor_blamed),
+          WITH_DEVICE(nor_is_one_that_comes_as_a_notification),
           WITH_DEVICE(e047_a_trigger_result_closes_the_order))

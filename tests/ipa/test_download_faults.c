@@ -49,6 +49,35 @@ TEST(i026_an_error_of_the_server_reaches_the_eim_and_is_cancelled_at_the_card_al
     }
 }
 
+TEST(irregular_encoding_is_laid_at_the_door_of_whoever_made_the_object)
+{
+    (void)state;
+    const struct {
+        size_t call;
+        const char *answer;
+        enum party author;
+    } cases[] = {
+        {0,
+         "BF39{A0{" SESSION "30{" SESSION "81{" CHALLENGE "}83{'dp.test'}84{" CHALLENGE "}9F7F0101}" SIGNATURE
+         "04{AA}" CERTIFICATE "}}",
+         PARTY_SMDP},
+        {1, OFFER_OF(METADATA("9F7F0101"), "00"), PARTY_SMDP},
+        {1, OFFER_OF(METADATA(""), "00 9F7F0101"), PARTY_SMDP},
+        {1, "BF3B{A0{" SESSION METADATA("") SIGNED2("00") CERTIFICATE "9F7F0101}}", PARTY_EIM},
+        {2,
+         "BF3A{A0{" SESSION "BF36{" SECURE_CHANNEL "A08103870101 A1{88{" METADATA("") MAC "}}A3{86{02}}}}}",
+         PARTY_SMDP},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
+        struct script *script = download_new(IPA_ROUTE_INDIRECT);
+        download_run(script, cases[i].call);
+        script_exchange(script, request_of(script, cases[i].call), cases[i].answer);
+        assert_int_equal(record_last(script->record, "irregular-encoding")->to, cases[i].author);
+        ipa_cycle_free(script->cycle);
+        script->cycle = NULL;
+    }
+}
+
 TEST(an_answer_that_is_cut_short_anywhere_fails_the_download)
 {
     for (size_t call = 0; call < 3; call++) {
@@ -331,6 +360,7 @@ TEST(a_server_that_takes_no_call_twice_gets_one_new_session)
 }
 
 RUN_TESTS(FOR_ROUTES(i026_an_error_of_the_server_reaches_the_eim_and_is_cancelled_at_the_card_alone),
+          cmocka_unit_test(irregular_encoding_is_laid_at_the_door_of_whoever_made_the_object),
           FOR_ROUTES(an_answer_that_is_cut_short_anywhere_fails_the_download),
           FOR_ROUTES(an_answer_for_another_session_or_address_goes_no_further),
           FOR_ROUTES(f11_f28_the_certificate_is_held_against_the_clock_and_the_codes_oid),
