@@ -123,6 +123,7 @@ struct bip_status {
     /* As last read, also when switched off since; empty if the card had none. */
     struct identifier_text iccid;
     struct identifier_text imsi;
+    bool on_call;
     uint8_t open_channels; /* those that the card has yet to close, dropped ones too */
     struct plmn_text plmn; /* the registered network, for plmn_parse; empty without service */
     char imei[16];         /* 15 digits, the last being the check digit (TS 23.003 6.2.1) */

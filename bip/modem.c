@@ -291,7 +291,8 @@ struct bip_status bip_status(const struct bip_modem *modem)
     struct bip_status status = {.state = modem->state,
                                 .service = modem->radio.service,
                                 .iccid = modem->identity.iccid,
-                                .imsi = modem->identity.imsi};
+                                .imsi = modem->identity.imsi,
+                                .on_call = modem->on_call};
     for (size_t i = 0; i < TOOLKIT_CHANNELS; i++)
         if (channel_is_allocated(&modem->channels[i]))
             status.open_channels++;

@@ -41,6 +41,12 @@ static bool transmit(void *context, struct bytes command, struct buf *response, 
     return bip_transmit(device->modem, command, response, error);
 }
 
+static bool on_call(void *context)
+{
+    const struct device *device = context;
+    return bip_status(device->modem).on_call;
+}
+
 static void reset_card(void *context)
 {
     const struct device *device = context;
@@ -72,6 +78,7 @@ static struct ipa_config surroundings(struct device *device, const struct device
                 .loop = factory->loop,
                 .transmit = transmit,
                 .reset_card = reset_card,
+                .on_call = on_call,
                 .open_bearer = open_bearer,
                 .route = route_socket,
                 .context = device,
