@@ -10,7 +10,8 @@ static const char *const migrations[] = {
     " id INTEGER PRIMARY KEY, eid BLOB NOT NULL UNIQUE, registered_at INTEGER, ended TEXT, counter INTEGER,"
     " token INTEGER, token_confirmed INTEGER, seq_number INTEGER, ci_key_id BLOB, key BLOB,"
     " next_ci_key_id BLOB, next_key BLOB, ipa_capabilities BLOB, profiles BLOB,"
-    " polls INTEGER, last_poll INTEGER, state_change_cause INTEGER, r_plmn INTEGER);"
+    " polls INTEGER, last_poll INTEGER, state_change_cause INTEGER, r_plmn INTEGER,"
+    " first_ci INTEGER DEFAULT 0);"
 
     "CREATE TABLE operations ("
     " id INTEGER PRIMARY KEY AUTOINCREMENT, eid BLOB NOT NULL, order_kind INTEGER, order_der BLOB,"
@@ -20,7 +21,7 @@ static const char *const migrations[] = {
     " query INTEGER, query_id BLOB, query_deliveries INTEGER, stored_results INTEGER,"
     " token_tried INTEGER, recounting INTEGER, replays INTEGER, held_until INTEGER,"
     " session_id INTEGER, times_out_at INTEGER, ends_at INTEGER, ended_by_relay INTEGER,"
-    " answer BLOB, reason TEXT, finished_at INTEGER);"
+    " answer BLOB, reason TEXT, finished_at INTEGER, unverified BLOB, untried_cis BLOB);"
     "CREATE INDEX operations_by_device ON operations (eid);"
     "CREATE INDEX operations_by_state ON operations (state);"
     "CREATE INDEX queues ON operations (eid) WHERE state <= 1;"
@@ -66,11 +67,6 @@ static const char *const migrations[] = {
     "CREATE TRIGGER operation_moved AFTER UPDATE OF state ON operations BEGIN"
     " UPDATE totals SET n = n - 1 WHERE item = +old.state;"
     " UPDATE totals SET n = n + 1 WHERE item = +new.state; END;",
-
-    "ALTER TABLE devices ADD COLUMN first_ci INTEGER DEFAULT 0",
-
-    "ALTER TABLE operations ADD COLUMN unverified BLOB;"
-    "ALTER TABLE operations ADD COLUMN untried_cis BLOB",
 };
 
 static const struct store_format format = {
