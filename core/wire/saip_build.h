@@ -5,11 +5,10 @@
 
 /* What is NULL, absent or zero takes the default. */
 struct saip_description {
-    const char *iccid;   /* as printed; required */
-    const char *imsi;    /* required */
-    unsigned mnc_digits; /* 2 or 3, for EF.AD; default 2 */
-    const char *name;    /* the header's profileType and EF.SPN; default "eimlab" */
-    struct bytes gid1;   /* default: no such file */
+    const char *iccid; /* as printed; required */
+    const char *imsi;  /* required */
+    const char *name;  /* the header's profileType and EF.SPN; default "eimlab" */
+    struct bytes gid1; /* default: no such file */
     struct bytes gid2;
 
     int64_t algorithm; /* SAIP_ALGORITHM_ID_...; default Milenage */
@@ -28,6 +27,8 @@ struct saip_description {
     const char *puk2; /* default 22222222 */
     const char *adm1; /* default 55555555 */
     bool pin1_enabled;
+
+    unsigned mnc_digits; /* 2 or 3, for EF.AD; default 2 */
 };
 
 enum {
