@@ -32,7 +32,7 @@ lab_dep = declare_dependency(
 cli_sources = files(
   'cli/profile.c', 'cli/profile_json.c', 'cli/profile_text.c',
   'cli/remote.c', 'cli/remote_devices.c', 'cli/remote_eim.c', 'cli/remote_operations.c', 'cli/remote_show.c',
-  'cli/remote_orders.c', 'cli/remote_packages.c', 'cli/serve.c', 'cli/serve_greeting.c',
+  'cli/remote_orders.c', 'cli/remote_follow_order.c', 'cli/remote_packages.c', 'cli/serve.c', 'cli/serve_greeting.c',
   'cli/device_reader.c',
   'cli/card.c', 'cli/certs_init.c', 'cli/decode.c', 'cli/demo.c', 'cli/encode.c', 'cli/main.c', 'cli/options.c',
   'cli/card_options.c', 'cli/card_stdio.c', 'cli/device.c', 'cli/output.c', 'cli/run.c', 'cli/settings.c',

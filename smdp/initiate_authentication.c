@@ -1,4 +1,5 @@
 /* InitiateAuthentication (SGP.22 5.6.1, 5.8.1). */
+#include <string.h>
 #include <strings.h>
 
 #include "smdp/functions.h"
@@ -21,9 +22,19 @@ static const struct refusals {
                       ES11_NO_SERVER_CERTIFICATE},
 };
 
+static struct bytes without_default_port(struct bytes address)
+{
+    const struct bytes port = bytes_of_text(":443");
+    if (address.len > port.len && memcmp(address.data + address.len - port.len, port.data, port.len) == 0)
+        address.len -= port.len;
+    return address;
+}
+
+/* RFC 9110 4.2.3: neither case nor a default port that is written out makes another address. */
 static bool names(struct bytes called, const char *address)
 {
-    return called.len == bytes_of_text(address).len &&
+    called = without_default_port(called);
+    return called.len == without_default_port(bytes_of_text(address)).len &&
            strncasecmp((const char *)called.data, address, called.len) == 0;
 }
 

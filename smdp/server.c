@@ -84,6 +84,10 @@ static bool add_built_in(struct smdp *smdp, const struct saip_description *given
     struct saip_description description = given ? *given : (struct saip_description){0};
     description.iccid = description.iccid ? description.iccid : "8999901000000000004";
     description.imsi = description.imsi ? description.imsi : "001019000000000";
+    /* Blank, as places for an owner's GIDs. */
+    static const uint8_t no_gid[] = {0xFF};
+    description.gid1 = description.gid1.len ? description.gid1 : BYTES_OF(no_gid);
+    description.gid2 = description.gid2.len ? description.gid2 : BYTES_OF(no_gid);
     struct buf package = {0};
     struct smdp_failure failure = {.kind = SMDP_INVALID};
     const bool added = saip_build(&package, &description, &failure.error) &&

@@ -73,10 +73,10 @@ static const size_t plmn_places[] = {0, 1, 2, 4, 5, 3};
 
 /* MCC and MNC: the owner's, else the package's, else those of the test network. */
 static const char *network_of(struct smdp_task *task, const struct sgp22_operator_id *owner,
-                              const struct saip_survey *survey)
+                              const struct saip_subscriber *found)
 {
-    char *digits = arena_printf(task->arena, "%.*s", (int)(MCC_DIGITS + survey->mnc_digits),
-                                imsi_text(survey->subscriber.imsi).text);
+    char *digits = arena_printf(task->arena, "%.*s", MCC_DIGITS + (found->mnc_digits == 3 ? 3 : 2),
+                                imsi_text(found->imsi).text);
     if (owner) {
         digits = arena_alloc(task->arena, ARRAY_LEN(plmn_places) + 1, 1);
         for (size_t i = 0; i < ARRAY_LEN(plmn_places); i++)
@@ -112,34 +112,73 @@ static bool is_free(struct smdp_task *task, const char *column, struct bytes val
     return !holder || SMDP_REFUSE(task, SMDP_CONFLICT, "order %" PRId64 " has that %s", holder->id, column);
 }
 
-static bool personalise(struct smdp_task *task, const struct smdp_order *order,
-                        const struct smdp_profile *profile, const struct saip_survey *survey,
-                        struct saip_subscriber *subscriber)
+static void take_owner(struct saip_subscriber *subscriber, const struct sgp22_operator_id *owner)
 {
-    const struct saip_subscriber *found = &survey->subscriber;
+    if (!owner)
+        return;
+    subscriber->mnc_digits = (unsigned)strlen(plmn_text(owner->mcc_mnc.data).text) - MCC_DIGITS;
+    subscriber->gid1 = owner->gid1;
+    subscriber->gid2 = owner->gid2;
+}
+
+static bool check_gid(int number, struct bytes stated, struct bytes file, struct error *error)
+{
+    if (stated.data && !file.data)
+        return error_set(error, "it has a gid%d, but the package offers no EF.GID%d", number, number);
+    return !stated.data || bytes_equal(saip_gid_unpadded(stated), file) ||
+           error_set(error, "its gid%d is not what EF.GID%d holds", number, number);
+}
+
+/* SGP.22 5.5.5: a card refuses a profile whose files contradict its owner. */
+static bool check_owner(const struct sgp22_operator_id *owner, const struct saip_subscriber *files,
+                        struct error *error)
+{
+    const struct plmn_text network = plmn_text(owner->mcc_mnc.data);
+    const struct identifier_text imsi = imsi_text(files->imsi);
+    if (strncmp(imsi.text, network.text, strlen(network.text)) != 0)
+        return error_set(error, "its network is %s, but the IMSI is %s", network.text,
+                         imsi.text[0] ? imsi.text : "missing");
+    if (files->mnc_digits && MCC_DIGITS + files->mnc_digits != strlen(network.text))
+        return error_set(error, "its network is %s, but EF.AD gives the MNC %u digits", network.text,
+                         files->mnc_digits);
+    return check_gid(1, owner->gid1, files->gid1, error) && check_gid(2, owner->gid2, files->gid2, error);
+}
+
+/* `subscriber` goes from what the package holds to what the order's copy will. */
+static bool personalise(struct smdp_task *task, const struct smdp_order *order,
+                        const struct smdp_profile *profile, struct saip_subscriber *subscriber)
+{
+    const struct saip_subscriber *found = arena_dup(task->arena, subscriber, sizeof(*subscriber));
     const struct der_int class = order->metadata.profile_class;
-    *subscriber = (struct saip_subscriber){order->metadata.iccid, order->imsi, order->k, order->opc};
+    *subscriber = (struct saip_subscriber){
+        .iccid = order->metadata.iccid, .imsi = order->imsi, .k = order->k, .opc = order->opc};
+    take_owner(subscriber, order->metadata.profile_owner);
     if (!is_free(task, "iccid", subscriber->iccid) || !is_free(task, "imsi", subscriber->imsi))
         return false;
     if (!subscriber->iccid.data)
         subscriber->iccid = new_iccid(task);
     if (!subscriber->imsi.data && found->imsi.data)
-        subscriber->imsi = new_imsi(task, network_of(task, order->metadata.profile_owner, survey));
+        subscriber->imsi = new_imsi(task, network_of(task, order->metadata.profile_owner, found));
     if (!subscriber->k.data && found->k.len)
         subscriber->k =
             new_key(task->arena, found->k.len, class.present && class.value == SGP22_PROFILE_CLASS_TEST);
     if (!subscriber->opc.data && found->opc.len)
         subscriber->opc = smdp_secret(task->arena, found->opc.len);
     struct error error;
-    return saip_personalise(task->arena, profile->package, subscriber, &error).data ||
-           SMDP_REFUSE(task, SMDP_INVALID, "profile \"%s\": %s", profile->name, error.text);
+    struct saip_survey result;
+    const struct bytes package = saip_personalise(task->arena, profile->package, subscriber, &error);
+    if (!package.data || !saip_survey_package(task->arena, package, &result, &error))
+        return SMDP_REFUSE(task, SMDP_INVALID, "profile \"%s\": %s", profile->name, error.text);
+    subscriber->mnc_digits = result.subscriber.mnc_digits;
+    subscriber->gid1 = result.subscriber.gid1;
+    subscriber->gid2 = result.subscriber.gid2;
+    return true;
 }
 
-static const struct sgp22_operator_id *owner_of(struct smdp_task *task, struct bytes imsi,
-                                                unsigned mnc_digits)
+static const struct sgp22_operator_id *owner_of(struct smdp_task *task,
+                                                const struct saip_subscriber *subscriber)
 {
-    const char *digits =
-        network_of(task, NULL, &(struct saip_survey){.subscriber.imsi = imsi, .mnc_digits = mnc_digits});
+    const char *digits = network_of(task, NULL, subscriber);
     uint8_t *plmn = arena_alloc(task->arena, PLMN_LEN, 1);
     for (size_t i = 0; i < ARRAY_LEN(plmn_places); i++) {
         const int digit = i < strlen(digits) ? digits[i] - '0' : 0x0F;
@@ -156,7 +195,7 @@ bool smdp_assign_subscriber(struct smdp_task *task, const struct smdp_order *ord
     if (!profile || !smdp_survey(task, profile, &survey))
         return false;
     struct saip_subscriber subscriber = survey.subscriber;
-    if ((record->flags & SMDP_PERSONALISED) && !personalise(task, order, profile, &survey, &subscriber))
+    if ((record->flags & SMDP_PERSONALISED) && !personalise(task, order, profile, &subscriber))
         return false;
 
     struct sgp32_store_metadata_request metadata = order->metadata;
@@ -169,12 +208,16 @@ bool smdp_assign_subscriber(struct smdp_task *task, const struct smdp_order *ord
     if (metadata.notification_configuration_info && metadata.notification_configuration_info->count == 0)
         metadata.notification_configuration_info = NULL;
     if (metadata.profile_policy_rules.value && !metadata.profile_owner)
-        metadata.profile_owner = owner_of(task, subscriber.imsi, survey.mnc_digits);
+        metadata.profile_owner = owner_of(task, &subscriber);
+    struct error error;
+    if (metadata.profile_owner && (record->flags & SMDP_CHECK_ELIGIBILITY) &&
+        !check_owner(metadata.profile_owner, &subscriber, &error))
+        return SMDP_REFUSE(task, SMDP_INVALID, "the profileOwner does not fit profile \"%s\": %s",
+                           profile->name, error.text);
     record->iccid = metadata.iccid;
     record->imsi = subscriber.imsi;
     record->k = subscriber.k;
     record->opc = subscriber.opc;
-    struct error error;
     record->metadata = DER_ENCODE(sgp32_store_metadata_request, task->arena, &metadata, &error);
     return record->metadata.data || SMDP_REFUSE(task, SMDP_INVALID, "%s", error.text);
 }
@@ -202,7 +245,11 @@ smdp_order_metadata(struct smdp_task *task, const struct smdp_order_record *orde
 struct bytes smdp_order_package(struct smdp_task *task, const struct smdp_order_record *order)
 {
     const struct smdp_profile *profile = smdp_require_profile(task, order->profile);
-    const struct saip_subscriber subscriber = {order->iccid, order->imsi, order->k, order->opc};
+    const struct sgp32_store_metadata_request *metadata =
+        SMDP_STORED(task, sgp32_store_metadata_request, order->metadata);
+    struct saip_subscriber subscriber = {
+        .iccid = order->iccid, .imsi = order->imsi, .k = order->k, .opc = order->opc};
+    take_owner(&subscriber, metadata ? metadata->profile_owner : NULL);
     struct error error = {"its profile is missing"};
     struct bytes package = profile ? profile->package : BYTES_NONE;
     if (profile && (order->flags & SMDP_PERSONALISED))

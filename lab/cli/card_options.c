@@ -1,8 +1,8 @@
 #include "lab/cli/card_options.h"
 
 #include "lab/cli/output.h"
+#include "lab/input/package.h"
 #include "lab/input/validate.h"
-#include "lab/world/personalise.h"
 
 const struct cli_option cli_card_options[] = {
     {"--eid", "EID", "the card's EID (default " CERTS_DEFAULT_EID ")", false},
@@ -16,7 +16,7 @@ const struct cli_option cli_card_options[] = {
 
 static bool add_profile_file(json_t *profiles, const char *path, struct error *error)
 {
-    json_t *description = personalise_read_profile(path, error);
+    json_t *description = package_read_profile(path, error);
     if (description)
         document_append(profiles, description);
     return description != NULL;
@@ -28,7 +28,7 @@ static json_t *load_description(const char *path, struct error *error)
         return mem_required(json_object());
     struct document file = {0};
     json_t *description = document_load(&file, path, error) && validate_document(&file, "device", error) &&
-                                  personalise_load_packages(file.root, path, error)
+                                  package_embed_all(file.root, path, error)
                               ? json_incref(file.root)
                               : NULL;
     document_free(&file);

@@ -1,11 +1,12 @@
 /* eimlab profile */
 #include "lab/cli/commands.h"
 #include "lab/cli/profile_show.h"
+#include "lab/input/package.h"
 #include "lab/world/personalise.h"
 
 static bool read_package(const char *path, struct buf *package, struct error *error)
 {
-    json_t *description = personalise_read_profile(path, error);
+    json_t *description = package_read_profile(path, error);
     const bool ok = description && (personalise_package(description, package, error) ||
                                     error_wrap(error, "%s", file_label(path)));
     json_decref(description);

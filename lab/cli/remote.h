@@ -53,6 +53,23 @@ MUST_CHECK bool remote_read_timeout(struct remote *remote, millis *timeout);
 /* Queues `remote->input` for the device that the first operand names, follows it if asked to, and shows it.
  */
 MUST_CHECK bool remote_queue(struct remote *remote);
+/* Only queues it; the answer is the operation. */
+MUST_CHECK bool remote_submit(struct remote *remote);
+bool remote_operation_is_over(const json_t *operation);
+void remote_add_operation(struct buf *out, const json_t *operation);
+/* Whether the operation that is the last answer succeeded; the error says why not. */
+MUST_CHECK bool remote_judge_operation(struct remote *remote);
+/* Between two looks at something that has been awaited for so long. */
+void remote_pause(millis waited);
+
+/* Orders */
+
+#define REMOTE_ORDERS "/api/v1/smdp/orders"
+
+/* Queues the trigger in `remote->input` and follows `order`, which it keeps up to date, to its end. True if
+ * it is installed. The answer is the last operation, or a call's refusal. `by_eid`: the trigger does not name
+ * the order, so it may fetch others. */
+MUST_CHECK bool remote_follow_order(struct remote *remote, json_t *order, bool by_eid, millis timeout);
 
 /* Lists */
 

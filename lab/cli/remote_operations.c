@@ -21,7 +21,7 @@ static bool is_in_state(const json_t *operation, enum eim_operation_state state)
     return name && strcmp(name, text_name_of(eim_operation_state_names, state)) == 0;
 }
 
-static bool is_over(const json_t *operation)
+bool remote_operation_is_over(const json_t *operation)
 {
     return is_in_state(operation, EIM_SUCCEEDED) || is_in_state(operation, EIM_FAILED) ||
            is_in_state(operation, EIM_CANCELLED);
@@ -60,7 +60,7 @@ static void add_result(struct buf *out, const json_t *result)
     }
 }
 
-static void add_summary(struct buf *out, const json_t *operation)
+void remote_add_operation(struct buf *out, const json_t *operation)
 {
     buf_printf(out, "Operation %" JSON_INTEGER_FORMAT " ", id_of(operation));
     remote_add_value(out, json_object_get(operation, "state"));
@@ -79,29 +79,34 @@ bool remote_read_timeout(struct remote *remote, millis *timeout)
     return !text || *timeout > 0 || error_set(&remote->error, "--timeout must be above 0");
 }
 
+void remote_pause(millis waited)
+{
+    const millis pause = SHORTEST_PAUSE + waited / 10;
+    (void)poll(NULL, 0, pause < LONGEST_PAUSE ? (int)pause : LONGEST_PAUSE);
+}
+
 /* Follows the operation that is the last answer, until it is over or the time is up. */
 static bool follow(struct remote *remote, millis timeout)
 {
     const json_int_t id = id_of(remote->answer);
     const char *path = arena_printf(remote->arena, OPERATIONS "/%" JSON_INTEGER_FORMAT, id);
     const millis start = clock_wall_time();
-    for (millis waited = 0; waited < timeout && !is_over(remote->answer);
+    for (millis waited = 0; waited < timeout && !remote_operation_is_over(remote->answer);
          waited = clock_wall_time() - start) {
-        const millis pause = SHORTEST_PAUSE + waited / 10;
-        (void)poll(NULL, 0, pause < LONGEST_PAUSE ? (int)pause : LONGEST_PAUSE);
+        remote_pause(waited);
         if (!remote_call(remote, (struct operator_request){.method = "GET", .path = path}))
             return error_wrap(&remote->error, "operation %" JSON_INTEGER_FORMAT " may still run", id);
     }
     return true;
 }
 
-static bool judge(struct remote *remote)
+bool remote_judge_operation(struct remote *remote)
 {
     const json_t *operation = remote->answer;
     const char *reason = document_string(operation, "reason");
     if (is_in_state(operation, EIM_SUCCEEDED))
         return true;
-    if (!is_over(operation))
+    if (!remote_operation_is_over(operation))
         return error_set(&remote->error,
                          "operation %" JSON_INTEGER_FORMAT " is not over yet, and may still run; is the "
                          "device polling? --timeout waits longer",
@@ -111,27 +116,31 @@ static bool judge(struct remote *remote)
                      reason ? reason : "no reason is given");
 }
 
-bool remote_queue(struct remote *remote)
+bool remote_submit(struct remote *remote)
 {
     const char *device = remote_device_path(remote);
     const char *expiry = cli_value(remote->arguments, "--expires-in");
-    millis timeout = 0;
-    if (!device || !remote_read_timeout(remote, &timeout))
+    if (!device)
         return false;
     if (expiry)
         document_set(remote->input.root, "expiresIn", document_text(expiry));
     if (cli_count(remote->arguments, "--force"))
         document_set(remote->input.root, "force", json_true());
     const char *path = arena_printf(remote->arena, "%s/operations", device);
-    if (!remote_call(remote,
-                     (struct operator_request){.method = "POST", .path = path, .json = remote->input.root}) ||
-        !follow(remote, timeout))
+    return remote_call(remote,
+                       (struct operator_request){.method = "POST", .path = path, .json = remote->input.root});
+}
+
+bool remote_queue(struct remote *remote)
+{
+    millis timeout = 0;
+    if (!remote_read_timeout(remote, &timeout) || !remote_submit(remote) || !follow(remote, timeout))
         return false;
-    add_summary(&remote->out, remote->answer);
+    remote_add_operation(&remote->out, remote->answer);
     if (!timeout)
         buf_printf(&remote->out, "\"eimlab operations show %" JSON_INTEGER_FORMAT " --wait\" follows it.\n",
                    id_of(remote->answer));
-    return !timeout || judge(remote);
+    return !timeout || remote_judge_operation(remote);
 }
 
 static bool change_profile(struct remote *remote)
@@ -176,17 +185,17 @@ static bool show_operation(struct remote *remote)
     if (!remote_read_timeout(remote, &timeout) || !remote_call_by_id(remote, "GET", OPERATIONS, "") ||
         !follow(remote, timeout))
         return false;
-    add_summary(&remote->out, remote->answer);
+    remote_add_operation(&remote->out, remote->answer);
     buf_add_u8(&remote->out, '\n');
     remote_add_members(&remote->out, remote->answer, (const char *const[]){"id", "state", "result", NULL});
-    return !timeout || judge(remote);
+    return !timeout || remote_judge_operation(remote);
 }
 
 static bool cancel_operation(struct remote *remote)
 {
     if (!remote_call_by_id(remote, "POST", OPERATIONS, "/cancel"))
         return false;
-    add_summary(&remote->out, remote->answer);
+    remote_add_operation(&remote->out, remote->answer);
     remote_add_value(&remote->out, json_object_get(remote->answer, "reason"));
     buf_add_u8(&remote->out, '\n');
     return true;

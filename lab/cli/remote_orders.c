@@ -4,8 +4,6 @@
 #include "certs/certs.h"
 #include "lab/cli/remote.h"
 
-#define ORDERS "/api/v1/smdp/orders"
-
 enum {
     HTTP_FIRST_ERROR = 400
 };
@@ -47,7 +45,8 @@ static bool place(struct remote *remote)
     take_text(remote, order, "expiresIn", "--expires-in");
     take_flag(remote, order, "smds", "--smds", true);
     take_flag(remote, order, "personalise", "--as-is", false);
-    return remote_call(remote, (struct operator_request){.method = "POST", .path = ORDERS, .json = order});
+    return remote_call(remote,
+                       (struct operator_request){.method = "POST", .path = REMOTE_ORDERS, .json = order});
 }
 
 static void add_summary(struct buf *out, const json_t *order)
@@ -96,7 +95,7 @@ static bool list_orders(struct remote *remote)
         {0},
     };
     struct buf path = {0};
-    buf_add_text(&path, ORDERS "?order=desc&");
+    buf_add_text(&path, REMOTE_ORDERS "?order=desc&");
     remote_add_query(remote, &path, "eid", "--eid");
     remote_add_query(remote, &path, "state", "--only");
     return remote_list(remote, &path, columns);
@@ -104,7 +103,7 @@ static bool list_orders(struct remote *remote)
 
 static bool call_order(struct remote *remote, const char *method, const char *rest)
 {
-    if (!remote_call_by_id(remote, method, ORDERS, rest))
+    if (!remote_call_by_id(remote, method, REMOTE_ORDERS, rest))
         return false;
     add_summary(&remote->out, remote->answer);
     return true;
@@ -154,8 +153,8 @@ static bool check_download(struct remote *remote, bool ordering)
     return check_texts(remote);
 }
 
-/* Queues a trigger. `code` and `smds_address` may be NULL. */
-static bool trigger(struct remote *remote, const char *code, const char *smds_address)
+/* Makes `remote->input` a trigger. `code` and `smds_address` may be NULL. */
+static void make_trigger(struct remote *remote, const char *code, const char *smds_address)
 {
     json_t *data = cli_count(remote->arguments, "--default-smdp") ? json_pack("{s:n}", "contactDefaultSmdp")
                    : cli_count(remote->arguments, "--smds")
@@ -165,7 +164,6 @@ static bool trigger(struct remote *remote, const char *code, const char *smds_ad
     remote->input.root =
         mem_required(json_pack("{s:{s:o}}", "profileDownloadTriggerRequest", "profileDownloadData", data));
     take_text(remote, remote->input.root, "confirmationCode", "--confirmation-code");
-    return remote_queue(remote);
 }
 
 static const char *copy_member(struct remote *remote, const char *key)
@@ -177,7 +175,7 @@ static const char *copy_member(struct remote *remote, const char *key)
 /* An order that nobody will fetch would be found by a later download in place of that one's own. */
 static void withdraw(struct remote *remote, json_int_t order)
 {
-    const char *path = arena_printf(remote->arena, ORDERS "/%" JSON_INTEGER_FORMAT "/cancel", order);
+    const char *path = arena_printf(remote->arena, REMOTE_ORDERS "/%" JSON_INTEGER_FORMAT "/cancel", order);
     struct operator_reply reply;
     const bool cancelled = operator_call(
         remote->client, &(struct operator_request){.method = "POST", .path = path}, &reply, NULL);
@@ -204,11 +202,16 @@ static bool order_and_trigger(struct remote *remote)
         return false;
     json_t *order = json_incref(remote->answer);
     add_summary(&remote->out, order);
-    const bool ok = trigger(remote, document_string(order, "activationCode"), smds_address);
+    make_trigger(remote, document_string(order, "activationCode"), smds_address);
+    const bool by_eid =
+        cli_count(remote->arguments, "--smds") || cli_count(remote->arguments, "--default-smdp");
+    const bool ok = timeout ? remote_follow_order(remote, order, by_eid, timeout) : remote_queue(remote);
+    if (timeout && ok)
+        add_summary(&remote->out, order);
     if (remote->answer)
         document_set(remote->answer, "smdpOrder", json_incref(order));
     const char *state = document_string(remote->answer, "state");
-    if (remote->status >= HTTP_FIRST_ERROR || (state && strcmp(state, "failed") == 0))
+    if (!ok && (remote->status >= HTTP_FIRST_ERROR || (state && strcmp(state, "failed") == 0)))
         withdraw(remote, json_integer_value(json_object_get(order, "id")));
     json_decref(order);
     return ok;
@@ -218,8 +221,12 @@ static bool download_profile(struct remote *remote)
 {
     const char *code = cli_value_at(remote->arguments, NULL, 1);
     const bool ordering = !code && !cli_count(remote->arguments, "--no-order");
-    return check_download(remote, ordering) &&
-           (ordering ? order_and_trigger(remote) : trigger(remote, code, NULL));
+    if (!check_download(remote, ordering))
+        return false;
+    if (ordering)
+        return order_and_trigger(remote);
+    make_trigger(remote, code, NULL);
+    return remote_queue(remote);
 }
 
 REMOTE_VERB(add_order)

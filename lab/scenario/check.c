@@ -1,11 +1,11 @@
 #include <string.h>
 
+#include "lab/input/package.h"
 #include "lab/input/request.h"
 #include "lab/input/validate.h"
 #include "lab/scenario/order.h"
 #include "lab/scenario/scenario.h"
 #include "lab/scenario/watch.h"
-#include "lab/world/personalise.h"
 
 struct checker {
     const struct world_settings *settings;
@@ -141,9 +141,9 @@ static bool load_packages(struct document *scenario, struct error *error)
 {
     const json_t *steps = json_object_get(scenario->root, "steps");
     for (size_t i = 0; i < json_array_size(steps); i++)
-        if (!personalise_load_package(json_array_get(steps, i), scenario->name, error))
+        if (!package_embed(json_array_get(steps, i), scenario->name, error))
             return false;
-    return personalise_load_packages(json_object_get(scenario->root, "device"), scenario->name, error);
+    return package_embed_all(json_object_get(scenario->root, "device"), scenario->name, error);
 }
 
 bool scenario_check(struct document *scenario, const struct world_settings *settings, struct error *error)

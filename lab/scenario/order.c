@@ -1,7 +1,7 @@
 #include "lab/scenario/order.h"
 
+#include "lab/input/package.h"
 #include "lab/input/validate.h"
-#include "lab/world/personalise.h"
 
 bool order_read(struct arena *arena, const json_t *step, const char *eid, struct smdp_order *order,
                 struct error *error)

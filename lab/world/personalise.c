@@ -1,97 +1,11 @@
 #include "lab/world/personalise.h"
 
 #include <string.h>
-#include <strings.h>
 
+#include "lab/input/package.h"
 #include "lab/input/validate.h"
 
-#define DEFAULT_NOTIFICATION_ADDRESS "smdp.lab.test"
 static const char *const built_in_iccids[] = {"8999900000000000014", "8999900000000000022"};
-
-static bool is_description(struct bytes content)
-{
-    struct buf text = {0};
-    const char *start = text_decode(content, &text, NULL) ? buf_text(&text) : NULL;
-    const bool description = start ? strncasecmp(start + strspn(start, " \t\r\n"), "A0", 2) != 0
-                                   : bytes_starts_with(content, bytes_of_text("{"));
-    buf_free(&text);
-    return description;
-}
-
-/* No DER package is text, since it starts with A0. Absent on failure. */
-static struct bytes package_in(struct arena *arena, const char *path, struct bytes content,
-                               struct error *error)
-{
-    struct buf text = {0};
-    const struct bytes package = text_decode(content, &text, NULL)
-                                     ? text_hex_to_bytes(arena, buf_bytes(&text), error)
-                                     : arena_copy(arena, content);
-    buf_free(&text);
-    if (!package.data)
-        error_prefix(error, "%s: not a profile package in DER or hex", file_label(path));
-    return package;
-}
-
-static struct bytes read_package(struct arena *arena, const char *path, struct error *error)
-{
-    struct buf content = {0};
-    const struct bytes package = file_read(path, DOCUMENT_MAX_SIZE, &content, error)
-                                     ? package_in(arena, path, buf_bytes(&content), error)
-                                     : BYTES_NONE;
-    buf_free(&content);
-    return package;
-}
-
-static bool keep_package(struct arena *arena, json_t *description, struct bytes package)
-{
-    if (package.data)
-        document_set(description, LOADED_PACKAGE, document_text(text_hex(arena, package)));
-    return package.data != NULL;
-}
-
-bool personalise_load_package(json_t *description, const char *file, struct error *error)
-{
-    const char *path = document_string(description, "package");
-    if (!path)
-        return true;
-    struct arena arena = {0};
-    const char *slash = strrchr(file, '/');
-    if (path[0] != '/')
-        path = slash ? arena_printf(&arena, "%.*s/%s", (int)(slash - file), file, path)
-                     : arena_printf(&arena, "./%s", path);
-    const bool ok = keep_package(&arena, description, read_package(&arena, path, error));
-    arena_free(&arena);
-    return ok || error_wrap(error, "%s: package", file_label(file));
-}
-
-bool personalise_load_packages(json_t *device, const char *file, struct error *error)
-{
-    const json_t *profiles = json_object_get(device, "profiles");
-    for (size_t i = 0; i < json_array_size(profiles); i++)
-        if (!personalise_load_package(json_array_get(profiles, i), file, error))
-            return false;
-    return true;
-}
-
-json_t *personalise_read_profile(const char *path, struct error *error)
-{
-    struct buf content = {0};
-    struct arena arena = {0};
-    struct document file = {0};
-    bool ok = file_read(path, DOCUMENT_MAX_SIZE, &content, error);
-    if (ok && is_description(buf_bytes(&content))) {
-        ok = document_parse(&file, file_label(path), buf_bytes(&content), error) &&
-             validate_document(&file, "profile", error) && personalise_load_package(file.root, path, error);
-    } else if (ok) {
-        file.root = mem_required(json_object());
-        ok = keep_package(&arena, file.root, package_in(&arena, path, buf_bytes(&content), error));
-    }
-    json_t *description = ok ? json_incref(file.root) : NULL;
-    document_free(&file);
-    arena_free(&arena);
-    buf_free(&content);
-    return description;
-}
 
 /* A member that is written in the standard's own form. Leaves `*value` NULL if it is absent. */
 static bool read_asn1(struct arena *arena, const json_t *object, const char *key, const struct der_type *type,
@@ -108,7 +22,7 @@ static bool read_receivers(struct arena *arena, const json_t *description, struc
     static const struct euicc_notification_receiver every_event = {
         SGP22_NOTIFICATION_EVENT_NOTIFICATION_ENABLE | SGP22_NOTIFICATION_EVENT_NOTIFICATION_DISABLE |
             SGP22_NOTIFICATION_EVENT_NOTIFICATION_DELETE,
-        DEFAULT_NOTIFICATION_ADDRESS,
+        CERTS_SMDP_HOST,
     };
     const void *value = NULL;
     if (!read_asn1(arena, description, "notificationConfigurationInfo",
@@ -167,7 +81,7 @@ static bool read_content(struct arena *arena, const json_t *description, size_t 
         .pin1_enabled = validated_boolean(description, "pin1Enabled", false),
     };
     if (path && !profile->package.data) {
-        profile->package = read_package(arena, path, error);
+        profile->package = package_read(arena, path, error);
         return profile->package.data != NULL;
     }
     if (!profile->iccid && !profile->package.data)
@@ -253,6 +167,15 @@ static bool issue_credentials(struct lab_keys *keys, struct arena *arena, const 
     return true;
 }
 
+/* An empty one means none. */
+static const char *read_address(const json_t *card, const char *key, const char *usual)
+{
+    const char *address = document_string(card, key);
+    if (!address)
+        return usual;
+    return *address ? address : NULL;
+}
+
 static struct euicc_config read_card(struct arena *arena, const json_t *card)
 {
     const json_t *capacity = json_object_get(card, "capacity");
@@ -275,8 +198,8 @@ static struct euicc_config read_card(struct arena *arena, const json_t *card)
                 .capability_needs_channel = validated_boolean(card, "capabilityNeedsChannel", false),
                 .reset_after_switch = validated_boolean(card, "resetAfterSwitch", false),
             },
-        .default_smdp_address = document_string(card, "defaultSmdpAddress"),
-        .root_smds_address = document_string(card, "rootSmdsAddress"),
+        .default_smdp_address = read_address(card, "defaultSmdpAddress", CERTS_SMDP_HOST),
+        .root_smds_address = read_address(card, "rootSmdsAddress", CERTS_SMDS_HOST),
         .atr = validated_hex(arena, card, "atr"),
         .isdr_aid = validated_hex(arena, card, "isdrAid"),
     };

@@ -121,6 +121,20 @@ class Download(ServerCase):
         self.assertIn({"iccid": operation["smdpOrder"]["iccid"], "profileState": "disabled"},
                       server.get(f"devices/{SIMULATED[0]}")["profiles"])
 
+    def test_waiting_follows_the_order_that_was_placed(self) -> None:
+        server = self.serve("--devices", 4, "--poll-interval", "1s")
+        mismatch = {"personalise": False, "iccid": "8999900000000000105"}
+        owned = {"profileOwner": {"mccMnc": "130062", "gid1": "0102030405060708090A", "gid2": ""}}
+        cases = [("--smds", mismatch, [], 0, ["error", "installed"]),
+                 ("--smds", owned, ["--as-is", "--iccid", "8999900000000000113"], 1, ["installed", "error"]),
+                 ("--default-smdp", owned, [], 0, ["installed", "installed"]),
+                 ("--default-smdp", mismatch, [], 0, ["error", "installed"])]
+        for device, (way, older, flags, status, states) in zip(SIMULATED, cases):
+            found_by = {"smds": True} if way == "--smds" else {"matchingId": ""}
+            server.post("smdp/orders", {"eid": device, **found_by, **older})
+            self.eimlab("profiles", "download", device, way, *flags, "--wait", *server.flags, status=status)
+            self.assertEqual([item["state"] for item in server.all("smdp/orders")[-2:]], states)
+
     def test_an_order_and_its_trigger_outlive_a_kill(self) -> None:
         first = self.serve("--state", "lab")
         self.eimlab("packages", "add", self.write("own.json", {"imsi": "001010000000077"}), "--state", "lab")

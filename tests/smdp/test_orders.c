@@ -68,6 +68,40 @@ TEST(identifiers_belong_to_one_order_at_a_time)
     assert_string_equal(smdp_activation_code(bench.smdp, test_arena(), 2, NULL), "1$" DP "$A");
 }
 
+TEST(an_owner_that_the_files_would_contradict_is_refused)
+{
+    static const char *const cases[][2] = {
+        {"'imsi':'001010000000001','profileOwner':{'mccMnc':'130062'}", "310260, but the IMSI is 00101"},
+        {"'personalise':false,'profileOwner':{'mccMnc':'009110'}", "EF.AD gives the MNC 2 digits"},
+        {"'personalise':false,'profileOwner':{'mccMnc':'00F110','gid2':'01'}", "not what EF.GID2 holds"},
+        {"'profile':'plain','profileOwner':{'mccMnc':'00F110','gid1':'01'}", "offers no EF.GID1"},
+    };
+    const struct saip_description description = {.iccid = "8999901000000000004", .imsi = "001019000000000"};
+    struct buf plain = {0};
+    REQUIRE(saip_build(&plain, &description, NULL));
+    assert_true(smdp_add_profile(bench.smdp, "plain", buf_bytes(&plain), NULL));
+    buf_free(&plain);
+    for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
+        assert_refused(TEXT("{%s}", cases[i][0]), SMDP_INVALID, cases[i][1]);
+        assert_int_equal(order(TEXT("{%s,'checkEligibility':false}", cases[i][0])), i + 1);
+    }
+}
+
+TEST(a_default_port_makes_no_other_address)
+{
+    static const char *const cases[][3] = {{DP, DP ":443", "ok"},
+                                           {DP ":443", DP, "ok"},
+                                           {DP, DP ":4430", "8.8.1/3.8"},
+                                           {DP ":8443", DP, "8.8.1/3.8"}};
+    for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
+        bench.config.dp.address = cases[i][0];
+        bench_restart();
+        struct card card = card_of(HOME, EID_A);
+        card.address = cases[i][1];
+        assert_status(initiate(&card), cases[i][2]);
+    }
+}
+
 static bool luhn_holds(const char *digits)
 {
     static const int doubled[] = {0, 2, 4, 6, 8, 1, 3, 5, 7, 9};
@@ -167,7 +201,9 @@ TEST(settings_are_checked)
     assert_contains(error.text, "the DPpb certificate is for another key");
 }
 
-RUN_TESTS(WITH_SERVER(bad_orders_name_the_key), WITH_SERVER(identifiers_belong_to_one_order_at_a_time),
+RUN_TESTS(WITH_SERVER(an_owner_that_the_files_would_contradict_is_refused),
+          WITH_SERVER(a_default_port_makes_no_other_address), WITH_SERVER(bad_orders_name_the_key),
+          WITH_SERVER(identifiers_belong_to_one_order_at_a_time),
           WITH_SERVER(what_is_generated_stays_unique_when_the_seed_repeats),
           WITH_SERVER(lists_are_paged_and_show_no_keys),
           WITH_SERVER(profiles_are_kept_while_orders_need_them), WITH_SERVER(settings_are_checked))

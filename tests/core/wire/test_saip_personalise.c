@@ -15,7 +15,7 @@
 
 static struct saip_subscriber subscriber(void)
 {
-    return (struct saip_subscriber){hex(ICCID), hex(IMSI), hex(K), hex(OPC)};
+    return (struct saip_subscriber){.iccid = hex(ICCID), .imsi = hex(IMSI), .k = hex(K), .opc = hex(OPC)};
 }
 
 /* Replaces each occurrence, and returns their number. */
@@ -63,6 +63,22 @@ TEST(a_test_profile_differs_only_where_it_should)
 #define USIM "6211 82027821 83027FD0 8407A0000000871002"
 #define EF(fid) "6208 82024121 8302" fid
 
+TEST(an_owner_goes_into_generic_files)
+{
+    const char *before = OLD_HEADER "A14F A003810101 A148 3046" USIM EF("6FAD") "81058000010255" EF(
+        "6F38") "8103000001" EF("6F3E") "810111"
+                                        "020101 810122" END;
+    const char *after = OLD_HEADER "A14D A003810101 A146 3044" USIM EF("6FAD") "81058000010355" EF(
+        "6F38") "8103000001"
+                "620B 82024121 83026F3E 800102 8102ABCD" END;
+    const struct saip_subscriber wanted = {.mnc_digits = 3, .gid1 = hex("ABCD"), .gid2 = hex("01")};
+    assert_hex(saip_personalise(test_arena(), hex(before), &wanted, NULL), after);
+    struct saip_survey survey;
+    REQUIRE(saip_survey_package(test_arena(), hex(after), &survey, NULL));
+    assert_hex(survey.subscriber.gid1, "ABCD");
+    assert_null(survey.subscriber.gid2.data);
+}
+
 TEST(generic_files_are_found_by_their_directory)
 {
     const char *before = OLD_HEADER "A169 A003810101 A162 3060" EF("2FE2") "020101 810100" ISIM EF(
@@ -75,7 +91,7 @@ TEST(generic_files_are_found_by_their_directory)
     if (!saip_survey_package(test_arena(), hex(before), &survey, &error))
         FAIL("%s", error.text);
     assert_hex(survey.subscriber.imsi, "020910FFFFFFFFFFFF");
-    assert_int_equal(survey.mnc_digits, 3);
+    assert_int_equal(survey.subscriber.mnc_digits, 3);
     assert_hex(saip_personalise(test_arena(), hex(before), &wanted, NULL), after);
 }
 
@@ -113,6 +129,7 @@ TEST(what_has_no_place_or_is_no_package_is_refused)
 }
 
 RUN_TESTS(cmocka_unit_test(a_test_profile_differs_only_where_it_should),
+          cmocka_unit_test(an_owner_goes_into_generic_files),
           cmocka_unit_test(generic_files_are_found_by_their_directory),
           cmocka_unit_test(a_minimal_profile_takes_its_iccid_from_the_header),
           cmocka_unit_test(what_has_no_place_or_is_no_package_is_refused))
