@@ -39,6 +39,7 @@ static const uint16_t outcome_statuses[] = {
 struct serving {
     const struct trace *trace;
     struct http_request *request;
+    const struct esipa_json_function *json; /* NULL in the ASN.1 binding */
     struct eim_http_answer answer;
     struct eim_waiter waiter;
 };
@@ -105,36 +106,88 @@ static void report_headers(struct eim *eim, const struct http_request *request)
                      "the IPA awaits the response before it ends its chunked request");
 }
 
-static bool admit(const struct trace *trace, const struct http_request *request,
-                  struct eim_http_answer *answer)
+/* The content type tells the binding, and in JSON the path's last segment tells the function. */
+static bool admit(struct eim *eim, struct serving *serving)
 {
+    const struct http_request *request = serving->request;
+    struct eim_http_answer *answer = &serving->answer;
+    const char *type = http_header_value(request->headers, "Content-Type");
+    const char *last = strrchr(request->path, '/');
+    const struct esipa_json_function *named = last ? esipa_json_named(last + 1) : NULL;
+    const bool json_path = named && (size_t)(last - request->path) == strlen(ESIPA_JSON_PATH) &&
+                           strncmp(request->path, ESIPA_JSON_PATH, strlen(ESIPA_JSON_PATH)) == 0;
+    const bool asn1_path = strcmp(request->path, EIM_HTTP_PATH) == 0;
+    const bool asn1 = header_is(type, EIM_HTTP_CONTENT_TYPE);
+    serving->json = header_is(type, ESIPA_JSON_MEDIA_TYPE) ? named : NULL;
     const char *cause = NULL;
-    if (strcmp(request->path, EIM_HTTP_PATH) != 0) {
+    if (!asn1_path && !json_path && !asn1 && !serving->json) {
         answer->status = STATUS_NOT_FOUND;
-        cause = "ESipa is served at " EIM_HTTP_PATH;
+        cause = "ESipa is served at " EIM_HTTP_PATH " and " ESIPA_JSON_PATH "/FUNCTION";
     } else if (strcmp(request->method, "POST") != 0) {
         answer->status = STATUS_METHOD_NOT_ALLOWED;
         cause = "ESipa takes only POST";
-    } else if (request->body.len &&
-               !header_is(http_header_value(request->headers, "Content-Type"), EIM_HTTP_CONTENT_TYPE)) {
+    } else if (request->body.len && !asn1 && !serving->json) {
         answer->status = STATUS_UNSUPPORTED_MEDIA_TYPE;
-        cause = "Content-Type must be " EIM_HTTP_CONTENT_TYPE;
+        cause = json_path ? "Content-Type must be " ESIPA_JSON_MEDIA_TYPE
+                          : "Content-Type must be " EIM_HTTP_CONTENT_TYPE;
     } else {
+        if (serving->json ? !json_path : asn1 && !asn1_path)
+            HTTP_FINDING(eim, "url-path", "the request went to %.200s; expected %s%s", request->path,
+                         serving->json ? ESIPA_JSON_PATH : EIM_HTTP_PATH, serving->json ? last : "");
         return true;
     }
     buf_printf(&answer->body, "%s\n", cause);
-    trace_state(trace, PARTY_EIM, "request-refused", "%s %s: %s", request->method, request->path, cause);
+    trace_state(eim->trace, PARTY_EIM, "request-refused", "%s %s: %s", request->method, request->path, cause);
     return false;
 }
 
-static void respond(const struct trace *trace, struct http_request *request,
-                    const struct eim_http_answer *answer)
+/* The request in ASN.1; absent if it has been refused. */
+static struct bytes read_request(struct eim *eim, struct serving *serving, struct arena *arena)
 {
+    const struct bytes body = serving->request->body;
+    if (!body.len || !serving->json)
+        return body.len ? body : BYTES_EMPTY;
+    const char *name = esipa_json_name(serving->json);
+    struct der_report report = {0};
+    const struct bytes request = esipa_json_read_request(arena, serving->json, body, &report);
+    for (const struct der_note *note = report.notes; request.data && note; note = note->next)
+        HTTP_FINDING(eim, "irregular-encoding", "%s: %s", name, note->text);
+    if (!request.data) {
+        HTTP_FINDING(eim, "malformed-request", "%s: %s", name, report.error.text);
+        set_outcome(&serving->answer, EIM_MALFORMED, &report.error);
+    }
+    return request;
+}
+
+/* What an interceptor has put there may be no response of the function, and then goes out as it is. */
+static void translate_response(struct serving *serving)
+{
+    struct arena arena = {0};
+    struct buf *body = &serving->answer.body;
+    struct error error;
+    const struct bytes json = esipa_json_write_response(&arena, serving->json, buf_bytes(body), &error);
+    if (json.data) {
+        buf_clear(body);
+        buf_add(body, json);
+    } else {
+        trace_state(serving->trace, PARTY_EIM, "response-failed", "it has no form in JSON: %s", error.text);
+    }
+    arena_free(&arena);
+}
+
+static void respond(struct serving *serving)
+{
+    struct http_request *request = serving->request;
+    const struct eim_http_answer *answer = &serving->answer;
     const char *protocol = http_header_value(request->headers, "X-Admin-Protocol");
     struct http_header headers[3] = {{"X-Admin-Protocol", is_protocol(protocol) ? protocol : PROTOCOL}};
     struct http_response response = {.status = answer->status, .headers = {headers, 1}};
+    if (answer->status == STATUS_OK && serving->json)
+        translate_response(serving);
     if (answer->status != STATUS_NO_CONTENT) {
-        const char *type = answer->status == STATUS_OK ? EIM_HTTP_CONTENT_TYPE : "text/plain; charset=utf-8";
+        const char *type = answer->status != STATUS_OK ? "text/plain; charset=utf-8"
+                           : serving->json             ? ESIPA_JSON_CONTENT_TYPE
+                                                       : EIM_HTTP_CONTENT_TYPE;
         headers[response.headers.count++] = (struct http_header){"Content-Type", type};
         response.body = buf_bytes(&answer->body);
     }
@@ -142,7 +195,7 @@ static void respond(const struct trace *trace, struct http_request *request,
         headers[response.headers.count++] = (struct http_header){"Allow", "POST"};
     struct error error;
     if (!http_respond(request, &response, &error))
-        trace_state(trace, PARTY_EIM, "response-failed", "%s", error.text);
+        trace_state(serving->trace, PARTY_EIM, "response-failed", "%s", error.text);
 }
 
 static void release(void *context)
@@ -158,7 +211,7 @@ static void conclude(struct serving *serving)
     if (serving->answer.drop)
         http_drop(serving->request);
     else
-        respond(serving->trace, serving->request, &serving->answer);
+        respond(serving);
     release(serving);
 }
 
@@ -181,12 +234,15 @@ static void handle(void *context, struct http_request *request)
                                 .request = request,
                                 .answer = {.waiter = &serving->waiter},
                                 .waiter = {.finished = finished, .context = serving}};
-    if (admit(serving->trace, request, &serving->answer)) {
+    if (admit(binding->eim, serving)) {
         report_headers(binding->eim, request);
-        if (binding->intercept)
-            binding->intercept(binding->context, request->body, &serving->answer);
-        else
-            eim_http_serve(binding->eim, request->body, &serving->answer);
+        struct arena arena = {0};
+        const struct bytes message = read_request(binding->eim, serving, &arena);
+        if (message.data && binding->intercept)
+            binding->intercept(binding->context, message, &serving->answer);
+        else if (message.data)
+            eim_http_serve(binding->eim, message, &serving->answer);
+        arena_free(&arena);
     }
     if (serving->answer.waiting)
         http_defer(request, release, serving);
@@ -202,9 +258,25 @@ static void refused(void *context, const struct error *why)
         trace_state(eim->trace, PARTY_EIM, "request-refused", "%s", why->text);
 }
 
+/* The closing brace is looked for first, to spare parsing the body again after every chunk. */
+static bool is_whole_json(struct bytes body)
+{
+    while (body.len && body.data[body.len - 1] <= ' ')
+        body.len--;
+    if (!body.len || body.data[body.len - 1] != '}')
+        return false;
+    struct der_report report = {0};
+    json_t *json = binding_parse(body, &report);
+    json_decref(json);
+    return json != NULL;
+}
+
 static bool is_whole(void *context, struct bytes body)
 {
     (void)context;
+    /* Every request in ASN.1 starts with a tag above the range of ASCII. */
+    if (body.len && body.data[0] <= '{')
+        return is_whole_json(body);
     struct tlv_reader reader = tlv_reader_of(body);
     struct tlv tlv;
     return tlv_read(&reader, &tlv, NULL) && reader.rest.len == 0;

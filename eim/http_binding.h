@@ -1,4 +1,5 @@
-/* ESipa over HTTP with ASN.1 bodies (SGP.32 6.1). */
+/* ESipa over HTTP (SGP.32 6.1), in ASN.1 and in JSON. JSON is translated on its way in and out, so all that
+ * is declared here sees ASN.1. */
 #pragma once
 
 #include "core/net/net.h"
@@ -19,7 +20,7 @@ struct eim_http_answer {
 /* Lives inside its owner, for as long as the server does. */
 struct eim_http {
     struct eim *eim;
-    /* Optional. Gets every request whose path, method and content type are right, in place of eim_http_serve.
+    /* Optional. Gets every request that is admitted, and translated if need be, in place of eim_http_serve.
      * So it may drop the request or answer it itself, or call eim_http_serve and then drop or change that.
      * For an answer that is `waiting`, a `drop` or a status set here takes effect when the server has
      * answered. */

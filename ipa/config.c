@@ -43,7 +43,10 @@ static bool settle_durations(struct ipa_config *config, struct error *error)
 
 static bool settle_path(struct ipa *ipa, struct error *error)
 {
-    const char *path = ipa->config.path ? ipa->config.path : IPA_DEFAULT_PATH;
+    if (ipa->config.binding > IPA_BINDING_JSON)
+        return error_set(error, "the IPA's binding is neither ASN.1 nor JSON");
+    const char *standard = ipa->config.binding == IPA_BINDING_JSON ? ESIPA_JSON_PATH : IPA_DEFAULT_PATH;
+    const char *path = ipa->config.path ? ipa->config.path : standard;
     if (path[0] != '/' || strlen(path) > LONGEST_PATH)
         return error_set(error, "the IPA's URL path must start with / and have at most %d characters",
                          LONGEST_PATH);

@@ -131,8 +131,12 @@ void ipa_call_sent(struct ipa *ipa, struct bytes wire)
 {
     const struct ipa_call *call = ipa_cycle_call(ipa->cycle);
     ipa_cycle_sent(ipa->cycle);
-    emit(ipa->config.trace, call->server->party, true, TRACE_HTTP, "POST", ipa_http_path(call, &ipa->config),
-         wire);
+    if (!trace_wants(ipa->config.trace, TRACE_HTTP))
+        return;
+    struct arena arena = {0};
+    emit(ipa->config.trace, call->server->party, true, TRACE_HTTP, "POST",
+         ipa_http_path(call, &ipa->config, &arena), wire);
+    arena_free(&arena);
 }
 
 void ipa_call_answered(struct ipa *ipa, const struct http_reply *reply, struct bytes wire)
@@ -141,7 +145,7 @@ void ipa_call_answered(struct ipa *ipa, const struct http_reply *reply, struct b
     error_format(&status, "%u %s", reply->status, reply->reason);
     emit(ipa->config.trace, ipa_cycle_call(ipa->cycle)->server->party, false, TRACE_HTTP, "POST", status.text,
          wire);
-    ipa_http_answer(ipa->cycle, reply, ipa->config.trace);
+    ipa_http_answer(ipa->cycle, reply, &ipa->config);
 }
 
 static const struct {

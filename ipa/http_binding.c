@@ -14,35 +14,43 @@ enum {
 
 /* ESipa */
 
-static bool is_asn1(const char *content_type)
+static bool is_of_type(const char *content_type, const char *media_type)
 {
-    const size_t len = strlen(ASN1_CONTENT_TYPE);
+    const size_t len = strlen(media_type);
     return content_type && strcspn(content_type, "; \t") == len &&
-           strncasecmp(content_type, ASN1_CONTENT_TYPE, len) == 0;
+           strncasecmp(content_type, media_type, len) == 0;
 }
 
-static void check_headers(const struct http_reply *reply, const struct trace *trace)
+/* NULL unless the call is of ESipa, in JSON. */
+static const struct esipa_json_function *json_function(const struct ipa_call *call,
+                                                       const struct ipa_config *config)
+{
+    return call->server->party == PARTY_EIM && config->binding == IPA_BINDING_JSON
+               ? esipa_json_for(call->function->request)
+               : NULL;
+}
+
+static void check_headers(const struct http_reply *reply, const char *media_type, const struct trace *trace)
 {
     const char *protocol = http_header_value(reply->headers, PROTOCOL_HEADER);
     if (!protocol || strcmp(protocol, PROTOCOL) != 0)
         trace_finding(trace, PARTY_IPA, PARTY_EIM, "admin-protocol",
                       PROTOCOL_HEADER " is %.60s, not " PROTOCOL, protocol ? protocol : "missing");
     const char *content_type = http_header_value(reply->headers, "Content-Type");
-    if (!is_asn1(content_type))
-        trace_finding(trace, PARTY_IPA, PARTY_EIM, "content-type",
-                      "Content-Type is %.60s, not " ASN1_CONTENT_TYPE,
-                      content_type ? content_type : "missing");
+    if (!is_of_type(content_type, media_type))
+        trace_finding(trace, PARTY_IPA, PARTY_EIM, "content-type", "Content-Type is %.60s, not %s",
+                      content_type ? content_type : "missing", media_type);
 }
 
 static bool check_reply(const struct ipa_function *function, const struct http_reply *reply,
-                        const struct trace *trace, struct error *error)
+                        const char *media_type, const struct trace *trace, struct error *error)
 {
     if (!function->response && reply->status == STATUS_NO_CONTENT)
         return true;
     if (reply->status != STATUS_OK)
         return error_set(error, "the eIM answered %s with HTTP status %u", function->name, reply->status);
     if (function->response) {
-        check_headers(reply, trace);
+        check_headers(reply, media_type, trace);
         return true;
     }
     if (reply->body.len)
@@ -52,13 +60,40 @@ static bool check_reply(const struct ipa_function *function, const struct http_r
     return true;
 }
 
-static void answer_esipa(struct ipa_cycle *cycle, const struct http_reply *reply, const struct trace *trace)
+static void answer_in_json(struct ipa_cycle *cycle, const struct esipa_json_function *json, struct bytes body,
+                           const struct trace *trace, struct arena *arena)
 {
+    const char *name = ipa_cycle_call(cycle)->function->name;
+    const char *remark = NULL;
+    struct der_report report = {0};
+    const struct bytes response = esipa_json_read_response(arena, json, body, &remark, &report);
+    if (!response.data) {
+        ipa_cycle_fail(cycle, IPA_REFUSED,
+                       arena_printf(arena, "the eIM's answer to %s: %s", name, report.error.text));
+        return;
+    }
+    for (const struct der_note *note = report.notes; note; note = note->next)
+        trace_finding(trace, PARTY_IPA, PARTY_EIM, "irregular-encoding", "%s: %s", name, note->text);
+    /* The other functions have a code for every status, so both bindings trace them alike. */
+    const struct der_type *request = ipa_cycle_call(cycle)->function->request;
+    const bool relayed =
+        request != &sgp32_get_eim_package_request_type && request != &sgp32_provide_eim_package_result_type;
+    ipa_cycle_answer_with(cycle, response, relayed ? remark : NULL);
+}
+
+static void answer_esipa(struct ipa_cycle *cycle, const struct http_reply *reply,
+                         const struct ipa_config *config, struct arena *arena)
+{
+    const struct ipa_function *function = ipa_cycle_call(cycle)->function;
+    const struct esipa_json_function *json = json_function(ipa_cycle_call(cycle), config);
     struct error error;
-    if (check_reply(ipa_cycle_call(cycle)->function, reply, trace, &error))
-        ipa_cycle_answer(cycle, reply->body);
-    else
+    if (!check_reply(function, reply, json ? ESIPA_JSON_MEDIA_TYPE : ASN1_CONTENT_TYPE, config->trace,
+                     &error))
         ipa_cycle_fail(cycle, IPA_REFUSED, error.text);
+    else if (json && function->response)
+        answer_in_json(cycle, json, reply->body, config->trace, arena);
+    else
+        ipa_cycle_answer(cycle, reply->body);
 }
 
 /* ES9+ and ES11 */
@@ -124,8 +159,12 @@ static void answer_es9(struct ipa_cycle *cycle, const struct http_reply *reply, 
 
 /* Either */
 
-const char *ipa_http_path(const struct ipa_call *call, const struct ipa_config *config)
+const char *ipa_http_path(const struct ipa_call *call, const struct ipa_config *config, struct arena *arena)
 {
+    const struct esipa_json_function *json = json_function(call, config);
+    if (json)
+        return arena_printf(arena, "%s%s%s", config->path, strrchr(config->path, '/')[1] ? "/" : "",
+                            esipa_json_name(json));
     return call->server->party == PARTY_EIM ? config->path
                                             : es9_function_path(es9_function_for(call->function));
 }
@@ -139,27 +178,32 @@ bool ipa_http_call(const struct ipa_call *call, const struct ipa_config *config,
         [IPA_IN_CARD] = {"gsma-rsp-lpae", "gsma-rsp-ipae"},
     };
     const bool esipa = call->server->party == PARTY_EIM;
+    const struct esipa_json_function *json = json_function(call, config);
     const struct http_header headers[] = {
         {"User-Agent", agents[config->kind][esipa]},
         {PROTOCOL_HEADER, esipa ? PROTOCOL : ES9_ADMIN_PROTOCOL},
-        {"Content-Type", esipa ? ASN1_CONTENT_TYPE : ES9_CONTENT_TYPE},
+        {"Content-Type", json    ? ESIPA_JSON_CONTENT_TYPE
+                         : esipa ? ASN1_CONTENT_TYPE
+                                 : ES9_CONTENT_TYPE},
     };
     *request = (struct http_call){
         .method = "POST",
         .host = call->server->authority,
-        .target = ipa_http_path(call, config),
+        .target = ipa_http_path(call, config, arena),
         .headers = {arena_dup(arena, headers, sizeof(headers)), ARRAY_LEN(headers)},
-        .body = esipa ? call->request : write_json(arena, call->request, error),
+        .body = json    ? esipa_json_write_request(arena, json, call->request, error)
+                : esipa ? call->request
+                        : write_json(arena, call->request, error),
     };
     return request->body.data != NULL;
 }
 
-void ipa_http_answer(struct ipa_cycle *cycle, const struct http_reply *reply, const struct trace *trace)
+void ipa_http_answer(struct ipa_cycle *cycle, const struct http_reply *reply, const struct ipa_config *config)
 {
     struct arena arena = {0};
     if (ipa_cycle_call(cycle)->server->party == PARTY_EIM)
-        answer_esipa(cycle, reply, trace);
+        answer_esipa(cycle, reply, config, &arena);
     else
-        answer_es9(cycle, reply, trace, &arena);
+        answer_es9(cycle, reply, config->trace, &arena);
     arena_free(&arena);
 }

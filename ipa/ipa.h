@@ -12,6 +12,12 @@ enum ipa_kind {
     IPA_IN_DEVICE, /* it has sockets, and reaches the card by APDUs */
 };
 
+/* How ESipa messages are written (SGP.32 6.3, 6.4). */
+enum ipa_binding {
+    IPA_BINDING_ASN1,
+    IPA_BINDING_JSON,
+};
+
 /* What starts an IPAe's regular polls. Retries, rollback and fallback go by time in any case. */
 enum ipa_wake {
     IPA_WAKE_BY_TIMER,
@@ -104,7 +110,8 @@ struct ipa_config {
      * server. An IPAd's socket goes straight to it; with none, `route` is handed names. */
     struct net_address dns_server;
     enum dns_preference dns_preference;
-    const char *path; /* "/gsma/rsp2/asn1" */
+    enum ipa_binding binding;
+    const char *path; /* "/gsma/rsp2/asn1"; in JSON "/gsma/rsp2/esipa", to which /FUNCTION is added */
 
     struct tls_client *tls;
     enum tls_versions tls_versions;

@@ -147,17 +147,38 @@ static struct bytes unwrap(const struct reader *reader, const char *key, uint32_
     return object;
 }
 
+/* The bytes that a string stands for; absent on failure. */
+static struct bytes read_bytes(const struct reader *reader, const struct binding_member *member,
+                               const json_t *json)
+{
+    if (!json_is_string(json)) {
+        error_format(&reader->report->error, "expected a string");
+        return BYTES_NONE;
+    }
+    const struct bytes text = {(const uint8_t *)json_string_value(json), json_string_length(json)};
+    if (member->form == BINDING_TEXT)
+        return arena_copy(reader->arena, text);
+    if (member->form == BINDING_HEX)
+        return text_hex_to_bytes(reader->arena, text, &reader->report->error);
+    struct bytes bytes = BYTES_NONE;
+    return read_base64(reader, member->key, text, &bytes) ? bytes : BYTES_NONE;
+}
+
+/* NULL if it is absent or null. */
+static const json_t *find_member(const struct reader *reader, const struct binding_member *member,
+                                 const json_t *object)
+{
+    const json_t *json = json_object_get(object, member->key);
+    if (!json && member->field && (json = json_object_get(object, member->field)) != NULL)
+        binding_note(reader->arena, reader->report, "%s: it is spelt %s", member->key, member->field);
+    return json_is_null(json) ? NULL : json;
+}
+
 static bool read_string(const struct reader *reader, const struct binding_member *member,
-                        const struct der_field *field, struct bytes text, void *parent)
+                        const struct der_field *field, const json_t *json, void *parent)
 {
     struct error *error = &reader->report->error;
-    struct bytes bytes = BYTES_NONE;
-    if (member->form == BINDING_TEXT)
-        bytes = arena_copy(reader->arena, text);
-    else if (member->form == BINDING_HEX)
-        bytes = text_hex_to_bytes(reader->arena, text, error);
-    else if (!read_base64(reader, member->key, text, &bytes))
-        return false;
+    struct bytes bytes = read_bytes(reader, member, json);
     if (!bytes.data)
         return false;
 
@@ -195,18 +216,12 @@ static bool read_list(const struct reader *reader, const struct binding_member *
 static bool read_member(const struct reader *reader, const struct binding_member *member,
                         const struct der_field *field, const json_t *object, void *parent)
 {
-    const json_t *json = json_object_get(object, member->key);
-    if (!json && member->field && (json = json_object_get(object, member->field)) != NULL)
-        binding_note(reader->arena, reader->report, "%s: it is spelt %s", member->key, member->field);
-    if (!json || json_is_null(json))
+    const json_t *json = find_member(reader, member, object);
+    if (!json)
         return field->presence != DER_REQUIRED || error_set(&reader->report->error, "it is missing");
     if (member->form == BINDING_LIST)
         return read_list(reader, member, field, json, parent);
-    if (!json_is_string(json))
-        return error_set(&reader->report->error, "expected a string");
-    return read_string(reader, member, field,
-                       (struct bytes){(const uint8_t *)json_string_value(json), json_string_length(json)},
-                       parent);
+    return read_string(reader, member, field, json, parent);
 }
 
 static bool read_members(const struct reader *reader, const struct binding_member *members,
@@ -225,6 +240,75 @@ const void *binding_read(struct arena *arena, const struct binding_member *membe
 {
     void *value = arena_alloc(arena, 1, type->size);
     return read_members(&(struct reader){arena, report}, members, type, object, value) ? value : NULL;
+}
+
+/* Translating */
+
+static bool translate_object(const struct der_field *field, struct bytes object, struct buf *out,
+                             struct error *error)
+{
+    const struct der_type *type = field->type;
+    struct tlv_reader input = tlv_reader_of(object);
+    struct tlv tlv;
+    struct error cause;
+    const bool readable = tlv_read(&input, &tlv, &cause);
+    const bool whole = readable && input.rest.len == 0;
+    if (!der_is_constructed(type) && type->kind != DER_X509) {
+        tlv_put(out, field->tag, whole && tlv.tag == field->tag ? tlv.value : object);
+        return true;
+    }
+    if (!readable)
+        return error_set(error, "%s", cause.text);
+    if (!whole)
+        return error_set(error, "offset %zu: bytes follow the object", tlv_offset(&input));
+    if (!der_starts_with(type, tlv.tag))
+        return error_set(error, "offset 0: tag %02X does not belong here", tlv.tag);
+    if (!field->tag || field->tag == type->tag)
+        buf_add(out, object);
+    else
+        tlv_put(out, field->tag, type->tag ? tlv.value : object);
+    return true;
+}
+
+static bool translate_member(const struct reader *reader, const struct binding_member *member,
+                             const struct der_field *field, const json_t *json, struct buf *out)
+{
+    struct error *error = &reader->report->error;
+    if (member->form == BINDING_FLAG) {
+        if (json_is_true(json))
+            tlv_put(out, field->tag, BYTES_EMPTY);
+        return json_is_boolean(json) || error_set(error, "expected true or false");
+    }
+    if (member->form == BINDING_NUMBER)
+        return json_is_integer(json)
+                   ? binding_put_number(reader->arena, field, json_integer_value(json), out, error)
+                   : error_set(error, "expected a whole number");
+    const struct bytes bytes = read_bytes(reader, member, json);
+    if (bytes.data && member->form == BINDING_TLV)
+        return translate_object(field, bytes, out, error);
+    tlv_put(out, field->tag, bytes);
+    return bytes.data != NULL;
+}
+
+bool binding_put_number(struct arena *arena, const struct der_field *field, int64_t number, struct buf *out,
+                        struct error *error)
+{
+    const struct bytes integer = der_encode(field->type, arena, &number, error);
+    if (integer.data)
+        tlv_put(out, field->tag, tlv_find(integer, field->type->tag));
+    return integer.data != NULL;
+}
+
+bool binding_translate(struct arena *arena, const struct binding_member *members, const struct der_type *type,
+                       const json_t *object, struct buf *out, struct der_report *report)
+{
+    const struct reader reader = {arena, report};
+    for (const struct binding_member *member = members; member->key; member++) {
+        const json_t *json = find_member(&reader, member, object);
+        if (json && !translate_member(&reader, member, field_of(type, member), json, out))
+            return error_wrap(&report->error, "%s", member->key);
+    }
+    return true;
 }
 
 /* Writing */
@@ -286,6 +370,11 @@ static bool write_member(const struct binding_member *member, const struct der_f
         return field->presence != DER_REQUIRED || error_set(error, "this required member is missing");
     if (member->form == BINDING_LIST)
         return write_list(member, field->type, value, object, error);
+    if (member->form == BINDING_NUMBER || member->form == BINDING_FLAG) {
+        binding_put(object, member->key,
+                    member->form == BINDING_FLAG ? json_true() : json_integer(*(const int64_t *)value));
+        return true;
+    }
     struct buf text = {0};
     const bool good = put_string(&text, member->form, field, value, error);
     if (good)
@@ -312,4 +401,13 @@ struct bytes binding_print(struct arena *arena, json_t *object)
     free(text);
     json_decref(object);
     return body;
+}
+
+struct bytes binding_print_with(struct arena *arena, json_t *object, const struct binding_member *members,
+                                const struct der_type *type, const void *value, struct error *error)
+{
+    if (binding_write(members, type, value, object, error))
+        return binding_print(arena, object);
+    json_decref(object);
+    return BYTES_NONE;
 }

@@ -14,6 +14,7 @@ wire_sources = files(
   'der_value.c',
   'es9.c',
   'es9_json.c',
+  'esipa_json.c',
   'identifier.c',
   'json_binding.c',
   'rat.c',

@@ -9,6 +9,7 @@
 #include "core/wire/der_show.h"
 #include "core/wire/der_types.h"
 #include "core/wire/es9.h"
+#include "core/wire/esipa_json.h"
 #include "core/wire/identifier.h"
 #include "core/wire/rat.h"
 #include "core/wire/saip_build.h"

@@ -12,6 +12,9 @@ static const struct text_name wake_names[] = {
     {0, NULL},
 };
 
+static const struct text_name binding_names[] = {
+    {IPA_BINDING_ASN1, "asn1"}, {IPA_BINDING_JSON, "json"}, {0, NULL}};
+
 static const struct text_name route_names[] = {
     {IPA_ROUTE_INDIRECT, "indirect"}, {IPA_ROUTE_DIRECT, "direct"}, {0, NULL}};
 
@@ -58,6 +61,8 @@ static bool make_ipa(struct lab_card *card, const struct lab_card_factory *facto
     config.fallback_after = read_delay(description, "fallbackAfter");
     config.return_after = read_delay(description, "returnAfter");
     config.access_name = document_string(description, "apn");
+    config.binding =
+        (enum ipa_binding)validated_name(description, "binding", binding_names, IPA_BINDING_ASN1);
     config.path = document_string(description, "path");
     config.tls = factory->tls;
     config.tls_versions =

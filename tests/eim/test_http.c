@@ -244,7 +244,7 @@ RIG_TEST(f19_the_protocol_version_is_echoed_and_odd_headers_are_findings)
 RIG_TEST(e053_what_never_ran_gets_an_error_status_and_changes_nothing)
 {
     const uint64_t id = rig_queue(rig, ENABLE_B);
-    assert_refusal(curl("/gsma/rsp2/asn1/", hex(POLL), ARGS(AS_IPA)), "404/1 ", "/gsma/rsp2/asn1");
+    assert_refusal(curl("/gsma/rsp2/asn1/", hex(POLL), ARGS("-A", "a browser")), "404/1 ", "/gsma/rsp2/asn1");
     const struct reply reply = curl(EIM_HTTP_PATH, hex(POLL), ARGS(AS_IPA, "-X", "PUT"));
     assert_refusal(reply, "405/1 ", "only POST");
     assert_contains(reply.head, "Allow: POST\r\n");

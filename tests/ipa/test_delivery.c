@@ -18,7 +18,7 @@ static void reply_with(struct script *script, const char *request, uint16_t stat
 {
     script_expect(script, request);
     const struct http_reply reply = {.status = status, .headers = headers, .body = ber(body)};
-    ipa_http_answer(script->cycle, &reply, &script->record->trace);
+    ipa_http_answer(script->cycle, &reply, &(struct ipa_config){.trace = &script->record->trace});
 }
 
 TEST(i007_every_request_has_the_path_and_headers_of_the_binding)
