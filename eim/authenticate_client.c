@@ -1,5 +1,5 @@
 /* AuthenticateClient (SGP.32 5.14.3), towards an SM-DP+ or an SM-DS. */
-#include "eim/download.h"
+#include "eim/capabilities.h"
 
 #define CODE(name) SGP32_AUTHENTICATE_CLIENT_ERROR_ESIPA_##name
 
@@ -32,13 +32,13 @@ static const void *take_from_smdp(struct eim_step *step, const struct sgp22_auth
         return eim_step_fail(step, EIM_UNDEFINED_ERROR, "the metadata from %s do not decode: %s",
                              eim_step_server(step), error.text);
     step->session->stage = EIM_SESSION_AUTHENTICATED;
-    return ARENA_VALUE(arena, response,
-                       .authenticate_client_ok_dp_esipa = ARENA_VALUE(
-                           arena, struct sgp32_authenticate_client_ok_dp_esipa,
-                           .transaction_id = step->session->transaction_id, .profile_meta_data = metadata,
-                           .smdp_signed2 = ok->smdp_signed2, .smdp_signature2 = ok->smdp_signature2,
-                           .smdp_certificate = ok->smdp_certificate,
-                           .hash_cc = hash_cc(step, ok->smdp_signed2)));
+    const struct sgp32_authenticate_client_ok_dp_esipa *answer =
+        ARENA_VALUE(arena, struct sgp32_authenticate_client_ok_dp_esipa,
+                    .transaction_id = eim_answered_transaction_id(step), .profile_meta_data = metadata,
+                    .smdp_signed2 = ok->smdp_signed2, .smdp_signature2 = ok->smdp_signature2,
+                    .smdp_certificate = ok->smdp_certificate, .hash_cc = hash_cc(step, ok->smdp_signed2));
+    step->session->authenticated = DER_ENCODE(sgp32_authenticate_client_ok_dp_esipa, arena, answer, NULL);
+    return ARENA_VALUE(arena, response, .authenticate_client_ok_dp_esipa = answer);
 }
 
 static const void *take(struct eim_step *step, const struct sgp22_remote_profile_provisioning_response *reply)
@@ -57,12 +57,22 @@ static const void *take(struct eim_step *step, const struct sgp22_remote_profile
                                        .profile_download_trigger = trigger));
 }
 
+/* A signature over restored bytes fails if the card's euiccInfo2 has changed. */
+static const void *take_failure(struct eim_step *step, int64_t code, const char *cause)
+{
+    if (code == CODE(EUICC_SIGNATURE_INVALID) &&
+        eim_ipa_has(step->exchange, SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES))
+        step->exchange->device->download_data_state = EIM_DATA_IN_DOUBT;
+    return eim_step_fail(step, code, "%s", cause);
+}
+
 static const struct eim_relayed function = {
     .es9 = ES9_AUTHENTICATE_CLIENT,
     .response = &sgp32_authenticate_client_response_esipa_type,
     .unknown_transaction = CODE(INVALID_TRANSACTION_ID),
     .error = error_response,
     .take = take,
+    .take_failure = take_failure,
 };
 
 /* The card may sign a download under another CI than its package results. Certificates that the eIM cannot
@@ -85,17 +95,24 @@ static const void *learn_key(struct eim_step *step, const struct sgp32_authentic
 const void *eim_authenticate_client(struct eim_exchange *exchange, const void *decoded)
 {
     const struct sgp32_authenticate_client_request_esipa *request = decoded;
-    const struct sgp32_authenticate_server_response *card = request->authenticate_server_response;
     struct eim_step step = {.exchange = exchange, .function = &function};
     const void *settled = eim_step_resume(&step, request->transaction_id);
     settled = settled ? settled : eim_step_expect(&step, EIM_SESSION_INITIATED);
     if (settled)
         return settled;
+    const struct compact_context known = eim_compact_context(exchange, step.session);
+    struct error error;
+    const struct sgp32_authenticate_server_response *card = compact_restore_authentication(
+        exchange->arena, &known, request->authenticate_server_response, &error);
+    if (!card) {
+        exchange->device->download_data_state = EIM_DATA_IN_DOUBT;
+        return eim_step_conclude(&step, eim_step_fail(&step, EIM_UNDEFINED_ERROR, "%s", error.text));
+    }
     const struct sgp22_authenticate_server_response *same =
         EIM_DECODE(sgp22_authenticate_server_response, exchange->arena, card->der.tlv, NULL);
     if (!same || same->der.unknown.len)
-        settled = eim_step_fail(&step, EIM_UNDEFINED_ERROR,
-                                "authenticateServerResponse has no form of SGP.22; " EIM_NO_COMPACT_FORMS);
+        settled =
+            eim_step_fail(&step, EIM_UNDEFINED_ERROR, "authenticateServerResponse has no form of SGP.22");
     else if (card->authenticate_response_ok)
         settled = learn_key(&step, card->authenticate_response_ok);
     else

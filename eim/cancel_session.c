@@ -1,6 +1,6 @@
 /* CancelSession (SGP.32 5.14.8). It is relayed whatever has become of the operation, so that the server can
  * release the profile. */
-#include "eim/download.h"
+#include "eim/capabilities.h"
 
 typedef struct sgp32_cancel_session_response_esipa response;
 
@@ -16,6 +16,12 @@ static const char *describe(const struct eim_step *step)
         EIM_DECODE(sgp32_cancel_session_request_esipa, arena, step->exchange->request, NULL);
     const struct sgp22_cancel_session_response_ok *ok =
         request->cancel_session_response->cancel_session_response_ok;
+    const struct sgp32_compact_cancel_session_response_ok *compact =
+        request->cancel_session_response->compact_cancel_session_response_ok;
+    if (compact && compact->compact_euicc_cancel_session_signed->reason.present)
+        return arena_printf(arena, "the IPA cancelled the download: %s",
+                            EIM_WORDS(arena, sgp32_compact_euicc_cancel_session_signed,
+                                      compact->compact_euicc_cancel_session_signed, reason));
     return arena_printf(
         arena, "the IPA cancelled the download: %s",
         ok ? EIM_WORDS(arena, sgp22_euicc_cancel_session_signed, ok->euicc_cancel_session_signed, reason)
@@ -50,13 +56,16 @@ static const struct eim_relayed function = {
 const void *eim_cancel_session(struct eim_exchange *exchange, const void *decoded)
 {
     const struct sgp32_cancel_session_request_esipa *request = decoded;
-    const struct sgp32_cancel_session_response *card = request->cancel_session_response;
     struct eim_step step = {.exchange = exchange, .function = &function};
     const void *settled = eim_step_resume(&step, request->transaction_id);
     if (settled)
         return settled;
-    if (card->compact_cancel_session_response_ok || card->der.unknown.len)
-        return eim_step_conclude(&step, take_failure(&step, EIM_UNDEFINED_ERROR, EIM_NO_COMPACT_FORMS));
+    const struct compact_context known = eim_compact_context(exchange, step.session);
+    struct error error = {"cancelSessionResponse has no form of SGP.22"};
+    const struct sgp32_cancel_session_response *card =
+        compact_restore_cancellation(exchange->arena, &known, request->cancel_session_response, &error);
+    if (!card || card->der.unknown.len)
+        return eim_step_conclude(&step, take_failure(&step, EIM_UNDEFINED_ERROR, error.text));
     struct arena *arena = exchange->arena;
     return eim_step_send(
         &step,

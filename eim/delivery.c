@@ -1,5 +1,5 @@
 /* What goes out in answer to a poll: orders, signed when they are delivered, and the eIM's own queries. */
-#include "eim/download.h"
+#include "eim/capabilities.h"
 
 enum {
     ID_BYTES = 6,
@@ -39,6 +39,9 @@ const eim_request *eim_send_query(struct eim_exchange *exchange, struct eim_oper
         wanted = DER_MEMBER(sgp32_ipa_euicc_data, euicc_package_result_list);
     } else if (query == EIM_QUERY_NOTIFICATIONS) {
         wanted = DER_MEMBER(sgp32_ipa_euicc_data, notifications_list);
+    } else if (query == EIM_QUERY_DOWNLOAD_DATA) {
+        wanted = DER_MEMBER(sgp32_ipa_euicc_data, ipa_capabilities) | DER_MEMBER(sgp32_ipa_euicc_data, euicc_info1) |
+                 DER_MEMBER(sgp32_ipa_euicc_data, euicc_info2) | DER_MEMBER(sgp32_ipa_euicc_data, device_info);
     } else if (query == EIM_QUERY_SIGNER) {
         request->euicc_ci_pk_identifier_to_be_used = eim_signer_ci(operation);
         if (!request->euicc_ci_pk_identifier_to_be_used.data)
@@ -113,6 +116,14 @@ static bool set_request(struct eim_exchange *exchange, struct eim_operation *ope
     return true;
 }
 
+/* Only the card knows its default SM-DP+ and root SM-DS, so the trigger has to say those. */
+static bool keeps_download_data(struct eim_exchange *exchange, const struct eim_operation *operation,
+                                const struct sgp32_profile_download_data *data)
+{
+    return !operation->forced && data && data->activation_code.data && exchange->eim->forwarder &&
+           eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_DOWNLOAD_DATA_HANDLING);
+}
+
 /* The unsigned requests keep an eimTransactionId that the order gives. */
 static bool make_request(struct eim_exchange *exchange, struct eim_operation *operation, struct error *error)
 {
@@ -138,6 +149,8 @@ static bool make_request(struct eim_exchange *exchange, struct eim_operation *op
         trigger = *(const struct sgp32_profile_download_trigger_request *)order;
         if (!trigger.eim_transaction_id.data)
             trigger.eim_transaction_id = new_transaction_id(exchange, operation, EIM_NO_QUERY);
+        if (keeps_download_data(exchange, operation, trigger.profile_download_data))
+            trigger.profile_download_data = NULL;
         request.profile_download_trigger_request = &trigger;
         break;
     }

@@ -32,6 +32,10 @@ static const struct eim_column columns[] = {
     PRESENCE(state_change_cause),
     PRESENCE(r_plmn),
     COLUMN(first_ci),
+    COLUMN(euicc_certificate),
+    COLUMN(eum_certificate),
+    COLUMN(download_data),
+    COLUMN(download_data_state),
 };
 
 static const struct eim_table table = {"devices", sizeof(struct eim_device), columns, ARRAY_LEN(columns)};
@@ -143,6 +147,10 @@ bool eim_take_certificates(struct eim_exchange *exchange, struct bytes eum_certi
                          text_hex(exchange->arena, chain.ci_key_id), text_hex(exchange->arena, *ci_key_id));
     *key = eim_pack_key(exchange->arena, &chain.key);
     *ci_key_id = chain.ci_key_id;
+    if (key == &exchange->device->key) {
+        exchange->device->euicc_certificate = euicc_certificate;
+        exchange->device->eum_certificate = eum_certificate;
+    }
     EIM_STATE(exchange, "certificates-validated", "EID %s chains to a trusted CI", eid_text(eid).text);
     return true;
 }

@@ -28,6 +28,10 @@ struct eim_session {
     /* The last ESipa request and, once there is one, its response: for an IPA that has to ask again. */
     struct bytes request;
     struct bytes response;
+    struct bytes matching_id; /* of the activation code; may be absent */
+    /* The two successes as the IPA was given them, from which compact forms are restored. */
+    struct bytes initiated;
+    struct bytes authenticated;
 };
 
 /* These give NULL if there is none, and for a damaged row, which fails the transaction. */

@@ -11,7 +11,8 @@ static const char *const migrations[] = {
     " token INTEGER, token_confirmed INTEGER, seq_number INTEGER, ci_key_id BLOB, key BLOB,"
     " next_ci_key_id BLOB, next_key BLOB, ipa_capabilities BLOB, profiles BLOB,"
     " polls INTEGER, last_poll INTEGER, state_change_cause INTEGER, r_plmn INTEGER,"
-    " first_ci INTEGER DEFAULT 0);"
+    " first_ci INTEGER DEFAULT 0, euicc_certificate BLOB, eum_certificate BLOB, download_data BLOB,"
+    " download_data_state INTEGER DEFAULT 0);"
 
     "CREATE TABLE operations ("
     " id INTEGER PRIMARY KEY AUTOINCREMENT, eid BLOB NOT NULL, order_kind INTEGER, order_der BLOB,"
@@ -32,7 +33,7 @@ static const char *const migrations[] = {
     "CREATE TABLE sessions ("
     " id INTEGER PRIMARY KEY AUTOINCREMENT, eid BLOB NOT NULL, operation_id INTEGER NOT NULL, address BLOB,"
     " with_smds INTEGER, oid BLOB, transaction_id BLOB, stage INTEGER, key BLOB, refusal TEXT,"
-    " request BLOB, response BLOB);"
+    " request BLOB, response BLOB, matching_id BLOB, initiated BLOB, authenticated BLOB);"
     "CREATE INDEX sessions_by_operation ON sessions (operation_id);"
     "CREATE INDEX transactions ON sessions (transaction_id) WHERE transaction_id IS NOT NULL;"
 

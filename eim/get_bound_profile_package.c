@@ -1,5 +1,5 @@
 /* GetBoundProfilePackage (SGP.32 5.14.2). */
-#include "eim/download.h"
+#include "eim/capabilities.h"
 
 typedef struct sgp32_get_bound_profile_package_response_esipa response;
 
@@ -17,7 +17,7 @@ static const void *take(struct eim_step *step, const struct sgp22_remote_profile
     return ARENA_VALUE(arena, response,
                        .get_bound_profile_package_ok_esipa =
                            ARENA_VALUE(arena, struct sgp32_get_bound_profile_package_ok_esipa,
-                                       .transaction_id = step->session->transaction_id,
+                                       .transaction_id = eim_answered_transaction_id(step),
                                        .bound_profile_package = ok->bound_profile_package));
 }
 
@@ -37,12 +37,18 @@ const void *eim_get_bound_profile_package(struct eim_exchange *exchange, const v
     settled = settled ? settled : eim_step_expect(&step, EIM_SESSION_AUTHENTICATED);
     if (settled)
         return settled;
+    const struct compact_context known = eim_compact_context(exchange, step.session);
+    struct error error;
+    const struct sgp32_prepare_download_response *restored =
+        compact_restore_preparation(exchange->arena, &known, request->prepare_download_response, &error);
+    if (!restored)
+        return eim_step_conclude(&step, eim_step_fail(&step, EIM_UNDEFINED_ERROR, "%s", error.text));
     const struct sgp22_prepare_download_response *card = EIM_DECODE(
-        sgp22_prepare_download_response, exchange->arena, request->prepare_download_response->der.tlv, NULL);
+        sgp22_prepare_download_response, exchange->arena, restored->der.tlv, NULL);
     if (!card || card->der.unknown.len)
         return eim_step_conclude(
             &step, eim_step_fail(&step, EIM_UNDEFINED_ERROR,
-                                 "prepareDownloadResponse has no form of SGP.22; " EIM_NO_COMPACT_FORMS));
+                                 "prepareDownloadResponse has no form of SGP.22"));
     if (card->download_response_error)
         eim_step_note_refusal(&step, "PrepareDownload",
                               EIM_WORDS(exchange->arena, sgp22_prepare_download_response_error,

@@ -1,12 +1,14 @@
 /* GetEimPackage (SGP.32 5.14.5): what a poll is answered with. */
-#include "eim/download.h"
+#include "eim/capabilities.h"
 
 /* Polls this close together belong to one run. */
 #define SAME_RUN MINUTES(5)
 
 enum {
     /* So many requests for certificates go unanswered before a run of polls is brought to its end. */
-    MAX_CERTIFICATE_REQUESTS = 8
+    MAX_CERTIFICATE_REQUESTS = 8,
+    /* After so many for the download data, the trigger goes without. */
+    MAX_DATA_REQUESTS = 3,
 };
 
 static const eim_request *error_response(struct arena *arena, int64_t code)
@@ -52,6 +54,11 @@ static const eim_request *next_step(struct eim_exchange *exchange, struct eim_op
     if (!operation->forced && eim_association_missing_ci(exchange, operation).data)
         return ask_for_certificates(exchange, operation, EIM_QUERY_NEXT_CERTIFICATES,
                                     "the card is about to sign its results under another CI");
+    if (eim_needs_download_data(exchange, operation) &&
+        (operation->query != EIM_QUERY_DOWNLOAD_DATA || operation->query_deliveries < MAX_DATA_REQUESTS)) {
+        EIM_STATE(exchange, "download-data-requested", "the IPA leaves a part of a download to the eIM");
+        return eim_send_query(exchange, operation, EIM_QUERY_DOWNLOAD_DATA);
+    }
     return eim_deliver(exchange, operation);
 }
 

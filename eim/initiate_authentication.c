@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "core/wire/wire.h"
-#include "eim/download.h"
+#include "eim/capabilities.h"
 
 #define CODE(name) SGP32_INITIATE_AUTHENTICATION_ERROR_ESIPA_##name
 
@@ -15,6 +15,7 @@ enum {
 struct target {
     struct bytes address; /* absent if only the card knows it: its default SM-DP+ or root SM-DS */
     struct bytes oid;
+    struct bytes matching_id;
     bool is_smds;
 };
 
@@ -55,6 +56,29 @@ static const void *check_server(struct eim_step *step, const struct sgp22_initia
     return NULL;
 }
 
+static const struct sgp22_euicc_info1 *info1_of(struct eim_exchange *exchange,
+                                                const struct sgp32_initiate_authentication_request_esipa *request)
+{
+    return request->euicc_info1 ? request->euicc_info1 : eim_download_data(exchange)->euicc_info1;
+}
+
+static void fit_to_capabilities(struct eim_step *step, struct sgp32_initiate_authentication_ok_esipa *ok)
+{
+    struct eim_exchange *exchange = step->exchange;
+    struct arena *arena = exchange->arena;
+    const struct sgp32_ipa_euicc_data *data = eim_download_data(exchange);
+    if (data->euicc_info1 && eim_ipa_has(exchange, SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES))
+        ok->euicc_ci_pk_identifier_to_be_used =
+            compact_key_id(data->euicc_info1, ok->euicc_ci_pk_identifier_to_be_used);
+    if (data->device_info && eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION))
+        ok->ctx_params1 = ARENA_VALUE(arena, struct sgp22_ctx_params1,
+                                      .ctx_params_for_common_authentication = ARENA_VALUE(
+                                          arena, struct sgp22_ctx_params_for_common_authentication,
+                                          .matching_id = step->session->matching_id, .device_info = data->device_info));
+    else if (eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_DOWNLOAD_DATA_HANDLING))
+        ok->matching_id = step->session->matching_id;
+}
+
 static const void *take(struct eim_step *step, const struct sgp22_remote_profile_provisioning_response *reply)
 {
     struct arena *arena = step->exchange->arena;
@@ -65,13 +89,15 @@ static const void *take(struct eim_step *step, const struct sgp22_remote_profile
         return refusal;
     step->session->transaction_id = ok->transaction_id;
     step->session->stage = EIM_SESSION_INITIATED;
-    return ARENA_VALUE(arena, struct sgp32_initiate_authentication_response_esipa,
-                       .initiate_authentication_ok_esipa = ARENA_VALUE(
+    struct sgp32_initiate_authentication_ok_esipa *answer = ARENA_VALUE(
                            arena, struct sgp32_initiate_authentication_ok_esipa,
-                           .transaction_id = ok->transaction_id, .server_signed1 = ok->server_signed1,
+                           .transaction_id = eim_answered_transaction_id(step), .server_signed1 = ok->server_signed1,
                            .server_signature1 = ok->server_signature1,
                            .euicc_ci_pk_identifier_to_be_used = ok->euicc_ci_pk_id_to_be_used,
-                           .server_certificate = ok->server_certificate));
+                           .server_certificate = ok->server_certificate);
+    fit_to_capabilities(step, answer);
+    step->session->initiated = DER_ENCODE(sgp32_initiate_authentication_ok_esipa, arena, answer, NULL);
+    return ARENA_VALUE(arena, struct sgp32_initiate_authentication_response_esipa, .initiate_authentication_ok_esipa = answer);
 }
 
 static const struct eim_relayed function = {
@@ -95,7 +121,7 @@ static bool leads_to(struct arena *arena, const struct sgp32_profile_download_tr
     else if (data->contact_default_smdp)
         *target = (struct target){0};
     else if (data->activation_code.data && activation_code_parse(arena, data->activation_code, &code, NULL))
-        *target = (struct target){.address = bytes_of_text(code.address), .oid = code.oid};
+        *target = (struct target){.address = bytes_of_text(code.address), .oid = code.oid, .matching_id = bytes_of_text(code.matching_id)};
     else
         return false;
     if (!target->address.data)
@@ -124,12 +150,16 @@ static const void *aim(struct eim_step *step,
                              arena_text(exchange->arena, request->smdp_address));
     step->session->address = target.address;
     step->session->oid = target.oid;
+    step->session->matching_id = target.matching_id;
     step->session->with_smds = target.is_smds;
     if (!target.address.len)
         return eim_step_fail(step, CODE(INVALID_DP_ADDRESS),
                              "invalidDpAddress(1): neither the order nor the IPA gives the server's address");
-    if (!request->euicc_info1)
-        return eim_step_fail(step, EIM_UNDEFINED_ERROR, "euiccInfo1 is left out; " EIM_NO_COMPACT_FORMS);
+    if (!info1_of(exchange, request)) {
+        exchange->device->download_data_state = EIM_DATA_IN_DOUBT;
+        return eim_step_fail(step, EIM_UNDEFINED_ERROR,
+                             "minimizeEsipaBytes has left out euiccInfo1, which the eIM does not hold");
+    }
     if (store_read_int(exchange->store, "SELECT count(*) FROM sessions WHERE operation_id = ?1",
                        STORE_VALUES(STORE_INT(step->operation->row.id)), 0) > MAX_SESSIONS)
         return eim_step_fail(step, EIM_UNDEFINED_ERROR, "the download has had %d sessions", MAX_SESSIONS);
@@ -185,5 +215,5 @@ const void *eim_initiate_authentication(struct eim_exchange *exchange, const voi
                    .initiate_authentication_request = ARENA_VALUE(
                        exchange->arena, struct sgp22_initiate_authentication_request,
                        .euicc_challenge = request->euicc_challenge, .smdp_address = step.session->address,
-                       .euicc_info1 = request->euicc_info1)});
+                       .euicc_info1 = info1_of(exchange, request))});
 }

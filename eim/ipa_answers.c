@@ -1,6 +1,6 @@
 /* What the IPA answers in its own name: eUICC data (SGP.32 2.11.2.2), the outcome of a download (2.11.2.3),
  * and that it could not use a request. Only the eimTransactionId ties these to what was asked. */
-#include "eim/download.h"
+#include "eim/capabilities.h"
 
 #define KIND_BIT(kind) (1U << (kind))
 #define ANY_KIND (~0U)
@@ -58,6 +58,13 @@ static void note_stored_results(struct eim_exchange *exchange, struct eim_operat
     eim_operation_save(exchange, operation);
 }
 
+static void end_data_query(struct eim_exchange *exchange, struct eim_operation *operation)
+{
+    exchange->device->download_data_state = EIM_DATA_READ;
+    eim_operation_end_query(operation);
+    eim_operation_save(exchange, operation);
+}
+
 static void refuse(struct eim_exchange *exchange, struct question question, struct bytes answer,
                    const char *code, bool ecall)
 {
@@ -67,6 +74,8 @@ static void refuse(struct eim_exchange *exchange, struct question question, stru
     if (ecall && !eim_operation_is_over(question.operation)) {
         eim_after_ecall(exchange, question.operation, question.query == EIM_NO_QUERY ? answer : BYTES_NONE,
                         reason);
+    } else if (question.query == EIM_QUERY_DOWNLOAD_DATA) {
+        end_data_query(exchange, question.operation);
     } else if (question.query == EIM_QUERY_SIGNER) {
         eim_without_signer(exchange, question.operation, reason);
     } else if (question.operation->ended_by_relay) {
@@ -115,6 +124,8 @@ static void take_answer(struct eim_exchange *exchange, struct question question,
     const struct sgp32_ipa_euicc_data *data = response->ipa_euicc_data;
     if (question.query == EIM_NO_QUERY)
         eim_operation_finish(exchange, question.operation, response->der.tlv, NULL);
+    else if (question.query == EIM_QUERY_DOWNLOAD_DATA)
+        end_data_query(exchange, question.operation);
     else if (question.query == EIM_QUERY_SIGNER)
         eim_take_signer(exchange, question.operation, data);
     else if (asks_for_results(question.query))
@@ -124,6 +135,7 @@ static void take_answer(struct eim_exchange *exchange, struct question question,
     /* The eIM's own query asks for the token, so there its absence means that the card has none. */
     if (question.query == EIM_QUERY_CERTIFICATES || data->association_token.present)
         eim_hear_token(exchange, data->association_token);
+    eim_keep_download_data(exchange, data);
     if (data->ipa_capabilities) {
         const struct sgp32_ipa_capabilities untagged = *data->ipa_capabilities;
         exchange->device->ipa_capabilities =

@@ -2,6 +2,7 @@ eim_sources = files(
   'association.c',
   'authenticate_client.c',
   'cancel_session.c',
+  'capabilities.c',
   'delivery.c',
   'device.c',
   'entries.c',

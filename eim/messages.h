@@ -18,8 +18,6 @@ struct eim_order eim_order_strip_prefix(struct arena *arena, const struct eim_or
 struct bytes eim_fold_address(struct arena *arena, struct bytes address);
 bool eim_same_address(struct arena *arena, struct bytes a, struct bytes b);
 
-#define EIM_NO_COMPACT_FORMS "this eIM does not restore what minimizeEsipaBytes leaves out"
-
 /* The eimTransactionId of whichever request it holds; may be absent. */
 struct bytes eim_transaction_id_of(const struct sgp32_get_eim_package_response *sent);
 

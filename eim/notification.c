@@ -1,7 +1,7 @@
 /* Notifications (SGP.32 3.7): verified, stored once and acknowledged, after which the card drops its copy. */
 #include <inttypes.h>
 
-#include "eim/download.h"
+#include "eim/capabilities.h"
 #include "eim/forwarding.h"
 
 /* What the forms have in common; all absent for one that cannot be verified as it stands. */
@@ -92,15 +92,47 @@ static void leave_on_card(struct eim_exchange *exchange, const struct sgp22_noti
               metadata->seq_number);
 }
 
+/* In full if it is a compact installation result of a session that the eIM has; else as it came. */
+static const struct sgp32_pending_notification *restore_installation(struct eim_exchange *exchange,
+                                                                     const struct sgp32_pending_notification *sent)
+{
+    const struct sgp32_compact_profile_installation_result *compact = sent->compact_profile_installation_result;
+    if (!compact)
+        return sent;
+    const struct compact_context known = eim_compact_context(
+        exchange, eim_session_of(exchange, compact->compact_profile_installation_result_data->transaction_id));
+    const struct sgp32_pending_notification *full = compact_restore_notification(exchange->arena, &known, sent, NULL);
+    return full ? full : sent;
+}
+
+/* What its receiver gets. A compact one is given the certificates of the key that has signed it. */
+static struct bytes form_to_forward(struct eim_exchange *exchange, const struct sgp32_pending_notification *verified,
+                                    const struct certs_public_key *signer)
+{
+    if (verified->profile_installation_result)
+        return verified->profile_installation_result->der.tlv;
+    if (!verified->compact_other_signed_notification)
+        return verified->der.content;
+    const struct compact_context known = eim_compact_context(exchange, NULL);
+    struct certs_public_key certified;
+    const bool fits = known.euicc_certificate.data &&
+                      certs_public_key_from_certificate(known.euicc_certificate, &certified, NULL) &&
+                      certs_public_key_equal(&certified, signer);
+    const struct sgp32_pending_notification *full =
+        fits ? compact_restore_notification(exchange->arena, &known, verified, NULL) : NULL;
+    return (full ? full : verified)->der.content;
+}
+
 void eim_take_notification(struct eim_exchange *exchange,
                            const struct sgp32_pending_notification *notification)
 {
+    notification = restore_installation(exchange, notification);
     const struct signed_notification content = open_notification(notification);
     struct certs_public_key key;
     struct error error;
     if (!content.metadata) {
         EIM_STATE(exchange, "notification-ignored",
-                  "its form is unknown, or that of a compact installation result");
+                  "its form is unknown, or it is a compact installation result of no known session");
         return;
     }
     const struct sgp32_profile_installation_result *installation = notification->profile_installation_result;
@@ -123,7 +155,7 @@ void eim_take_notification(struct eim_exchange *exchange,
     }
     const bool is_new =
         eim_notification_keep(exchange, content.metadata, content.data,
-                              installation ? installation->der.tlv : notification->der.content);
+                              form_to_forward(exchange, notification, &key));
     trace_taken(exchange, is_new ? "notification-received" : "duplicate-notification", content.metadata);
     eim_acknowledge(exchange, content.metadata->seq_number);
     if (installation && is_new)

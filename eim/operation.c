@@ -62,7 +62,7 @@ static bool fits_its_order(const eim_request *request, enum eim_order_kind kind)
 static bool is_sound(const struct eim_operation *operation)
 {
     return eid_is_well_formed(operation->eid) && operation->order.kind <= EIM_ORDER_DOWNLOAD_TRIGGER &&
-           operation->state < EIM_STATE_COUNT && operation->query <= EIM_QUERY_SIGNER &&
+           operation->state < EIM_STATE_COUNT && operation->query <= EIM_QUERY_DOWNLOAD_DATA &&
            (operation->sent.data ? fits_its_order(operation->request, operation->order.kind)
                                  : operation->state != EIM_DELIVERED) &&
            (!operation->recounting || eim_operation_package(operation));

@@ -22,6 +22,13 @@ enum eim_query {
     EIM_QUERY_NEXT_CERTIFICATES, /* under the CI that the operation changes to */
     EIM_QUERY_NOTIFICATIONS,     /* for the installation result of a relayed download */
     EIM_QUERY_SIGNER, /* the card's CIs, then its certificates under each, for an installation result */
+    EIM_QUERY_DOWNLOAD_DATA, /* what the IPA's capabilities leave to the eIM in a download */
+};
+
+enum eim_data_state {
+    EIM_DATA_UNREAD,
+    EIM_DATA_READ,     /* as far as the IPA gives it */
+    EIM_DATA_IN_DOUBT, /* a download has failed for which it was missing, or may have been out of date */
 };
 
 enum eim_stored_results {
@@ -102,6 +109,10 @@ struct eim_device {
     struct bytes next_key;
     struct bytes ipa_capabilities; /* an IpaCapabilities */
     struct bytes profiles;         /* struct eim_profile, one after the other */
+    struct bytes euicc_certificate; /* this and the next: validated, for compact forms */
+    struct bytes eum_certificate;
+    struct bytes download_data; /* an IpaEuiccData with euiccInfo1, euiccInfo2 and deviceInfo */
+    enum eim_data_state download_data_state;
     struct eim_presence presence;
 };
 

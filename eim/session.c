@@ -18,6 +18,9 @@ static const struct eim_column columns[] = {
     COLUMN(refusal),
     COLUMN(request),
     COLUMN(response),
+    COLUMN(matching_id),
+    COLUMN(initiated),
+    COLUMN(authenticated),
 };
 
 static const struct eim_table table = {"sessions", sizeof(struct eim_session), columns, ARRAY_LEN(columns)};

@@ -2,6 +2,7 @@
  * HandleNotification (5.14.7). */
 #include <inttypes.h>
 
+#include "ipa/capabilities.h"
 #include "ipa/cycle_private.h"
 #include "ipa/download/report.h"
 #include "ipa/rollback.h"
@@ -22,6 +23,25 @@ static bool forwards_notifications(const struct ipa_cycle *cycle)
     return ipa_is_indirect(&cycle->setup.device, cycle->call.eim);
 }
 
+static const struct sgp32_pending_notification *
+form_of(struct ipa_cycle *cycle, const struct sgp32_pending_notification *notification, struct bytes eid)
+{
+    const struct ipa_job job = cycle_job(cycle, cycle->call.eim, &cycle->message);
+    const struct ipa_session *session = cycle->download.session;
+    return ipa_notification_form(&job, session && session->job.eim == job.eim ? &session->known : NULL, notification, eid);
+}
+
+static const struct sgp32_pending_notification_list *take_bundle(struct ipa_cycle *cycle)
+{
+    const struct sgp32_pending_notification_list *full = ipa_outbox_take_bundle(&cycle->outbox, &cycle->message);
+    if (!full)
+        return NULL;
+    struct sgp32_pending_notification *items = ARENA_ARRAY(&cycle->message, struct sgp32_pending_notification, full->count);
+    for (size_t i = 0; i < full->count; i++)
+        items[i] = *form_of(cycle, &full->items[i], BYTES_NONE);
+    return ARENA_VALUE(&cycle->message, struct sgp32_pending_notification_list, .count = full->count, .items = items);
+}
+
 /* Results */
 
 static const struct sgp32_euicc_package_result_data_signed *stored_part(const struct ipa_cycle *cycle)
@@ -35,7 +55,7 @@ enum cycle_state cycle_send_result(struct ipa_cycle *cycle)
         .euicc_package_result = cycle->result->euicc_package_result,
         .notification_list = stored_part(cycle) && cycle->visit.patient && !cycle->visit.at_former_address &&
                                      forwards_notifications(cycle)
-                                 ? ipa_outbox_take_bundle(&cycle->outbox, &cycle->message)
+                                 ? take_bundle(cycle)
                                  : NULL,
     };
     const struct sgp32_eim_package_result bundled = {.epr_and_notifications = &both};
@@ -162,7 +182,7 @@ enum cycle_state cycle_send_notification(struct ipa_cycle *cycle)
         return CYCLE_SENDING_DOWNLOAD_RESULT;
     arena_free(&cycle->message);
     const struct sgp32_handle_notification_esipa request = {.pending_notification =
-                                                                cycle->item->notification};
+                                                                form_of(cycle, cycle->item->notification, cycle->eid)};
     return cycle_make_call(cycle, &handle_notification, &request);
 }
 

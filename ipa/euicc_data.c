@@ -1,5 +1,5 @@
 /* IpaEuiccDataRequest (SGP.32 2.11.1.2). The IPA answers it, and leaves out what the card cannot give. */
-#include "ipa/package.h"
+#include "ipa/capabilities.h"
 
 enum {
     NO_ERROR = 0,
@@ -145,19 +145,13 @@ bool ipa_is_indirect(const struct ipa_device *device, const struct ipa_eim *eim)
                                                       : device->download.route == IPA_ROUTE_INDIRECT;
 }
 
-static uint64_t features_of(enum ipa_download_route route)
-{
-    return (route == IPA_ROUTE_INDIRECT ? 0 : SGP32_IPA_FEATURES_DIRECT_RSP_SERVER_COMMUNICATION) |
-           (route == IPA_ROUTE_DIRECT ? 0 : SGP32_IPA_FEATURES_INDIRECT_RSP_SERVER_COMMUNICATION);
-}
-
 static void describe_ipa(const struct ipa_job *job, struct sgp32_ipa_euicc_data *data)
 {
     data->association_token = job->eim->configuration->association_token;
     data->ipa_capabilities = ARENA_VALUE(job->arena, struct sgp32_ipa_capabilities,
-                                         .ipa_features = features_of(job->device->download.route),
+                                         .ipa_features = ipa_features(job),
                                          .ipa_supported_protocols = DER_BITS(job->device->protocols));
-    if (job->device->imei)
+    if (job->device->imei || ipa_features(job) & SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION)
         data->device_info = ipa_device_info(job->arena, job->device->imei);
 }
 
@@ -199,6 +193,7 @@ static int64_t gather(const struct ipa_job *job, const struct sgp32_ipa_euicc_da
     read_card_information(job, wanted, data);
     describe_ipa(job, data);
     der_keep_members(&sgp32_ipa_euicc_data_type, data, wanted);
+    ipa_note_told(job, data);
     data->eim_transaction_id = request->eim_transaction_id;
     return NO_ERROR;
 }

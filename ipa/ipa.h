@@ -78,6 +78,9 @@ enum ipa_download_route {
 
 struct ipa_download {
     enum ipa_download_route route;
+    /* SGP32_IPA_FEATURES_..., for the indirect route: eimDownloadDataHandling, eimCtxParams1Generation and
+     * minimizeEsipaBytes. */
+    uint64_t capabilities;
     /* The anchors for TLS on ES9+ and ES11, in DER. With none, no such server is called, and the first
      * route is the second. */
     const struct bytes *ci_certificates;

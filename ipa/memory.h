@@ -40,6 +40,7 @@ struct ipa_contact {
     struct bytes former;
     millis former_since;
     struct ipa_download_record download;
+    uint8_t told; /* IPA_TOLD_...: what it has read, and compact forms may leave out */
 
     /* The rest is not saved. */
     bool associated;

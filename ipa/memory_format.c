@@ -1,5 +1,5 @@
 /* The memory as bytes: one TLV that holds a fixed run of numbers and strings, and four more for each eIM,
- * with further runs for an outage of both profiles and for an eIM that has triggered a download. The same
+ * with further runs for an outage of both profiles and for an eIM that has triggered a download or gets compact forms. The same
  * walk writes and reads it. */
 #include <inttypes.h>
 
@@ -15,6 +15,7 @@ enum {
     TAG_STRING = 0x81,   /* empty for one that is absent */
     TAG_DOWNLOAD = 0x82, /* empty: the run follows it */
     TAG_ROUNDS = 0x83,   /* likewise */
+    TAG_TOLD = 0x84,     /* likewise */
     NUMBER_LEN = 8,
     ALL_CAUSES = (2 << SGP32_STATE_CHANGE_CAUSE_DEVICE_CHANGE) - 1,
 };
@@ -130,6 +131,8 @@ static void walk_contact(struct walk *walk, struct ipa_contact *contact)
     string(walk, "an eIM's former configuration", &contact->former);
     contact->former_since = number(walk, "the time of an eCO", contact->former_since, 0, LATEST);
     walk_download(walk, &contact->download);
+    if (optional_run(walk, TAG_TOLD, "what an eIM has read", contact->told))
+        contact->told = (uint8_t)number(walk, "what an eIM has read", contact->told, 1, UINT8_MAX);
 }
 
 void ipa_memory_commit(struct ipa_memory *memory)

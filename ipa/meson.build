@@ -1,6 +1,7 @@
 ipa_sources = files(
   'agent.c',
   'association.c',
+  'capabilities.c',
   'config.c',
   'connection.c',
   'cycle.c',

@@ -3,6 +3,7 @@ wire_sources = files(
   'apdu.c',
   'apdu_names.c',
   'atr.c',
+  'compact.c',
   'connectivity.c',
   'der_check.c',
   'der_decode.c',

@@ -17,10 +17,14 @@ void session_initiate(struct ipa_session *session)
         session_give_up(session, NO_REASON, error.text);
         return;
     }
+    session->info1 = info;
+    const bool eim_has_address =
+        session->source.known_to_eim &&
+        (ipa_features(job) & SGP32_IPA_FEATURES_EIM_DOWNLOAD_DATA_HANDLING || ipa_minimizes(job, 0));
     const struct sgp32_initiate_authentication_request_esipa request = {
         .euicc_challenge = challenge->euicc_challenge,
-        .smdp_address = session->source.address,
-        .euicc_info1 = info,
+        .smdp_address = eim_has_address ? BYTES_NONE : session->source.address,
+        .euicc_info1 = ipa_minimizes(job, IPA_TOLD_INFO1) ? NULL : info,
         .eim_transaction_id = session_is_indirect(session) ? session->source.eim_transaction_id : BYTES_NONE,
     };
     session_call(session, SESSION_INITIATING, &request);
@@ -60,6 +64,8 @@ static bool check_server(struct ipa_session *session, const struct sgp32_initiat
 {
     struct arena *arena = session->job.arena;
     const struct bytes address = ok->server_signed1->server_address;
+    if (!session->source.address.data)
+        session->source.address = address;
     if (!ipa_same_address(address, session->source.address))
         return error_set(error, "the server has signed the address %.100s, not %s",
                          arena_text(arena, address), arena_text(arena, session->source.address));
@@ -74,19 +80,40 @@ authenticate_server(const struct ipa_session *session,
 {
     const struct ipa_job *job = &session->job;
     const struct sgp22_ctx_params_for_common_authentication common = {
-        .matching_id = session->source.matching_id,
+        .matching_id = session->source.matching_id.data ? session->source.matching_id : ok->matching_id,
         .device_info = ipa_device_info(job->arena, job->device->imei),
     };
     const struct sgp22_ctx_params1 parameters = {.ctx_params_for_common_authentication = &common};
     const struct sgp22_authenticate_server_request request = {
         .server_signed1 = ok->server_signed1,
         .server_signature1 = ok->server_signature1,
-        .euicc_ci_pk_id_to_be_used = ok->euicc_ci_pk_identifier_to_be_used,
+        .euicc_ci_pk_id_to_be_used = compact_restore_key_id(session->info1, ok->euicc_ci_pk_identifier_to_be_used),
         .server_certificate = ok->server_certificate,
-        .ctx_params1 = &parameters,
+        .ctx_params1 = ok->ctx_params1 && ipa_features(job) & SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION ? ok->ctx_params1 : &parameters,
     };
     return IPA_ES10(job->card, job->arena, sgp22_authenticate_server_request, &request,
                     sgp32_authenticate_server_response, error);
+}
+
+/* What the eIM has read of the card is taken to be what the card still says. */
+static const struct sgp32_authenticate_server_response *
+form_of_authentication(struct ipa_session *session, const struct sgp32_initiate_authentication_ok_esipa *ok,
+                       const struct sgp32_authenticate_server_response *verdict)
+{
+    const struct ipa_job *job = &session->job;
+    const struct sgp32_authenticate_response_ok *card = verdict->authenticate_response_ok;
+    struct compact_context *known = &session->known;
+    if (!card || !ipa_minimizes(job, 0))
+        return verdict;
+    known->initiated = ok;
+    known->smdp_oid = certs_certificate_owner(job->arena, ok->server_certificate, NULL);
+    if (ipa_minimizes(job, IPA_TOLD_INFO2))
+        known->euicc_info2 = card->euicc_signed1->euicc_info2;
+    if (ipa_minimizes(job, IPA_TOLD_CERTIFICATES)) {
+        known->euicc_certificate = card->euicc_certificate;
+        known->eum_certificate = card->eum_certificate;
+    }
+    return compact_authentication(job->arena, known, verdict);
 }
 
 void session_initiated(struct ipa_session *session, const void *response)
@@ -108,7 +135,7 @@ void session_initiated(struct ipa_session *session, const void *response)
                                 &sgp22_authenticate_error_code_type,
                                 verdict->authenticate_response_error->authenticate_error_code);
     const struct sgp32_authenticate_client_request_esipa request = {.transaction_id = session->transaction_id,
-                                                                    .authenticate_server_response = verdict};
+                                                                    .authenticate_server_response = form_of_authentication(session, ok, verdict)};
     session_call(session, SESSION_AUTHENTICATING, &request);
 }
 
@@ -152,7 +179,7 @@ static void prepare_download(struct ipa_session *session,
         session_note_card_error(session, "PrepareDownload", verdict->der.tlv, &sgp22_download_error_code_type,
                                 verdict->download_response_error->download_error_code);
     const struct sgp32_get_bound_profile_package_request_esipa request = {
-        .transaction_id = session->transaction_id, .prepare_download_response = verdict};
+        .transaction_id = session->transaction_id, .prepare_download_response = compact_preparation(job->arena, &session->known, verdict)};
     session_call(session, SESSION_FETCHING, &request);
 }
 
@@ -165,6 +192,8 @@ void session_authenticated(struct ipa_session *session, const void *response)
     if (!ok)
         return;
     session->metadata = ok->profile_meta_data;
+    if (ipa_minimizes(&session->job, 0))
+        session->known.authenticated = ok;
     if (!session_check_id(session, ok->transaction_id, &error) ||
         !check_dates(session, ok->smdp_certificate, CERTS_FOR_BINDING, &error))
         session_give_up(session, NO_REASON, error.text);

@@ -117,6 +117,8 @@ void session_give_up(struct ipa_session *session, int64_t reason, const char *ca
     }
     trace_state(job->trace, PARTY_IPA, "download-cancelled", "%s: %s",
                 ipa_code_text(job->arena, &sgp22_cancel_session_reason_type, reason), cause);
+    if (ipa_minimizes(job, 0))
+        response = compact_cancellation(job->arena, &session->known, response);
     const struct sgp32_cancel_session_request_esipa request = {.transaction_id = session->transaction_id,
                                                                .cancel_session_response = response};
     if (reason != NO_REASON)
@@ -269,6 +271,7 @@ void ipa_session_start(struct ipa_session *session)
     session->call.function = NULL;
     session->transaction_id = BYTES_NONE;
     session->metadata = NULL;
+    session->known = (struct compact_context){0};
     session->card_has_session = false;
     session_initiate(session);
 }

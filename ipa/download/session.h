@@ -4,13 +4,14 @@
 #pragma once
 
 #include "ipa/call.h"
-#include "ipa/package.h"
+#include "ipa/capabilities.h"
 
 /* Where a profile, or word of one, is to be had. */
 struct ipa_source {
     bool is_smds;
     bool is_event; /* an SM-DS has named it */
-    struct bytes address;
+    bool known_to_eim; /* it has the activation code */
+    struct bytes address; /* after an empty trigger, absent until the server has signed one */
     struct bytes matching_id; /* may be absent, as may the next two */
     struct bytes oid;
     struct bytes eim_transaction_id;
@@ -34,6 +35,8 @@ struct ipa_session {
     struct bytes transaction_id;
     const struct sgp32_store_metadata_request *metadata; /* as the server announced it */
     bool card_has_session;
+    const struct sgp22_euicc_info1 *info1;
+    struct compact_context known; /* to the eIM */
 
     struct session_retry {
         millis first_failure;

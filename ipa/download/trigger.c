@@ -32,6 +32,9 @@ static enum reading read_source(const struct ipa_job *job,
                                 struct ipa_source *source, struct error *error)
 {
     const struct sgp32_profile_download_data *data = trigger->profile_download_data;
+    source->known_to_eim = !data || data->activation_code.data;
+    if (!data && ipa_features(job) & SGP32_IPA_FEATURES_EIM_DOWNLOAD_DATA_HANDLING)
+        return SOURCE_FOUND;
     if (!data || data->der.unknown.data) {
         error_format(error,
                      "the trigger names no source, and this IPA does not offer eimDownloadDataHandling");
@@ -143,7 +146,7 @@ static enum cycle_state begin_session(struct ipa_cycle *cycle, const struct ipa_
     const struct ipa_job job = cycle_job(cycle, cycle->call.eim, &download->session_arena);
     const bool indirect = ipa_is_indirect(job.device, job.eim);
     trace_state(job.trace, PARTY_IPA, source->is_smds ? "discovery-started" : "download-started",
-                "from %s, %s", arena_text(job.arena, source->address),
+                "from %s, %s", source->address.data ? arena_text(job.arena, source->address) : "a server that the eIM knows",
                 indirect ? "through the eIM" : "directly");
     struct error error;
     const struct ipa_server *server =

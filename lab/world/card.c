@@ -20,6 +20,24 @@ static const struct text_name route_names[] = {
 
 const struct text_name lab_tls_version_names[] = {{TLS_1_2_ONLY, "1.2"}, {TLS_1_3_ONLY, "1.3"}, {0, NULL}};
 
+uint64_t lab_ipa_capabilities(const json_t *download)
+{
+    static const struct text_name names[] = {
+        {SGP32_IPA_FEATURES_EIM_DOWNLOAD_DATA_HANDLING, "eimDownloadDataHandling"},
+        {SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION, "eimCtxParams1Generation"},
+        {SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES, "minimizeEsipaBytes"},
+        {0, NULL},
+    };
+    const json_t *list = json_object_get(download, "capabilities");
+    uint64_t capabilities = 0;
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        int64_t bit = 0;
+        if (text_value_of(names, json_string_value(json_array_get(list, i)), &bit))
+            capabilities |= (uint64_t)bit;
+    }
+    return capabilities;
+}
+
 bool lab_has_ipad(const json_t *description)
 {
     const char *ipa = document_string(description, "ipa");
@@ -72,6 +90,7 @@ static bool make_ipa(struct lab_card *card, const struct lab_card_factory *facto
     const json_t *download = json_object_get(description, "download");
     config.download.route =
         (enum ipa_download_route)validated_name(download, "route", route_names, IPA_ROUTE_BY_EIM);
+    config.download.capabilities = lab_ipa_capabilities(download);
     config.download.ci_certificates = lab_keys_cis(factory->keys, arena, &config.download.ci_count);
     config.download.confirmation_code = document_string(download, "confirmationCode");
     config.download.patience = validated_duration(download, "patience", 0);

@@ -38,5 +38,7 @@ void lab_card_free(struct lab_card *card);
 NEVER_NULL json_t *lab_registration_json(const struct eim_registration *registration);
 
 bool lab_has_ipad(const json_t *description);
+/* From a description's `download`, which may be NULL. */
+uint64_t lab_ipa_capabilities(const json_t *download);
 /* "1.2" and "1.3", as descriptions write them. */
 extern const struct text_name lab_tls_version_names[];

@@ -130,17 +130,13 @@ RIG_TEST(a_receiver_that_the_router_refuses_is_given_up_after_three_days)
 
 RIG_TEST(what_can_never_arrive_is_given_up_at_once)
 {
-    const char *metadata = metadata_for("smdp.test", 3);
     hand_over(rig, "", 1);
     hand_over(rig, "smdp.test\r\nX: y", 2);
-    relay_call(rig, wrap(0xBF3D, wrap(0xA0, wrap(0xA1, TEXT("%s%s5A10" EID, metadata,
-                                                            card_signature(&rig->card, metadata))))));
-    assert_contains(test_json_text(forwarding_of(rig, 2), "reason"), "minimizeEsipaBytes");
     assert_int_equal(site.post_count, 0);
     reply_failure(rig, NOTIFY, "8.1", "6.1");
     hand_over(rig, "smdp.test", 4);
-    assert_contains(test_json_text(forwarding_of(rig, 3), "reason"), "8.1/6.1: in its words");
-    assert_figures(rig, 0, 0, 4);
+    assert_contains(test_json_text(forwarding_of(rig, 2), "reason"), "8.1/6.1: in its words");
+    assert_figures(rig, 0, 0, 3);
 }
 
 RIG_TEST(f18_an_empty_200_counts_as_delivered_with_a_finding)

@@ -126,7 +126,7 @@ RECORDED_TEST(another_card_or_another_download_cannot_take_over)
     assert_failed(id, "has EID 89049032123451234512345678901235");
 }
 
-RECORDED_TEST(compact_forms_are_refused_by_name)
+RECORDED_TEST(a_compact_form_without_its_one_time_key_is_refused)
 {
     const uint64_t id = relay_order(rig, RECORDED_ORDER, GET_PACKAGE);
     const char *compact = wrap(0xBF21, wrap(0xA2, TEXT("30005F3740%0128d", 1)));
@@ -312,7 +312,7 @@ RUN_TESTS(RELAYING(e038_f14_only_a_trigger_in_flight_opens_a_session),
           RELAYING(a_cards_refusal_reaches_the_server_and_the_reason),
           RELAYING(e041_a_call_of_no_session_or_out_of_turn_changes_nothing),
           RELAYING(another_card_or_another_download_cannot_take_over),
-          RELAYING(compact_forms_are_refused_by_name),
+          RELAYING(a_compact_form_without_its_one_time_key_is_refused),
           RELAYING(e049_f10_nothing_is_sent_to_a_server_that_is_not_verified_or_not_routed),
           RELAYING(a_silent_server_delays_nobody_else_and_is_given_up),
           RELAYING(a_package_that_nobody_wants_any_more_is_not_handed_over),
