@@ -19,6 +19,7 @@ lab_dep = declare_dependency(
     pcsc_dep.found() ? 'reader/pcsc.c' : 'reader/pcsc_absent.c',
     'report/gist.c', 'report/json_report.c', 'report/junit_report.c', 'report/ladder.c', 'report/style.c',
     'report/terminal_report.c',
+    'scenario/cost.c', 'scenario/matrix.c',
     'scenario/check.c', 'scenario/expect.c', 'scenario/history.c', 'scenario/match.c', 'scenario/runner.c',
     'scenario/operator.c', 'scenario/order.c', 'scenario/steps.c', 'scenario/watch.c',
     'server/credentials.c', 'server/devices.c', 'server/folder.c', 'server/log.c', 'server/server.c',

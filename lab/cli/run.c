@@ -6,27 +6,57 @@
 
 #include "lab/cli/commands.h"
 #include "lab/cli/settings.h"
+#include "lab/scenario/matrix.h"
+
+struct entry {
+    struct document scenario;
+    const char *variant; /* NULL without --matrix */
+    bool first;          /* of its file */
+};
 
 struct suite {
+    const struct cli_arguments *arguments;
     const struct world_settings *settings;
-    struct document *scenarios;
+    struct entry *entries;
     size_t count;
     size_t unreadable;
 };
+
+static void add_run(struct suite *suite, struct entry entry)
+{
+    suite->entries = mem_resize(suite->entries, suite->count + 1, sizeof(entry));
+    suite->entries[suite->count++] = entry;
+}
+
+static void add_variants(struct suite *suite, const struct document *scenario)
+{
+    const size_t before = suite->count;
+    struct buf label = {0};
+    for (size_t i = 0; i < matrix_size(); i++) {
+        struct document variant;
+        buf_clear(&label);
+        if (matrix_variant(scenario, i, &variant, &label))
+            add_run(suite, (struct entry){variant, arena_text(suite->arguments->arena, buf_bytes(&label)),
+                                          suite->count == before});
+    }
+    buf_free(&label);
+}
 
 /* A file that cannot be used is reported and counted, so that one run shows every mistake. */
 static void add_file(struct suite *suite, const char *path)
 {
     struct document scenario = {0};
     struct error error;
-    if (document_load(&scenario, path, &error) && scenario_check(&scenario, suite->settings, &error)) {
-        suite->scenarios = mem_resize(suite->scenarios, suite->count + 1, sizeof(scenario));
-        suite->scenarios[suite->count++] = scenario;
+    if (!document_load(&scenario, path, &error) || !scenario_check(&scenario, suite->settings, &error)) {
+        cli_diagnose("error", "%s", error.text);
+        suite->unreadable++;
+    } else if (cli_count(suite->arguments, "--matrix")) {
+        add_variants(suite, &scenario);
+    } else {
+        add_run(suite, (struct entry){.scenario = scenario});
         return;
     }
     document_free(&scenario);
-    cli_diagnose("error", "%s", error.text);
-    suite->unreadable++;
 }
 
 static int by_name(const FTSENT **a, const FTSENT **b)
@@ -105,10 +135,13 @@ static enum exit_status play(const struct cli_arguments *arguments, const struct
     struct error error;
     size_t done = 0;
     for (; done < suite->count; done++) {
-        if (!scenario_run(&suite->scenarios[done], settings, verbosity ? &viewer : NULL, &outcomes[done],
-                          &error))
+        const struct entry *entry = &suite->entries[done];
+        if (!scenario_run(&entry->scenario, settings, verbosity ? &viewer : NULL, &outcomes[done], &error))
             break;
-        if (!quiet)
+        outcomes[done].variant = entry->variant;
+        if (!quiet && entry->variant)
+            report_add_row(&text, &outcomes[done], entry->first, cli_colour());
+        else if (!quiet)
             report_add_outcome(&text, &outcomes[done], cli_colour());
         cli_print(&text);
     }
@@ -126,12 +159,12 @@ static enum exit_status play(const struct cli_arguments *arguments, const struct
 
 static enum exit_status run_all(const struct cli_arguments *arguments, const struct world_settings *settings)
 {
-    struct suite suite = {.settings = settings};
+    struct suite suite = {.arguments = arguments, .settings = settings};
     struct error error;
     for (size_t i = 0; i < cli_count(arguments, NULL); i++)
         add_path(&suite, cli_value_at(arguments, NULL, i));
     for (size_t i = 0; i < suite.count && !suite.unreadable; i++) {
-        if (!scenario_can_start(&suite.scenarios[i], settings, &error)) {
+        if (!scenario_can_start(&suite.entries[i].scenario, settings, &error)) {
             cli_diagnose("error", "%s", error.text);
             suite.unreadable++;
         }
@@ -140,10 +173,10 @@ static enum exit_status run_all(const struct cli_arguments *arguments, const str
     const enum exit_status status =
         suite.unreadable ? EXIT_BAD_USAGE : play(arguments, &suite, settings, outcomes);
     for (size_t i = 0; i < suite.count; i++) {
-        document_free(&suite.scenarios[i]);
+        document_free(&suite.entries[i].scenario);
         outcome_free(&outcomes[i]);
     }
-    free(suite.scenarios);
+    free(suite.entries);
     return status;
 }
 
@@ -152,6 +185,10 @@ static enum exit_status run(const struct cli_arguments *arguments)
     struct world_settings settings;
     struct outside_eim outside = {0};
     struct error error;
+    if (cli_count(arguments, "--matrix") && cli_count(arguments, "--ipa")) {
+        cli_diagnose("error", "--matrix runs both IPAs, so it does not go with --ipa");
+        return EXIT_BAD_USAGE;
+    }
     const enum exit_status status = cli_world_settings(arguments, &settings, &outside, &error)
                                         ? run_all(arguments, &settings)
                                         : cli_fail(EXIT_BAD_USAGE, &error);
@@ -162,6 +199,8 @@ static enum exit_status run(const struct cli_arguments *arguments)
 static const struct cli_option options[] = {
     {"--junit", "FILE", "write a JUnit XML report; - for standard output", false},
     {"--json", "FILE", "write a JSON report; - for standard output", false},
+    {"--matrix", NULL, "run each under every IPA, binding and curve, and show what each costs the device",
+     false},
     {"--skip-idle", NULL, "with --eim, jump over idle time instead of waiting it out", false},
     {"-v", NULL, "print each scenario's message ladder", true},
     {"-vv", NULL, "add the decoded fields, and HTTP", false},

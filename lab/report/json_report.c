@@ -24,6 +24,13 @@ static json_t *outcome_to_json(const struct outcome *outcome)
         "verdict", outcome->failure ? "failed" : "passed", "seed", (json_int_t)outcome->seed, "steps",
         (json_int_t)outcome->step_count, "virtualMilliseconds", (json_int_t)outcome->virtual_time, "seconds",
         outcome->seconds, "operations", outcome->operations, "findings", outcome->findings));
+    const struct outcome_cost *cost = &outcome->cost;
+    document_set(json, "cost",
+                 json_pack("{s:I, s:I, s:I, s:I}", "bytesSent", (json_int_t)cost->bytes_sent, "bytesReceived",
+                           (json_int_t)cost->bytes_received, "roundTrips", (json_int_t)cost->round_trips,
+                           "apdus", (json_int_t)cost->apdus));
+    if (outcome->variant)
+        document_set(json, "variant", json_string(outcome->variant));
     if (outcome->failure)
         document_set(json, "failure", failure_to_json(outcome->failure));
     return json;

@@ -43,7 +43,12 @@ static void add_failure(struct buf *out, const struct outcome *outcome)
 static void add_case(struct buf *out, const struct outcome *outcome)
 {
     buf_add_text(out, "    <testcase");
-    add_attribute(out, "name", outcome->name);
+    struct buf name = {0};
+    buf_add_text(&name, outcome->name);
+    if (outcome->variant)
+        buf_printf(&name, " [%s]", outcome->variant);
+    add_attribute(out, "name", buf_text(&name));
+    buf_free(&name);
     add_attribute(out, "classname", outcome->file);
     add_attribute(out, "file", outcome->file);
     buf_printf(out, " time=\"%.3f\">\n", outcome->seconds);

@@ -14,15 +14,24 @@ struct outcome_failure {
     const char *ladder; /* the messages that led to it, as lines */
 };
 
+struct outcome_cost {
+    uint64_t bytes_sent;
+    uint64_t bytes_received;
+    uint64_t round_trips;
+    uint64_t apdus;
+};
+
 /* All text is in `arena`, and safe to print. */
 struct outcome {
     struct arena arena;
     const char *file;
     const char *name;
+    const char *variant; /* its place in the matrix, or NULL */
     uint64_t seed;
     size_t step_count;
     millis virtual_time;
     double seconds;
+    struct outcome_cost cost;
     const struct outcome_failure *failure; /* NULL if it passed */
     json_t *findings;                      /* an array; equal ones are counted, not repeated */
     json_t *operations;                    /* an array, as the eIM shows them */
@@ -31,6 +40,8 @@ struct outcome {
 void outcome_free(struct outcome *outcome);
 
 void report_add_outcome(struct buf *out, const struct outcome *outcome, bool colour);
+/* As a row of the matrix; with `heading`, under the scenario's name. */
+void report_add_row(struct buf *out, const struct outcome *outcome, bool heading, bool colour);
 /* The part of it that explains a failure. */
 void report_add_failure(struct buf *out, const struct outcome *outcome);
 void report_add_findings(struct buf *out, const struct outcome *outcome);

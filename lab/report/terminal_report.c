@@ -44,22 +44,52 @@ void report_add_findings(struct buf *out, const struct outcome *outcome)
     }
 }
 
-void report_add_outcome(struct buf *out, const struct outcome *outcome, bool colour)
+static void add_verdict(struct buf *out, const struct outcome *outcome, bool colour)
 {
     const enum style style = outcome->failure ? STYLE_BAD : STYLE_GOOD;
     style_begin(out, colour, style);
     buf_add_text(out, outcome->failure ? "FAIL" : "pass");
     style_end(out, colour, style);
-    buf_printf(out, "  %s ", outcome->name);
-    style_begin(out, colour, STYLE_FAINT);
-    buf_add_u8(out, '(');
-    clock_format_duration(out, outcome->virtual_time);
-    buf_printf(out, " in %.2f s)", outcome->seconds);
-    style_end(out, colour, STYLE_FAINT);
-    buf_add_u8(out, '\n');
+}
+
+static void add_details(struct buf *out, const struct outcome *outcome)
+{
     report_add_findings(out, outcome);
     if (outcome->failure) {
         report_add_failure(out, outcome);
         buf_add_u8(out, '\n');
     }
+}
+
+void report_add_outcome(struct buf *out, const struct outcome *outcome, bool colour)
+{
+    const struct outcome_cost *cost = &outcome->cost;
+    add_verdict(out, outcome, colour);
+    buf_printf(out, "  %s ", outcome->name);
+    style_begin(out, colour, STYLE_FAINT);
+    buf_add_u8(out, '(');
+    clock_format_duration(out, outcome->virtual_time);
+    buf_printf(out,
+               " in %.2f s; %" PRIu64 " bytes sent, %" PRIu64 " received, %" PRIu64 " round trips, %" PRIu64
+               " APDUs)",
+               outcome->seconds, cost->bytes_sent, cost->bytes_received, cost->round_trips, cost->apdus);
+    style_end(out, colour, STYLE_FAINT);
+    buf_add_u8(out, '\n');
+    add_details(out, outcome);
+}
+
+void report_add_row(struct buf *out, const struct outcome *outcome, bool heading, bool colour)
+{
+    const struct outcome_cost *cost = &outcome->cost;
+    if (heading) {
+        style_begin(out, colour, STYLE_STRONG);
+        buf_add_text(out, outcome->name);
+        style_end(out, colour, STYLE_STRONG);
+        buf_printf(out, "\n      %-30s%10s%10s%13s%8s\n", "IPA, binding, curve", "sent", "received",
+                   "round trips", "APDUs");
+    }
+    add_verdict(out, outcome, colour);
+    buf_printf(out, "  %-30s%10" PRIu64 "%10" PRIu64 "%13" PRIu64 "%8" PRIu64 "\n", outcome->variant,
+               cost->bytes_sent, cost->bytes_received, cost->round_trips, cost->apdus);
+    add_details(out, outcome);
 }

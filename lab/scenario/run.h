@@ -1,6 +1,7 @@
 /* One run of a scenario, shared by the runner, the steps and the expectations. */
 #pragma once
 
+#include "lab/scenario/cost.h"
 #include "lab/scenario/history.h"
 #include "lab/scenario/match.h"
 #include "lab/scenario/watch.h"
@@ -19,6 +20,7 @@ struct run {
     struct device device;
     struct history history;
     struct watches watches;
+    struct cost_meter meter;
     struct run_operation *operations; /* those queued; it has room for one per step */
     size_t operation_count;
 

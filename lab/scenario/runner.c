@@ -158,6 +158,7 @@ static void play(struct run *run, const struct document *scenario, struct outcom
     for (size_t i = 0; i < run->world.site_count; i++)
         faults_finish(&run->world.sites[i].faults);
     outcome->virtual_time = run->world.clock.now - run->world.start;
+    outcome->cost = run->meter.cost;
     outcome->operations = final_operations(run);
     outcome->findings = mem_required(json_deep_copy(run->history.findings));
 }
@@ -170,6 +171,7 @@ bool scenario_run(const struct document *scenario, const struct world_settings *
     world_init(&run->world, settings);
     history_start(&run->history, &run->world.trace);
     watches_start(&run->watches, json_object_get(scenario->root, "steps"), &run->arena, &run->world.trace);
+    cost_meter_start(&run->meter, &run->world.trace);
     if (viewer)
         attach_viewer(run, viewer);
 

@@ -1,8 +1,9 @@
 import json
 import os
+import re
 import xml.etree.ElementTree as xml
 
-from harness import Case, main
+from harness import SOURCE, Case, main
 
 FIRST, SECOND, THIRD = "8999900000000000014", "8999900000000000022", "8999900000000000030"
 SWITCH = [{"queue": {"psmoList": [{"enable": {"iccid": SECOND}}]}, "as": "switch"}, {"wait": "2d"}]
@@ -106,6 +107,32 @@ class Run(Case):
                     {"expect": {"order": "order", "state": "installed", "profileState": "enabled"}},
                     {"expect": {"modem": {"iccid": THIRD, "imsi": "001010000000003", "service": True}}}]})
         self.assertIn("6 passed", self.eimlab("run", "suite").stdout)
+
+    def costs(self, *arguments):
+        report = json.loads(self.eimlab("run", *arguments, "--json", "-").stdout)
+        return {scenario.get("variant"): scenario["cost"] for scenario in report["scenarios"]}
+
+    def test_a_run_reports_its_cost(self):
+        for version, round_trips in (("1.3", 4), ("1.2", 5)):  # DNS, TCP, TLS once or twice, one request
+            poll = self.write("poll.json", {"device": {"tls": {"version": version}}, "steps": [{"wait": "1m"}]})
+            in_card, in_device = (self.costs(poll, "--ipa", ipa)[None] for ipa in ("ipae", "ipad"))
+            self.assertEqual((in_card["roundTrips"], in_device["roundTrips"]), (round_trips, round_trips))
+            ladder = self.eimlab("run", poll, "-vvv").stdout
+            for key, word in (("bytesSent", "to"), ("bytesReceived", "from")):
+                packets = re.findall(rf"(?:TCP|UDP): (\d+) bytes? {word} ", ladder)
+                self.assertEqual(in_card[key], sum(map(int, packets)))
+                self.assertAlmostEqual(in_device[key], in_card[key], delta=40)
+            self.assertGreater(in_card["apdus"], in_device["apdus"])
+
+    def test_the_matrix_runs_every_combination_that_a_scenario_leaves_open(self):
+        costs = self.costs(SOURCE / "scenarios/demo.json", "--matrix")
+        self.assertEqual(len(costs), 12)
+        sent = [costs[f"ipae {binding} P-256"]["bytesSent"] for binding in ("compact", "asn1", "json")]
+        self.assertEqual(sent, sorted(set(sent)))
+        self.write("own.json", {"steps": [{"wait": "1s"}], "device": {
+            "ipa": "ipad", "binding": "json", "card": {"curves": ["P-256", "brainpoolP256r1"]}}})
+        self.assertEqual(list(self.costs("own.json", "--matrix")), ["ipad json own"])
+        self.assertRegex(self.eimlab("run", "own.json", "--matrix").stdout, r"APDUs\npass  ipad json own +0 +0 +0 +\d")
 
     def test_a_folder_without_scenarios_is_no_success(self):
         self.assertIn("no .json file", self.eimlab("run", ".", status=2).stderr)
