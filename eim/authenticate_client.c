@@ -31,13 +31,20 @@ static const void *take_from_smdp(struct eim_step *step, const struct sgp22_auth
     if (!metadata)
         return eim_step_fail(step, EIM_UNDEFINED_ERROR, "the metadata from %s do not decode: %s",
                              eim_step_server(step), error.text);
+    const struct eim_survey survey = eim_survey_for(step->exchange, step->operation);
+    if (survey.rat && !metadata_check_policy(metadata, survey.rat, survey.holds_operational, &error)) {
+        step->session->cancel_reason = DER_INT(SGP22_CANCEL_SESSION_REASON_PPR_NOT_ALLOWED);
+        return eim_step_fail(step, CODE(PPR_NOT_ALLOWED), "pprNotAllowed(50): %s", error.text);
+    }
     step->session->stage = EIM_SESSION_AUTHENTICATED;
-    const struct sgp32_authenticate_client_ok_dp_esipa *answer =
+    struct sgp32_authenticate_client_ok_dp_esipa *answer =
         ARENA_VALUE(arena, struct sgp32_authenticate_client_ok_dp_esipa,
                     .transaction_id = eim_answered_transaction_id(step), .profile_meta_data = metadata,
                     .smdp_signed2 = ok->smdp_signed2, .smdp_signature2 = ok->smdp_signature2,
                     .smdp_certificate = ok->smdp_certificate, .hash_cc = hash_cc(step, ok->smdp_signed2));
     step->session->authenticated = DER_ENCODE(sgp32_authenticate_client_ok_dp_esipa, arena, answer, NULL);
+    if (survey.rat)
+        answer->profile_meta_data = NULL;
     return ARENA_VALUE(arena, response, .authenticate_client_ok_dp_esipa = answer);
 }
 

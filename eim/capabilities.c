@@ -39,6 +39,33 @@ void eim_keep_download_data(struct eim_exchange *exchange, const struct sgp32_ip
     exchange->device->download_data = DER_ENCODE(sgp32_ipa_euicc_data, exchange->arena, &merged, NULL);
 }
 
+bool eim_needs_survey(struct eim_exchange *exchange, const struct eim_operation *operation)
+{
+    return operation->order.kind == EIM_ORDER_DOWNLOAD_TRIGGER && !operation->forced && !operation->survey_id &&
+           eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_PROFILE_METADATA_VERIFICATION);
+}
+
+struct eim_survey eim_survey_for(struct eim_exchange *exchange, const struct eim_operation *download)
+{
+    const struct eim_operation *operation = download->survey_id ? eim_operation_by_id(exchange, download->survey_id) : NULL;
+    const struct sgp32_euicc_package_result *result =
+        operation && operation->state == EIM_SUCCEEDED ? EIM_DECODE(sgp32_euicc_package_result, exchange->arena, operation->answer, NULL) : NULL;
+    if (!result || !result->euicc_package_result_signed)
+        return (struct eim_survey){0};
+    const struct sgp32_euicc_package_result_data_signed_euicc_result *entries =
+        result->euicc_package_result_signed->euicc_package_result_data_signed->euicc_result;
+    const struct sgp32_profile_info_list_response *list = entries->count == 2 ? entries->items[1].list_profile_info_result : NULL;
+    if (!list || !list->profile_info_list_ok)
+        return (struct eim_survey){0};
+    struct eim_survey survey = {.rat = entries->items[0].get_rat_result};
+    for (size_t i = 0; i < list->profile_info_list_ok->count; i++) {
+        const struct der_int class = list->profile_info_list_ok->items[i].profile_class;
+        if (!class.present || class.value == SGP22_PROFILE_CLASS_OPERATIONAL)
+            survey.holds_operational = true;
+    }
+    return survey;
+}
+
 struct compact_context eim_compact_context(struct eim_exchange *exchange, const struct eim_session *session)
 {
     struct arena *arena = exchange->arena;
@@ -52,6 +79,8 @@ struct compact_context eim_compact_context(struct eim_exchange *exchange, const 
     if (session && session->authenticated.data)
         known.authenticated =
             EIM_DECODE(sgp32_authenticate_client_ok_dp_esipa, arena, session->authenticated, NULL);
+    if (session)
+        known.cancel_reason = session->cancel_reason;
     if (known.initiated)
         known.smdp_oid = certs_certificate_owner(arena, known.initiated->server_certificate, NULL);
     return known;

@@ -1,7 +1,7 @@
 /* What the exchange's device leaves to the eIM (SGP.32 4.1), and the data that the eIM keeps to do it. */
 #pragma once
 
-#include "core/wire/compact.h"
+#include "core/wire/wire.h"
 #include "eim/download.h"
 
 /* Whether its IPA has reported any of these SGP32_IPA_FEATURES_... */
@@ -11,6 +11,15 @@ bool eim_needs_download_data(struct eim_exchange *exchange, const struct eim_ope
 void eim_keep_download_data(struct eim_exchange *exchange, const struct sgp32_ipa_euicc_data *data);
 /* Its members are absent until the IPA has given them. */
 NEVER_NULL const struct sgp32_ipa_euicc_data *eim_download_data(struct eim_exchange *exchange);
+
+/* What eimProfileMetadataVerification rests on, as the card signed it just before the download. */
+struct eim_survey {
+    const struct sgp22_rules_authorisation_table *rat; /* NULL: there is none, and the IPA gets the metadata */
+    bool holds_operational;
+};
+
+bool eim_needs_survey(struct eim_exchange *exchange, const struct eim_operation *operation);
+struct eim_survey eim_survey_for(struct eim_exchange *exchange, const struct eim_operation *download);
 
 /* `session` may be NULL. */
 struct compact_context eim_compact_context(struct eim_exchange *exchange, const struct eim_session *session);

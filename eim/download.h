@@ -29,9 +29,10 @@ struct eim_session {
     struct bytes request;
     struct bytes response;
     struct bytes matching_id; /* of the activation code; may be absent */
-    /* The two successes as the IPA was given them, from which compact forms are restored. */
+    /* The two successes with any metadata that was withheld, from which compact forms are restored. */
     struct bytes initiated;
     struct bytes authenticated;
+    struct der_int cancel_reason; /* once the eIM has refused the metadata */
 };
 
 /* These give NULL if there is none, and for a damaged row, which fails the transaction. */

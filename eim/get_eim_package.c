@@ -59,6 +59,10 @@ static const eim_request *next_step(struct eim_exchange *exchange, struct eim_op
         EIM_STATE(exchange, "download-data-requested", "the IPA leaves a part of a download to the eIM");
         return eim_send_query(exchange, operation, EIM_QUERY_DOWNLOAD_DATA);
     }
+    if (eim_needs_survey(exchange, operation)) {
+        struct eim_operation *survey = eim_queue_survey(exchange, operation);
+        return eim_deliver(exchange, survey ? survey : operation);
+    }
     return eim_deliver(exchange, operation);
 }
 

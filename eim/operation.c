@@ -46,6 +46,7 @@ static const struct eim_column columns[] = {
     COLUMN(finished_at),
     COLUMN(unverified),
     COLUMN(untried_cis),
+    COLUMN(survey_id),
 };
 
 static const struct eim_table table = {"operations", sizeof(struct eim_operation), columns,
@@ -116,6 +117,9 @@ static struct eim_operation *next_in_queue(struct eim_exchange *exchange, int64_
 struct eim_operation *eim_operation_first(struct eim_exchange *exchange)
 {
     struct eim_operation *first = next_in_queue(exchange, 0);
+    struct eim_operation *survey = first && first->survey_id ? eim_operation_by_id(exchange, first->survey_id) : NULL;
+    if (survey && !eim_operation_is_over(survey))
+        return survey;
     if (!first || !eim_operation_awaits_certificates(first) || first->query_deliveries < EIM_MAX_DELIVERIES)
         return first;
     struct eim_operation *keyless = eim_operation_select(

@@ -74,6 +74,8 @@ struct eim_operation {
     struct bytes unverified;  /* ProfileDownloadTriggerResults that wait for their key, one after the other */
     struct bytes untried_cis; /* key identifiers as TLVs; absent until the card has listed them */
 
+    int64_t survey_id; /* the operation that reads the RAT and the profiles for this download, or 0 */
+
     struct bytes answer; /* an EimPackageResult */
     const char *reason;  /* why it ended as it did; before that, what was wrong with the last answer */
     millis finished_at;
@@ -263,6 +265,8 @@ void eim_operations_fail_unassociated(struct eim_exchange *exchange);
 
 /* Queues a listProfileInfo of the eIM's own, unless one is queued already or the setting forbids it. */
 void eim_queue_refresh(struct eim_exchange *exchange);
+/* Queues getRAT and listProfileInfo, which go before the download, and returns their operation. */
+struct eim_operation *eim_queue_survey(struct eim_exchange *exchange, struct eim_operation *download);
 /* For a device without a key: queues a data request of the eIM's own that stands for the query for
  * certificates, unless something in the queue will make that query anyway. */
 void eim_queue_certificates(struct eim_exchange *exchange);

@@ -21,6 +21,7 @@ static const struct eim_column columns[] = {
     COLUMN(matching_id),
     COLUMN(initiated),
     COLUMN(authenticated),
+    COLUMN(cancel_reason),
 };
 
 static const struct eim_table table = {"sessions", sizeof(struct eim_session), columns, ARRAY_LEN(columns)};

@@ -1,7 +1,7 @@
 /* IpaCapabilities (SGP.32 4.1): what the IPA leaves to an eIM. It leaves out only what that eIM has read. */
 #pragma once
 
-#include "core/wire/compact.h"
+#include "core/wire/wire.h"
 #include "ipa/package.h"
 
 /* In a contact's `told`. Saved, so only ever added to. */

@@ -78,8 +78,7 @@ enum ipa_download_route {
 
 struct ipa_download {
     enum ipa_download_route route;
-    /* SGP32_IPA_FEATURES_..., for the indirect route: eimDownloadDataHandling, eimCtxParams1Generation and
-     * minimizeEsipaBytes. */
+    /* SGP32_IPA_FEATURES_... of bits 2 to 5: what it leaves to the eIM on the indirect route. */
     uint64_t capabilities;
     /* The anchors for TLS on ES9+ and ES11, in DER. With none, no such server is called, and the first
      * route is the second. */

@@ -207,12 +207,13 @@ const cancellation *compact_restore_cancellation(struct arena *arena, const stru
         return sent;
     if (!known->initiated || !known->smdp_oid.data)
         return lacking(error, "the server's OID");
-    if (!compact->compact_euicc_cancel_session_signed->reason.present)
+    const struct der_int given = compact->compact_euicc_cancel_session_signed->reason;
+    if (!given.present && !known->cancel_reason.present)
         return lacking(error, "the reason");
     const struct sgp22_euicc_cancel_session_signed data = {
         .transaction_id = known->initiated->server_signed1->transaction_id,
         .smdp_oid = known->smdp_oid,
-        .reason = compact->compact_euicc_cancel_session_signed->reason.value,
+        .reason = given.present ? given.value : known->cancel_reason.value,
     };
     const struct sgp22_cancel_session_response_ok ok = {
         .euicc_cancel_session_signed = &data,

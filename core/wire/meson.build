@@ -18,6 +18,7 @@ wire_sources = files(
   'esipa_json.c',
   'identifier.c',
   'json_binding.c',
+  'metadata.c',
   'rat.c',
   'saip_build.c',
   'saip_personalise.c',

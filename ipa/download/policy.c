@@ -18,13 +18,7 @@ bool session_check_policy(struct ipa_session *session, const struct sgp32_store_
         session_give_up(session, NO_REASON, error.text);
         return false;
     }
-    const uint64_t forbidden = rules & ~rat_allowed_rules(table->rat, metadata->profile_owner);
-    if (forbidden)
-        error_format(&error, "the card's RAT does not allow %s to the profile's owner",
-                     forbidden & SGP22_PPR_IDS_PPR1 ? "ppr1" : "ppr2");
-    else if (operational)
-        error_format(&error, "the profile has ppr1, and the card already holds an operational profile");
-    else
+    if (metadata_check_policy(metadata, table->rat, operational, &error))
         return true;
     session_give_up(session, SGP22_CANCEL_SESSION_REASON_PPR_NOT_ALLOWED, error.text);
     return false;

@@ -25,6 +25,7 @@ uint64_t lab_ipa_capabilities(const json_t *download)
     static const struct text_name names[] = {
         {SGP32_IPA_FEATURES_EIM_DOWNLOAD_DATA_HANDLING, "eimDownloadDataHandling"},
         {SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION, "eimCtxParams1Generation"},
+        {SGP32_IPA_FEATURES_EIM_PROFILE_METADATA_VERIFICATION, "eimProfileMetadataVerification"},
         {SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES, "minimizeEsipaBytes"},
         {0, NULL},
     };
