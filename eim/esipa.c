@@ -125,8 +125,41 @@ static enum eim_outcome call(struct eim_exchange *exchange, enum eim_function id
     return EIM_NOT_TAKEN;
 }
 
-/* Leaves the transaction open, and the response unfit to send until that is committed. */
-static enum eim_outcome handle(struct eim_exchange *exchange, enum eim_function function,
+/* The object with the tag of GetEimPackage that some IPAs send as their result; else absent. */
+static struct bytes find_wrapped_poll(struct bytes request)
+{
+    struct tlv_reader reader = tlv_reader_of(request);
+    struct tlv tlv;
+    if (!tlv_read(&reader, &tlv, NULL) || reader.rest.len)
+        return BYTES_NONE;
+    reader = tlv_reader_of(tlv.value);
+    const uint32_t eid_tag = sgp32_provide_eim_package_result_type.fields[0].tag;
+    if (!tlv_read(&reader, &tlv, NULL) || (tlv.tag == eid_tag && !tlv_read(&reader, &tlv, NULL)))
+        return BYTES_NONE;
+    return tlv.tag == sgp32_get_eim_package_request_type.tag && !reader.rest.len ? tlv.whole : BYTES_NONE;
+}
+
+/* A poll is served as one. Anything else under that tag holds no result, so there is nothing to take. */
+static enum eim_outcome call_wrapped(struct eim_exchange *exchange, enum eim_function *function,
+                                     struct bytes wrapped, struct buf *out, struct error *error)
+{
+    const bool poll = DER_DECODE(sgp32_get_eim_package_request, exchange->arena, wrapped, NULL) != NULL;
+    EIM_FINDING(exchange, PARTY_IPA, "wrapped-poll", "ProvideEimPackageResult (BF50) holds BF4F, %s",
+                poll ? "a poll, and is answered as GetEimPackage" : "which is no result; nothing is taken");
+    if (poll) {
+        *function = EIM_GET_EIM_PACKAGE;
+        return call(exchange, *function, wrapped, out, error);
+    }
+    eim_trace_esipa(exchange->eim, PARTY_IPA, *function, exchange->request, NULL);
+    const struct sgp32_provide_eim_package_result_response response = {
+        .empty_response =
+            ARENA_NEW(exchange->arena, struct sgp32_provide_eim_package_result_response_empty_response)};
+    return der_append(functions[*function].response, &response, out, error) ? EIM_ANSWERED : EIM_UNSUPPORTED;
+}
+
+/* Leaves the transaction open, and the response unfit to send until that is committed. `function`
+ * becomes the one whose response it is. */
+static enum eim_outcome handle(struct eim_exchange *exchange, enum eim_function *function,
                                struct bytes request, struct buf *response, struct error *error)
 {
     if (request.len > EIM_MAX_REQUEST)
@@ -134,21 +167,24 @@ static enum eim_outcome handle(struct eim_exchange *exchange, enum eim_function 
                          arena_printf(exchange->arena, "offset %d: the request has %zu bytes, over the limit",
                                       EIM_MAX_REQUEST, request.len),
                          error);
-    if (function == EIM_OTHER_FUNCTION || (functions[function].relayed && !exchange->eim->servers.start))
+    if (*function == EIM_OTHER_FUNCTION || (functions[*function].relayed && !exchange->eim->servers.start))
         return refuse_stranger(exchange, request, error);
     exchange->request = request;
-    return call(exchange, function, request, response, error);
+    const struct bytes wrapped =
+        *function == EIM_PROVIDE_EIM_PACKAGE_RESULT ? find_wrapped_poll(request) : BYTES_NONE;
+    return wrapped.data ? call_wrapped(exchange, function, wrapped, response, error)
+                        : call(exchange, *function, request, response, error);
 }
 
 enum eim_outcome eim_esipa_or_wait(struct eim *eim, struct bytes request, struct eim_waiter *waiter,
                                    struct buf *response, struct error *error)
 {
-    const enum eim_function function = find_function(request);
+    enum eim_function function = find_function(request);
     eim->counts.requests[function]++;
     struct eim_exchange exchange;
     struct buf held = {0};
     eim_begin(&exchange, eim);
-    enum eim_outcome outcome = handle(&exchange, function, request, &held, error);
+    enum eim_outcome outcome = handle(&exchange, &function, request, &held, error);
     if (!eim_commit(&exchange, error))
         outcome = EIM_NOT_STORED;
     if (outcome == EIM_WAITING)

@@ -1,14 +1,34 @@
 /* ProvideEimPackageResult (SGP.32 5.14.6) and HandleNotification (5.14.7), which can carry the same. */
+#include <inttypes.h>
+
 #include "eim/exchange.h"
 
 typedef struct sgp32_provide_eim_package_result_response result_response;
 
+/* A poll with an answer outstanding may mean that the package was lost. Only when the IPA then reports the
+ * result on its own is it clear that it polled while holding that. */
+static void take_reported(struct eim_exchange *exchange, const struct sgp32_euicc_package_result *result)
+{
+    struct eim_operation *operation = eim_operation_first(exchange);
+    const struct sgp32_euicc_package_signed *package = eim_operation_package(operation);
+    const struct sgp32_euicc_package_result_signed *done = result->euicc_package_result_signed;
+    const bool overtaken = done && package && operation->state == EIM_DELIVERED &&
+                           operation->query == EIM_QUERY_STORED_RESULTS &&
+                           operation->stored_results == EIM_RESULTS_UNREAD &&
+                           done->euicc_package_result_data_signed->counter_value == package->counter_value;
+    const int64_t id = overtaken ? operation->row.id : 0;
+    eim_take_package_result(exchange, result);
+    if (overtaken && exchange->acknowledged_count)
+        EIM_FINDING(exchange, PARTY_IPA, "poll-before-result",
+                    "the IPA polled again before it reported the result of #%" PRId64, id);
+}
+
 static void take(struct eim_exchange *exchange, const struct sgp32_eim_package_result *result)
 {
     if (result->euicc_package_result) {
-        eim_take_package_result(exchange, result->euicc_package_result);
+        take_reported(exchange, result->euicc_package_result);
     } else if (result->epr_and_notifications) {
-        eim_take_package_result(exchange, result->epr_and_notifications->euicc_package_result);
+        take_reported(exchange, result->epr_and_notifications->euicc_package_result);
         eim_take_notifications(exchange, result->epr_and_notifications->notification_list);
     } else if (result->ipa_euicc_data_response) {
         eim_take_data_response(exchange, result->ipa_euicc_data_response);

@@ -142,7 +142,7 @@ enum eim_eid_verdict eim_route(struct eim_exchange *exchange, const struct sgp32
             "a result has no eidValue, and neither an eimTransactionId nor a certificate tells its device");
         return EIM_EID_MISSING;
     }
-    EIM_STATE(exchange, "result-routed", "a result without eidValue is taken to be from EID %s",
+    EIM_FINDING(exchange, PARTY_IPA, "eid-omitted", "a result without eidValue is taken to be from EID %s",
               eid_text(eid).text);
     return eim_identify(exchange, eid);
 }

@@ -1,5 +1,6 @@
 """`eimlab serve` as a process: how it starts and stops, its keys and addresses, and the commands of its manual."""
 
+import base64
 import json
 import os
 import re
@@ -45,6 +46,29 @@ class Serve(ServerCase):
         self.assertEqual((server.stop(signal.SIGINT), server.rest), (0, ""))
         self.assertRegex(server.log, r"(?m)^\d{4}-\S+Z eim > ipa: GetEimPackage: noEimPackageAvailable$")
         self.assertEqual([path.name for path in self.folder.iterdir()], ["ca.pem"])
+
+    def test_curl_polls_in_json(self):
+        server = self.serve()
+
+        def call(function, body):
+            return json.loads(self.run_tool(
+                "curl", "-q", "-sS", "--fail", "--noproxy", "*", "-H", "Content-Type: application/json;charset=UTF-8",
+                "--cacert", self.write("ca.pem", server.ready["ca"]), "-d", json.dumps(body),
+                f"{server.ready['esipa']}/gsma/rsp2/esipa/{function}"))
+
+        server.post("devices", {"eid": EID})
+        status = {"subjectCode": "8.1.1", "reasonCode": "3.7", "message": "noEimPackageAvailable"}
+        self.assertEqual(call("getEimPackage", {"eidValue": EID}), {
+            "header": {"functionExecutionStatus": {"status": "Failed", "statusCodeData": status}},
+            "eimPackageError": 1})
+        operation = server.post(f"devices/{EID}/operations", {"ipaEuiccDataRequest": {"tagList": "81"}})
+        request = base64.b64decode(call("getEimPackage", {"eidValue": EID})["ipaEuiccDataRequest"])
+        self.assertEqual(find(request, "BF52", "5C"), b"\x81")
+        data = tlv("BF52", tlv("A0", tlv("81", b"smdp.example") + tlv("87", find(request, "BF52", "83"))))
+        self.assertEqual(
+            call("provideEimPackageResult", {"eidValue": EID, "eimPackageResult": base64.b64encode(data).decode()}),
+            {"header": {"functionExecutionStatus": {"status": "Executed-Success"}}})
+        self.assertEqual(server.outcome(operation["id"])["state"], "succeeded")
 
     def test_the_log_has_changes_and_findings_and_cannot_be_steered(self):
         server = self.serve()

@@ -131,7 +131,52 @@ RIG_TEST(an_eim_works_without_trace_or_hook)
     rig_learn_profiles(rig);
 }
 
-RUN_TESTS(WITH_DEVICE(e020_a_poll_has_four_error_codes), WITH_DEVICE(e019_f03_a_state_change_is_recorded),
+RIG_TEST(bf4f_inside_bf50_is_served_with_a_finding)
+{
+    assert_string_equal(rig_call(rig, wrap(0xBF50, POLL)), NO_PACKAGE);
+    assert_traced("wrapped-poll: ProvideEimPackageResult (BF50) holds BF4F, a poll");
+    const uint64_t id = rig_queue(rig, ENABLE_B);
+    assert_string_equal(rig_call(rig, wrap(0xBF50, "5A10" EID NO_PACKAGE)), EMPTY_RESPONSE);
+    assert_traced("holds BF4F, which is no result");
+    assert_state(id, "queued");
+    assert_contains(inside(rig_call(rig, wrap(0xBF50, "5A10" EID POLL)), 0xBF4F), ICCID_B_TLV);
+    assert_state(id, "delivered");
+    assert_int_equal(rig->findings, 3);
+}
+
+RIG_TEST(a_poll_before_the_result_is_a_finding_and_a_lost_result_is_not)
+{
+    uint64_t id = rig_queue(rig, GET_RAT);
+    assert_string_equal(rig_give_stored_results(rig, rig_load(rig, rig_poll(rig), "A600")), ACK("01"));
+    assert_state(id, "succeeded");
+    assert_int_equal(rig->findings, 0);
+
+    id = rig_queue(rig, ENABLE_B);
+    const char *result = rig_load(rig, rig_poll(rig), "830100");
+    rig_poll(rig);
+    assert_string_equal(rig_provide(rig, result), ACK("02"));
+    assert_state(id, "succeeded");
+    assert_traced("poll-before-result: the IPA polled again before it reported the result of #2");
+    assert_int_equal(rig->findings, 1);
+}
+
+RIG_TEST(f05_a_der_signature_is_named_and_never_accepted)
+{
+    const uint64_t id = rig_queue(rig, ENABLE_B);
+    const char *done = inside(inside(rig_load(rig, rig_poll(rig), "830100"), 0xBF51), 0xA0);
+    struct buf der = {0};
+    certs_signature_to_der(&der, hex(inside(done, 0x5F37)).data);
+    const char *content = TEXT("%s%s", wrap(0x30, inside(done, 0x30)), wrap(0x5F37, hex_of(buf_bytes(&der))));
+    buf_free(&der);
+    assert_string_equal(rig_provide(rig, wrap(0xBF51, wrap(0xA0, content))), EMPTY_RESPONSE);
+    assert_state(id, "delivered");
+    assert_traced("bad-signature: ");
+    assert_traced("a DER SEQUENCE instead of 64 bytes r||s; converted, it would hold");
+}
+
+RUN_TESTS(WITH_DEVICE(bf4f_inside_bf50_is_served_with_a_finding),
+WITH_DEVICE(a_poll_before_the_result_is_a_finding_and_a_lost_result_is_not),
+WITH_DEVICE(f05_a_der_signature_is_named_and_never_accepted),WITH_DEVICE(e020_a_poll_has_four_error_codes), WITH_DEVICE(e019_f03_a_state_change_is_recorded),
           WITH_DEVICE(e053_bad_bytes_get_their_offset_and_change_nothing),
           WITH_DEVICE(without_a_relay_its_functions_are_named_as_not_served),
           WITH_DEVICE(a_damaged_result_never_succeeds), WITH_DEVICE(messages_are_traced_only_on_request),

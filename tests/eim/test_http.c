@@ -11,6 +11,10 @@
 #define ARGS(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define ASN1 "-H", "Content-Type: application/x-gsma-rsp-asn1"
 #define AS_IPA ASN1, "-H", "X-Admin-Protocol: gsma/rsp/v2.1.0", "-A", "gsma-rsp-ipad; test"
+#define AS_JSON_IPA                                                                                          \
+    "-H", "Content-Type: application/json;charset=UTF-8", "-H", "X-Admin-Protocol: gsma/rsp/v2.1.0", "-A",   \
+        "gsma-rsp-ipad"
+#define JSON_POLL "{\"eidValue\": \"" EID "\"}"
 #define OVER_HTTP(name) cmocka_unit_test_setup_teardown(name, start_server, stop_server)
 
 enum {
@@ -273,6 +277,48 @@ RIG_TEST(e052_one_connection_carries_a_plain_and_a_chunked_request)
     assert_device("polls", "2");
 }
 
+static struct reply post_json(const char *path, const char *body)
+{
+    return curl(path, bytes_of_text(body), ARGS(AS_JSON_IPA));
+}
+
+static void assert_answer(struct reply reply, const char *part)
+{
+    assert_string_equal(reply.output, "200/1 ");
+    assert_contains(reply.head, "Content-Type: application/json;charset=UTF-8\r\n");
+    assert_contains(arena_text(test_arena(), reply.body), part);
+}
+
+RIG_TEST(e050_json_has_the_status_codes_and_refusals)
+{
+    const char *poll = "/gsma/rsp2/esipa/getEimPackage";
+    assert_answer(post_json(poll, JSON_POLL), "\"8.1.1\",\"reasonCode\":\"3.7\"");
+    assert_answer(post_json(poll, "{\"eidValue\": \"" OTHER_EID "\"}"), "\"3.9\"");
+    assert_int_equal(rig->findings, 0);
+    assert_answer(post_json(poll, "{\"eidValue\": \"8904\"}"), "\"2.1\"");
+    assert_answer(post_json(poll, "{\"eidValue\": \"nonsense\"}"), "\"2.1\"");
+    assert_answer(post_json(poll, "{}"), "\"2.2\"");
+    assert_string_equal(post_json(poll, "").output, "204/1 ");
+    assert_refusal(post_json(poll, "{\"eidValue\": 1}"), "400/1 ", "eidValue: expected a string");
+    assert_traced("malformed-request: getEimPackage: eidValue");
+    assert_refusal(post_json("/gsma/rsp2/esipa/handleNotification", "{}"), "400/1 ", "offset");
+    assert_refusal(post_json("/gsma/rsp2/esipa/getPackage", JSON_POLL), "404/1 ", "/gsma/rsp2/esipa/");
+    assert_refusal(post_json(EIM_HTTP_PATH, JSON_POLL), "415/1 ", "application/x-gsma-rsp-asn1");
+    assert_refusal(curl(poll, bytes_of_text(JSON_POLL), ARGS("-A", "a form")), "415/1 ", "application/json");
+    assert_device("polls", "1");
+    assert_answer(curl(poll, bytes_of_text(JSON_POLL), ARGS(AS_JSON_IPA, "-H", "Transfer-Encoding: chunked")),
+                  "\"3.7\"");
+}
+
+RIG_TEST(another_path_is_served_with_a_finding)
+{
+    assert_hex(curl("/esipa", hex(POLL), ARGS(AS_IPA)).body, NO_PACKAGE);
+    assert_traced("url-path: the request went to /esipa; expected /gsma/rsp2/asn1");
+    assert_answer(post_json("/v1/getEimPackage", JSON_POLL), "\"eimPackageError\":1");
+    assert_traced("/v1/getEimPackage; expected /gsma/rsp2/esipa/getEimPackage");
+    assert_int_equal(rig->findings, 2);
+}
+
 static void read_reply(void *reader, struct bytes bytes)
 {
     if (http_reader_feed(reader, bytes, NULL) != HTTP_INCOMPLETE)
@@ -286,27 +332,36 @@ static void connection_ended(void *reader, const struct error *error)
     loop_stop(site.loop);
 }
 
-RIG_TEST(an_ipa_that_withholds_its_last_chunk_is_answered)
+static struct bytes post_without_last_chunk(const char *path, const char *type, struct bytes body)
 {
     static const struct tcp_events events = {.received = read_reply, .ended = connection_ended};
     listen_with(NULL);
     const struct net_address address = http_server_address(site.server);
-    struct http_reader *reader = http_reader_new(100);
+    struct http_reader *reader = http_reader_new(1000);
     struct tcp_socket *tcp = tcp_connect(site.loop, &address, &events, reader, NULL);
     REQUIRE(tcp);
-    REQUIRE(
-        tcp_send(tcp,
-                 bytes_of_text("POST /gsma/rsp2/asn1 HTTP/1.1\r\nHost: eim\r\nTransfer-Encoding: chunked\r\n"
-                               "Content-Type: application/x-gsma-rsp-asn1\r\n\r\n15\r\n"),
-                 NULL));
-    REQUIRE(tcp_send(tcp, hex(POLL "0D0A"), NULL));
+    const char *head = TEXT("POST %s HTTP/1.1\r\nHost: eim\r\nTransfer-Encoding: chunked\r\n"
+                            "Content-Type: %s\r\n\r\n%zX\r\n",
+                            path, type, body.len);
+    REQUIRE(tcp_send(tcp, bytes_of_text(head), NULL));
+    REQUIRE(tcp_send(tcp, hex(TEXT("%s0D0A", hex_of(body))), NULL));
     assert_int_equal(loop_run(site.loop, CLOCK_NEVER, NULL), LOOP_STOPPED);
     const struct http_reply *reply = http_reader_reply(reader);
     REQUIRE(reply);
-    assert_hex(reply->body, NO_PACKAGE);
-    assert_traced("last-chunk-withheld: ");
+    const struct bytes answer = arena_copy(test_arena(), reply->body);
     tcp_close(tcp);
     http_reader_free(reader);
+    return answer;
+}
+
+RIG_TEST(an_ipa_that_withholds_its_last_chunk_is_answered)
+{
+    assert_hex(post_without_last_chunk("/gsma/rsp2/asn1", "application/x-gsma-rsp-asn1", hex(POLL)),
+               NO_PACKAGE);
+    assert_traced("last-chunk-withheld: ");
+    const struct bytes answer = post_without_last_chunk("/gsma/rsp2/esipa/getEimPackage", "application/json",
+                                                        bytes_of_text(JSON_POLL));
+    assert_contains(arena_text(test_arena(), answer), "\"eimPackageError\":1");
 }
 
 enum fault {
@@ -347,9 +402,13 @@ RIG_TEST(the_lab_can_sit_between_http_and_the_eim)
     *fault = REPLACE_RESPONSE;
     assert_hex(post(POLL).body, "BF4F0302017F");
     assert_device("polls", "2");
+    assert_answer(post_json("/gsma/rsp2/esipa/getEimPackage", JSON_POLL), "\"eimPackageError\":127");
+    assert_device("polls", "3");
 }
 
-RUN_TESTS(OVER_HTTP(e020_curl_gets_a_package_and_then_no_eim_package_available),
+RUN_TESTS(OVER_HTTP(e050_json_has_the_status_codes_and_refusals),
+          OVER_HTTP(another_path_is_served_with_a_finding),
+          OVER_HTTP(e020_curl_gets_a_package_and_then_no_eim_package_available),
           OVER_HTTP(curl_refuses_the_eim_under_another_anchor),
           OVER_HTTP(e054_tls_below_1_2_is_refused_and_the_mandatory_suite_accepted),
           OVER_HTTP(e051_f18_a_notification_and_an_empty_post_are_answered_204),

@@ -49,7 +49,8 @@ RIG_TEST(e030_every_kind_of_answer_finds_its_device_by_its_transaction_id)
     provide_bare(rig, wrap(0xBF54, TEXT("8210%s300380017F", inside(inside(rig_poll(rig), 0xBF54), 0x82))));
     assert_failed(id, "profileDownloadError");
     assert_state(neighbours, "delivered");
-    assert_int_equal(rig->findings, 0);
+    assert_traced("eid-omitted: a result without eidValue is taken to be from EID " EID);
+    assert_int_equal(rig->findings, 8);
 }
 
 RIG_TEST(e030_without_an_identifier_the_certificate_or_a_stored_result_tells_the_device)

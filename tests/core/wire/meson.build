@@ -2,3 +2,4 @@ unit_tests += {'suite': 'core/wire', 'names': ['activation_code', 'es9', 'saip_p
 unit_tests += {'suite': 'core/wire', 'names': ['der', 'der_vectors', 'identifier'], 'dependencies': [wire_dep]}
 unit_tests += {'suite': 'core/wire', 'names': ['apdu', 'connectivity', 'toolkit', 'toolkit_values'], 'dependencies': [wire_dep]}
 unit_tests += {'suite': 'core/wire', 'names': ['compact'], 'dependencies': [wire_dep, certs_dep]}
+unit_tests += {'suite': 'core/wire', 'names': ['esipa_json'], 'dependencies': [wire_dep]}
