@@ -1,4 +1,4 @@
-/* ES9+' and ES11' over HTTPS with JSON bodies (SGP.22 6.2, 6.5). Each call has a connection of its own, so
+/* ES9+' and ES11' over HTTPS (SGP.22 6.2, 6.5, 6.6). Each call has a connection of its own, so
  * none waits for another, and none meets a connection that the server has just closed. */
 #include <stdlib.h>
 #include <string.h>
@@ -18,11 +18,13 @@ struct client {
     struct eim *eim;
     struct http_client_options options;
     struct buf anchors;
+    enum es9_binding binding;
 };
 
 struct call {
     struct eim *eim;
     struct arena arena;
+    enum es9_binding binding;
     enum es9_function function;
     enum party server;
     const char *address;
@@ -94,11 +96,12 @@ static void answered(void *context, const struct http_reply *reply, struct bytes
     struct call *call = context;
     struct eim_server_answer answer = {0};
     struct der_report report = {0};
-    if (call->function == ES9_AUTHENTICATE_CLIENT && es9_body_lists_events(reply->body)) {
+    const bool asn1 = call->binding == ES9_ASN1;
+    if (call->function == ES9_AUTHENTICATE_CLIENT && (asn1 ? es9_asn1_is_discovery : es9_body_lists_events)(reply->body)) {
         call->function = ES11_AUTHENTICATE_CLIENT;
         call->server = PARTY_SMDS;
     }
-    if (!es9_read_reply(&call->arena, call->function, reply->status, reply->body, &answer.reply, &report)) {
+    if (!(asn1 ? es9_asn1_read_reply : es9_read_reply)(&call->arena, call->function, reply->status, reply->body, &answer.reply, &report)) {
         finish(call, &(struct eim_server_answer){.failure = report.error.text});
         return;
     }
@@ -130,7 +133,8 @@ static bool send_call(const struct client *client, struct call *call, const stru
 {
     if (!activation_code_is_address(wanted->address))
         return error_set(&call->error, "the address is not a host name or IP address with an optional port");
-    const struct bytes body = es9_write_request(&call->arena, wanted->request, &call->error);
+    const bool asn1 = call->binding == ES9_ASN1;
+    const struct bytes body = asn1 ? DER_ENCODE(sgp22_remote_profile_provisioning_request, &call->arena, wanted->request, &call->error) : es9_write_request(&call->arena, wanted->request, &call->error);
     if (!body.data)
         return false;
     if (trace_wants(client->eim->trace, TRACE_ES9))
@@ -141,10 +145,10 @@ static bool send_call(const struct client *client, struct call *call, const stru
     options.context = call;
     call->http = http_client_new(&options, &call->error);
     const struct http_call post = {.method = "POST",
-                                   .target = es9_function_path(call->function),
+                                   .target = asn1 ? ES9_ASN1_PATH : es9_function_path(call->function),
                                    .headers = HTTP_HEADERS({"User-Agent", ES9_USER_AGENT},
                                                            {"X-Admin-Protocol", ES9_ADMIN_PROTOCOL},
-                                                           {"Content-Type", ES9_CONTENT_TYPE}),
+                                                           {"Content-Type", es9_content_type(call->binding)}),
                                    .body = body};
     return call->http && http_client_send(call->http, &post, &call->error);
 }
@@ -160,6 +164,7 @@ static void *start(void *context, const struct eim_server_call *wanted)
     const struct client *client = context;
     struct call *call = mem_alloc(1, sizeof(*call));
     *call = (struct call){.eim = client->eim,
+                          .binding = client->binding,
                           .function = wanted->function,
                           .server = wanted->to_smds ? PARTY_SMDS : PARTY_SMDP,
                           .answered = wanted->answered,
@@ -211,6 +216,7 @@ bool eim_relay_start(struct eim *eim, const struct eim_relay_config *config, str
         return false;
     struct client *client = mem_alloc(1, sizeof(*client));
     client->eim = eim;
+    client->binding = config->binding;
     if (!add_anchors(client, config, error)) {
         release(client);
         return false;

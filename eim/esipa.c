@@ -103,7 +103,7 @@ static enum eim_outcome call(struct eim_exchange *exchange, enum eim_function id
 {
     const struct function *function = &functions[id];
     struct der_report report = {.keep_damaged_items = true};
-    const void *decoded = der_decode(function->request, exchange->arena, request, &report);
+    const void *decoded = sgp32_decode(function->request, exchange->arena, request, &report);
     const enum eim_eid_verdict verdict = decoded || !function->refuse ? EIM_EID_KNOWN : blame_eid(&report);
     if (!decoded && verdict == EIM_EID_KNOWN)
         return malformed(exchange, report.error.text, error);

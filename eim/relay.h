@@ -1,7 +1,8 @@
-/* The eIM as a client of SM-DP+ and SM-DS servers: ES9+' and ES11' on the JSON binding (SGP.22 6.5). */
+/* The eIM as a client of SM-DP+ and SM-DS servers: ES9+' and ES11' in either binding (SGP.22 6.5, 6.6). */
 #pragma once
 
 #include "core/net/net.h"
+#include "core/wire/wire.h"
 #include "eim/manager.h"
 
 /* 0 stands for the default. The loop, the TLS client and the router's context outlive the eIM. */
@@ -15,6 +16,7 @@ struct eim_relay_config {
      */
     struct http_router router;
 
+    enum es9_binding binding; /* JSON; the same for every server */
     bool omit_indirect_flag; /* leave indirectProfileDownload out of eim_configuration_data */
     millis call_timeout;     /* 30 s for a server's answer */
     millis download_timeout; /* 24 h from one step of a relayed download to the next */

@@ -175,7 +175,9 @@ static int64_t error_code(const struct sgp22_remote_profile_provisioning_respons
 static const void *take_failure(struct eim_step *step, const struct eim_server_answer *answer)
 {
     struct arena *arena = step->exchange->arena;
-    const int64_t code = answer->failure ? EIM_UNDEFINED_ERROR : error_code(answer->reply.response);
+    /* A number that ES9+ does not have may mean something else in ESipa. */
+    const bool coded = !answer->failure && answer->reply.status.code != ES9_OTHER_FAILURE;
+    const int64_t code = !coded ? EIM_UNDEFINED_ERROR : error_code(answer->reply.response);
     const char *cause =
         answer->failure ? arena_printf(arena, "no answer from %s: %s", eim_step_server(step), answer->failure)
                         : arena_printf(arena, "%s answered %s", eim_step_server(step),

@@ -36,7 +36,7 @@ const void *cycle_decode(struct ipa_cycle *cycle, const struct der_type *type, s
 {
     /* A damaged command is the card's to report, under its signature. */
     struct der_report report = {.keep_damaged_items = true};
-    const void *value = der_decode(type, &cycle->message, response, &report);
+    const void *value = sgp32_decode(type, &cycle->message, response, &report);
     if (!value)
         *error = report.error;
     else if (report.notes)

@@ -117,12 +117,9 @@ static void remove_acknowledged(struct ipa_cycle *cycle, const struct sgp32_eim_
 static const char *read_acknowledgements(struct ipa_cycle *cycle, struct bytes response)
 {
     const struct der_type *type = provide_eim_package_result.response;
-    struct tlv_reader reader = tlv_reader_of(response);
-    struct tlv outer;
-    if (tlv_read(&reader, &outer, NULL) && outer.tag == type->tag && !outer.value.len && !reader.rest.len) {
-        trace_finding(
-            cycle->setup.trace, PARTY_IPA, PARTY_EIM, "v1.0-response",
-            "an empty ProvideEimPackageResultResponse is the form of SGP.32 v1.0; v1.2 has emptyResponse");
+    const char *empty_as_in_v1_0 = sgp32_v1_0_form(type, response);
+    if (empty_as_in_v1_0) {
+        trace_finding(cycle->setup.trace, PARTY_IPA, PARTY_EIM, "v1.0-response", "%s", empty_as_in_v1_0);
         remove_acknowledged(cycle, NULL);
         return NULL;
     }

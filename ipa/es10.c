@@ -29,7 +29,7 @@ const void *ipa_es10(const struct ipa_card *card, struct arena *arena, const str
     if (!response.data)
         return NULL;
     struct der_report report = {.keep_damaged_items = true};
-    const void *value = der_decode(response_type, arena, response, &report);
+    const void *value = sgp32_decode(response_type, arena, response, &report);
     if (!value)
         error_format(error, "the card's answer is unreadable: %s", report.error.text);
     return value;

@@ -108,15 +108,19 @@ static enum es9_function es9_function_for(const struct ipa_function *function)
     return found;
 }
 
-static struct bytes write_json(struct arena *arena, struct bytes request, struct error *error)
+static struct bytes write_es9(struct arena *arena, enum es9_binding binding, struct bytes request,
+                              struct error *error)
 {
     struct buf wrapped = {0};
     struct der_report report = {0};
     tlv_put(&wrapped, sgp22_remote_profile_provisioning_request_type.tag, request);
     const struct sgp22_remote_profile_provisioning_request *value =
         DER_DECODE(sgp22_remote_profile_provisioning_request, arena, buf_bytes(&wrapped), &report);
-    const struct bytes body = value ? es9_write_request(arena, value, error) : BYTES_NONE;
-    if (!value)
+    struct bytes body = BYTES_NONE;
+    if (value)
+        body = binding == ES9_ASN1 ? arena_copy(arena, buf_bytes(&wrapped))
+                                   : es9_write_request(arena, value, error);
+    else
         error_format(error, "the request has no form in ES9+: %s", report.error.text);
     buf_free(&wrapped);
     return body;
@@ -130,15 +134,15 @@ static struct bytes asn1_of(struct arena *arena, const struct es9_reply *reply, 
     return der_encode(field->type, arena, der_member(field, reply->response), error);
 }
 
-static void answer_es9(struct ipa_cycle *cycle, const struct http_reply *reply, const struct trace *trace,
-                       struct arena *arena)
+static void answer_es9(struct ipa_cycle *cycle, enum es9_binding binding, const struct http_reply *reply,
+                       const struct trace *trace, struct arena *arena)
 {
     const struct ipa_function *function = ipa_cycle_call(cycle)->function;
     const enum party server = ipa_cycle_call(cycle)->server->party;
     struct der_report report = {0};
     struct es9_reply read = {0};
-    const bool readable =
-        es9_read_reply(arena, es9_function_for(function), reply->status, reply->body, &read, &report);
+    const bool readable = (binding == ES9_ASN1 ? es9_asn1_read_reply : es9_read_reply)(
+        arena, es9_function_for(function), reply->status, reply->body, &read, &report);
     for (const struct der_note *note = report.notes; readable && note; note = note->next)
         trace_finding(trace, PARTY_IPA, server,
                       function->response ? "irregular-encoding" : "notification-status", "%s", note->text);
@@ -165,8 +169,10 @@ const char *ipa_http_path(const struct ipa_call *call, const struct ipa_config *
     if (json)
         return arena_printf(arena, "%s%s%s", config->path, strrchr(config->path, '/')[1] ? "/" : "",
                             esipa_json_name(json));
-    return call->server->party == PARTY_EIM ? config->path
-                                            : es9_function_path(es9_function_for(call->function));
+    if (call->server->party == PARTY_EIM)
+        return config->path;
+    return config->download.es9_binding == ES9_ASN1 ? ES9_ASN1_PATH
+                                                    : es9_function_path(es9_function_for(call->function));
 }
 
 bool ipa_http_call(const struct ipa_call *call, const struct ipa_config *config, struct arena *arena,
@@ -184,7 +190,7 @@ bool ipa_http_call(const struct ipa_call *call, const struct ipa_config *config,
         {PROTOCOL_HEADER, esipa ? PROTOCOL : ES9_ADMIN_PROTOCOL},
         {"Content-Type", json    ? ESIPA_JSON_CONTENT_TYPE
                          : esipa ? ASN1_CONTENT_TYPE
-                                 : ES9_CONTENT_TYPE},
+                                 : es9_content_type(config->download.es9_binding)},
     };
     *request = (struct http_call){
         .method = "POST",
@@ -193,7 +199,7 @@ bool ipa_http_call(const struct ipa_call *call, const struct ipa_config *config,
         .headers = {arena_dup(arena, headers, sizeof(headers)), ARRAY_LEN(headers)},
         .body = json    ? esipa_json_write_request(arena, json, call->request, error)
                 : esipa ? call->request
-                        : write_json(arena, call->request, error),
+                        : write_es9(arena, config->download.es9_binding, call->request, error),
     };
     return request->body.data != NULL;
 }
@@ -204,6 +210,6 @@ void ipa_http_answer(struct ipa_cycle *cycle, const struct http_reply *reply, co
     if (ipa_cycle_call(cycle)->server->party == PARTY_EIM)
         answer_esipa(cycle, reply, config, &arena);
     else
-        answer_es9(cycle, reply, config->trace, &arena);
+        answer_es9(cycle, config->download.es9_binding, reply, config->trace, &arena);
     arena_free(&arena);
 }

@@ -1,5 +1,5 @@
 /* Calls over HTTP, whichever client carries them: ESipa in ASN.1 or JSON (SGP.32 6.1, 6.3, 6.4), ES9+ and
- * ES11 in their JSON binding (SGP.22 6.2, 6.5). */
+ * ES11 likewise (SGP.22 6.2, 6.5, 6.6). */
 #pragma once
 
 #include "ipa/cycle.h"

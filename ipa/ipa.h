@@ -80,6 +80,7 @@ struct ipa_download {
     enum ipa_download_route route;
     /* SGP32_IPA_FEATURES_... of bits 2 to 5: what it leaves to the eIM on the indirect route. */
     uint64_t capabilities;
+    enum es9_binding es9_binding; /* JSON; of the direct route */
     /* The anchors for TLS on ES9+ and ES11, in DER. With none, no such server is called, and the first
      * route is the second. */
     const struct bytes *ci_certificates;

@@ -44,7 +44,7 @@ static void answer_reply(struct arena *arena, enum es9_function function, const 
         return;
     }
     struct error error;
-    const struct bytes body = es9_write_reply(arena, function, reply, &error);
+    const struct bytes body = answer->binding == ES9_ASN1 ? DER_ENCODE(sgp22_remote_profile_provisioning_response, arena, reply->response, &error) : es9_write_reply(arena, function, reply, &error);
     answer->status = HTTP_OK;
     if (body.data)
         buf_add(&answer->body, body);
@@ -62,8 +62,9 @@ void smdp_http_serve(struct smdp *smdp, enum smdp_role role, enum es9_function f
     if (role == SMDP_ROLE_DS && function == ES9_AUTHENTICATE_CLIENT)
         function = ES11_AUTHENTICATE_CLIENT;
     buf_clear(&answer->body);
+    enum es9_function in_body;
     const struct sgp22_remote_profile_provisioning_request *value =
-        es9_read_request(&arena, function, request, &report);
+        answer->binding == ES9_ASN1 ? es9_asn1_read_request(&arena, request, &in_body, &report) : es9_read_request(&arena, function, request, &report);
     for (const struct der_note *note = report.notes; value && note; note = note->next)
         CALLER_FINDING(smdp, role, "irregular-encoding", "%s: %s", name, note->text);
     if (!value) {
@@ -78,26 +79,44 @@ void smdp_http_serve(struct smdp *smdp, enum smdp_role role, enum es9_function f
     arena_free(&arena);
 }
 
-static bool is_json(const char *type)
+static bool has_type(const struct http_request *request, const char *wanted)
 {
-    const size_t len = strlen(ES9_CONTENT_TYPE);
-    return type && strncasecmp(type, ES9_CONTENT_TYPE, len) == 0 && (!type[len] || strchr("; \t", type[len]));
+    const char *type = http_header_value(request->headers, "Content-Type");
+    const size_t len = strlen(wanted);
+    return type && strncasecmp(type, wanted, len) == 0 && (!type[len] || strchr("; \t", type[len]));
+}
+
+/* ASN.1 has no response but those of the functions, so a body that is no function's is refused with 400. */
+static void find_function_in(const struct smdp_http *binding, struct bytes body, enum es9_function *function,
+                             struct smdp_http_answer *answer)
+{
+    struct arena arena = {0};
+    struct der_report report = {0};
+    if (!es9_asn1_read_request(&arena, body, function, &report)) {
+        CALLER_FINDING(binding->smdp, binding->role, "malformed-request", "%s", report.error.text);
+        answer_text(answer, HTTP_BAD_REQUEST, report.error.text);
+    }
+    arena_free(&arena);
 }
 
 static bool admit(const struct smdp_http *binding, const struct http_request *request,
                   enum es9_function *function, struct smdp_http_answer *answer)
 {
     const char *protocol = http_header_value(request->headers, "X-Admin-Protocol");
-    if (!es9_function_at(request->path, function))
-        answer_text(answer, HTTP_NOT_FOUND, "the functions are served below /gsma/rsp2/es9plus/");
+    const bool asn1 = strcmp(request->path, ES9_ASN1_PATH) == 0;
+    answer->binding = asn1 ? ES9_ASN1 : ES9_JSON;
+    if (!asn1 && !es9_function_at(request->path, function))
+        answer_text(answer, HTTP_NOT_FOUND, "the functions are served below /gsma/rsp2/es9plus/, and at " ES9_ASN1_PATH);
     else if (strcmp(request->method, "POST") != 0)
         answer_text(answer, HTTP_WRONG_METHOD, "the functions take only POST");
-    else if (!is_json(http_header_value(request->headers, "Content-Type")))
-        answer_text(answer, HTTP_WRONG_MEDIA_TYPE, "Content-Type must be " ES9_CONTENT_TYPE);
+    else if (!has_type(request, es9_content_type(answer->binding)))
+        answer_text(answer, HTTP_WRONG_MEDIA_TYPE, asn1 ? "Content-Type must be " ES9_ASN1_CONTENT_TYPE : "Content-Type must be " ES9_CONTENT_TYPE);
     else if (!bytes_starts_with(bytes_of_text(protocol), bytes_of_text(PROTOCOL_PREFIX)))
         CALLER_FINDING(binding->smdp, binding->role, "http-header",
                        "X-Admin-Protocol is %s; expected " PROTOCOL_PREFIX "2.x.y",
                        protocol ? protocol : "missing");
+    if (asn1 && !answer->status)
+        find_function_in(binding, request->body, function, answer);
     if (!answer->status)
         return true;
     binding->smdp->counts.refusals++;
@@ -110,7 +129,7 @@ static void handle(void *context, struct http_request *request)
 {
     const struct smdp_http *binding = context;
     struct smdp_http_answer answer = {0};
-    enum es9_function function;
+    enum es9_function function = ES9_FUNCTION_COUNT;
     if (admit(binding, request, &function, &answer)) {
         if (binding->intercept)
             binding->intercept(binding->context, function, request->body, &answer);
@@ -120,7 +139,7 @@ static void handle(void *context, struct http_request *request)
     const bool empty = answer.status == HTTP_NO_CONTENT;
     const struct http_header headers[] = {
         {"X-Admin-Protocol", ES9_ADMIN_PROTOCOL},
-        {"Content-Type", answer.status == HTTP_OK ? ES9_CONTENT_TYPE : "text/plain; charset=utf-8"},
+        {"Content-Type", answer.status == HTTP_OK ? es9_content_type(answer.binding) : "text/plain; charset=utf-8"},
         {"Allow", "POST"},
     };
     const struct http_response response = {answer.status,

@@ -1,13 +1,14 @@
-/* ES9+ and ES11 over HTTP with JSON bodies (SGP.22 6.2 to 6.5). */
+/* ES9+ and ES11 over HTTP in both bindings (SGP.22 6.2 to 6.6). */
 #pragma once
 
 #include "core/net/net.h"
 #include "smdp/server.h"
 
-/* It starts as {0}; the binding frees the body. */
+/* It starts as {0} but for `binding`; the listener frees the body. */
 struct smdp_http_answer {
+    enum es9_binding binding; /* of the request, and so of the answer */
     uint16_t status;
-    struct buf body; /* JSON with status 200, ignored with 204, otherwise text */
+    struct buf body; /* in that binding with status 200, ignored with 204, otherwise text */
     bool drop;       /* close the connection instead of answering */
 };
 
@@ -16,7 +17,7 @@ struct smdp_http_answer {
 struct smdp_http {
     struct smdp *smdp;
     enum smdp_role role;
-    /* Optional. Gets every request whose path, method and content type are right, in place of
+    /* Optional. Gets every request whose path, method and content type are right, and that decodes if it is ASN.1, in place of
      * smdp_http_serve. So it may drop the request or answer it itself, or call smdp_http_serve and then drop
      * or change that. */
     void (*intercept)(void *context, enum es9_function function, struct bytes request,

@@ -98,6 +98,8 @@ static bool read_member(struct arena *arena, const char *name, const char *key, 
         text_suggest(&suggestion, keys[i].name);
     }
     for (size_t i = 0; i < type->field_count; i++) {
+        if (type->fields[i].since_v1_3)
+            continue;
         if (strcmp(key, type->fields[i].name) == 0) {
             if (json_object_set(metadata, key, json) != 0)
                 mem_exhausted();

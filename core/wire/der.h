@@ -69,6 +69,7 @@ struct der_field {
     const struct der_type *type;
     size_t offset;
     struct bytes default_content;
+    bool since_v1_3; /* of SGP.32: the parties read it and pass it on, but never make it */
 };
 
 struct der_type {
@@ -83,6 +84,7 @@ struct der_type {
     const struct der_field *fields; /* a list has one: its item */
     size_t field_count;
     const struct text_name *names;
+    const struct text_name *v1_3_names; /* those of `names` that SGP.32 v1.3 adds */
 };
 
 /* Every named type, ended by NULL. */
@@ -167,7 +169,7 @@ const void *der_item(const struct der_type *type, const void *list, size_t index
 typedef uint64_t der_members;
 #define DER_MEMBER(name, member) der_member_at(&name##_type, offsetof(struct name, member))
 der_members der_member_at(const struct der_type *type, size_t offset);
-/* False if the list is cut inside a tag. `strangers` counts the tags that are no member's. */
+/* False if the list is cut inside a tag. `strangers` counts the tags that are no member's in v1.2. */
 MUST_CHECK bool der_read_tag_list(const struct der_type *type, struct bytes tag_list, der_members *members,
                                   size_t *strangers);
 struct bytes der_write_tag_list(const struct der_type *type, struct arena *arena, der_members members);

@@ -4,6 +4,8 @@
 #include "core/wire/der_show.h"
 #include "core/wire/identifier.h"
 
+#define V1_3_MARK " [v1.3]"
+
 static void dump_hex(struct buf *out, struct bytes bytes, size_t max_bytes)
 {
     const bool cut = max_bytes && bytes.len > max_bytes;
@@ -49,6 +51,8 @@ static void dump_integer(struct buf *out, const struct der_type *type, int64_t n
         buf_printf(out, "%s(%" PRId64 ")", name, number);
     else
         buf_printf(out, "%" PRId64, number);
+    if (type->v1_3_names && text_name_of(type->v1_3_names, number))
+        buf_add_text(out, V1_3_MARK);
 }
 
 void der_dump_scalar(struct buf *out, const struct der_type *type, const void *value, size_t max_bytes)
@@ -78,7 +82,7 @@ static void dump_value(struct buf *out, const struct der_type *type, const void 
     /* A CHOICE adds no line of its own. */
     const struct der_field *chosen = type->kind == DER_CHOICE ? der_chosen(type, value) : NULL;
     if (chosen) {
-        buf_printf(out, " > %s", chosen->name);
+        buf_printf(out, " > %s%s", chosen->name, chosen->since_v1_3 ? V1_3_MARK : "");
         dump_value(out, chosen->type, der_member(chosen, value), options);
         return;
     }
@@ -92,7 +96,7 @@ static void dump_value(struct buf *out, const struct der_type *type, const void 
         const struct der_field *field = &type->fields[i];
         if (der_is_omitted(field, value))
             continue;
-        buf_printf(out, "%*s%s", (int)options.indent, "", field->name);
+        buf_printf(out, "%*s%s%s", (int)options.indent, "", field->name, field->since_v1_3 ? V1_3_MARK : "");
         dump_value(out, field->type, der_member(field, value), options);
     }
     const struct bytes unknown = ((const struct der_source *)value)->unknown;

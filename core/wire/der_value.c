@@ -159,7 +159,7 @@ bool der_read_tag_list(const struct der_type *type, struct bytes tag_list, der_m
         size_t i = 0;
         while (i < type->field_count && type->fields[i].tag != tag)
             i++;
-        if (i < type->field_count)
+        if (i < type->field_count && !type->fields[i].since_v1_3)
             *members |= member_bit(i);
         else
             ++*strangers;

@@ -10,6 +10,13 @@ enum {
     UNDEFINED_ERROR = 127
 };
 
+const struct text_name es9_binding_names[] = {{ES9_JSON, "json"}, {ES9_ASN1, "asn1"}, {0, NULL}};
+
+const char *es9_content_type(enum es9_binding binding)
+{
+    return binding == ES9_ASN1 ? ES9_ASN1_CONTENT_TYPE : ES9_CONTENT_TYPE;
+}
+
 static const struct {
     const char *subject;
     const char *reason;
@@ -237,4 +244,16 @@ const char *es9_status_text(struct arena *arena, const struct es9_status *status
     if (status->code == ES9_SUCCESS)
         return "success";
     return arena_printf(arena, "%s/%s: %s", status->subject, status->reason, status->message);
+}
+
+bool es9_check_http_status(struct arena *arena, enum es9_function function, uint16_t status, struct der_report *report)
+{
+    const bool notification = function == ES9_HANDLE_NOTIFICATION;
+    if (notification && status == ES9_HTTP_NO_CONTENT)
+        return true;
+    if (status != ES9_HTTP_OK)
+        return error_set(&report->error, "HTTP status %u", (unsigned)status);
+    if (notification)
+        binding_note(arena, report, "HTTP status 200; a notification is answered with 204 and no body");
+    return true;
 }

@@ -8,8 +8,18 @@
 #include "core/wire/json_binding.h"
 
 #define ES9_CONTENT_TYPE "application/json"
+#define ES9_ASN1_CONTENT_TYPE "application/x-gsma-rsp-asn1"
+#define ES9_ASN1_PATH "/gsma/rsp2/asn1" /* of every function */
 #define ES9_ADMIN_PROTOCOL "gsma/rsp/v2.5.0" /* X-Admin-Protocol, both ways */
 #define ES9_USER_AGENT "gsma-rsp-lpad"
+
+enum es9_binding {
+    ES9_JSON,
+    ES9_ASN1,
+};
+/* "json" and "asn1", as in settings. */
+extern const struct text_name es9_binding_names[];
+const char *es9_content_type(enum es9_binding binding);
 
 enum es9_function {
     ES9_INITIATE_AUTHENTICATION, /* ES11 too */
@@ -115,3 +125,14 @@ es9_read_request(struct arena *arena, enum es9_function function, struct bytes b
 /* The body for status 200. A HandleNotification that succeeded has an empty one, for status 204. */
 MUST_CHECK struct bytes es9_write_reply(struct arena *arena, enum es9_function function,
                                         const struct es9_reply *reply, struct error *error);
+
+/* The ASN.1 binding (SGP.22 6.6), on the same terms. A body is the request or response in its A2 wrapper, and
+ * a failure is an error code alone. */
+
+MUST_CHECK bool es9_asn1_read_reply(struct arena *arena, enum es9_function function, uint16_t http_status,
+                                    struct bytes body, struct es9_reply *reply, struct der_report *report);
+/* Whether it is the response of ES11 to AuthenticateClient, be it events or an error. */
+bool es9_asn1_is_discovery(struct bytes body);
+/* `function` is set on success, and never to ES11_AUTHENTICATE_CLIENT. */
+MUST_CHECK const struct sgp22_remote_profile_provisioning_request *
+es9_asn1_read_request(struct arena *arena, struct bytes body, enum es9_function *function, struct der_report *report);

@@ -20,3 +20,10 @@ const struct sgp22_remote_profile_provisioning_response *es9_response(struct are
                                                                       const void *value);
 /* ES9_OTHER_FAILURE if the pair is not listed. */
 enum es9_code es9_code_of(const char *subject, const char *reason);
+
+enum {
+    ES9_HTTP_OK = 200,
+    ES9_HTTP_NO_CONTENT = 204
+};
+/* Whether the status says that the function ran (SGP.22 6.3). */
+MUST_CHECK bool es9_check_http_status(struct arena *arena, enum es9_function function, uint16_t status, struct der_report *report);

@@ -10,11 +10,6 @@
 /* clang-format on */
 #define TRANSACTION_ID MEMBER("transactionId", BINDING_HEX)
 
-enum {
-    HTTP_OK = 200,
-    HTTP_NO_CONTENT = 204
-};
-
 static const struct binding_member none[] = {{0}};
 static const struct binding_member authenticate_request[] = {
     TRANSACTION_ID,
@@ -185,15 +180,10 @@ static bool read_outcome(struct arena *arena, enum es9_function function, const 
 bool es9_read_reply(struct arena *arena, enum es9_function function, uint16_t http_status, struct bytes body,
                     struct es9_reply *reply, struct der_report *report)
 {
-    const bool notification = function == ES9_HANDLE_NOTIFICATION;
     *reply = (struct es9_reply){0};
-    if (notification && http_status == HTTP_NO_CONTENT)
-        return true;
-    if (http_status != HTTP_OK)
-        return error_set(&report->error, "HTTP status %u", (unsigned)http_status);
-    if (notification)
-        binding_note(arena, report, "HTTP status 200; a notification is answered with 204 and no body");
-    if (notification && body.len == 0)
+    if (!es9_check_http_status(arena, function, http_status, report))
+        return false;
+    if (function == ES9_HANDLE_NOTIFICATION && (http_status == ES9_HTTP_NO_CONTENT || body.len == 0))
         return true;
     json_t *json = binding_parse(body, report);
     const bool good = json && read_outcome(arena, function, json, reply, report);

@@ -14,6 +14,7 @@ wire_sources = files(
   'der_to_json.c',
   'der_value.c',
   'es9.c',
+  'es9_asn1.c',
   'es9_json.c',
   'esipa_json.c',
   'identifier.c',
@@ -29,6 +30,7 @@ wire_sources = files(
   'toolkit_describe.c',
   'toolkit_profile.c',
   'toolkit_values.c',
+  'version.c',
 )
 
 der_types = custom_target('der_types',

@@ -8,7 +8,8 @@ enum {
 };
 
 const struct sgp32_store_metadata_request *
-metadata_of_package(const struct sgp22_bound_profile_package *package, struct arena *arena, struct error *error)
+metadata_of_package(const struct sgp22_bound_profile_package *package, struct arena *arena,
+                    struct error *error)
 {
     struct buf joined = {0};
     for (size_t i = 0; i < package->sequence_of88->count; i++) {
@@ -34,13 +35,14 @@ static struct bytes content_of(const struct der_field *field,
 #define ITEM(member) DER_MEMBER(sgp32_store_metadata_request, member)
 
 bool metadata_check_unchanged(const struct sgp32_store_metadata_request *announced,
-                            const struct sgp32_store_metadata_request *packed, struct error *error)
+                              const struct sgp32_store_metadata_request *packed, struct error *error)
 {
     const struct der_type *type = &sgp32_store_metadata_request_type;
     /* No decision rests on these, so a server need not announce them. */
     const der_members incidental = ITEM(icon_type) | ITEM(icon) | ITEM(notification_configuration_info) |
                                    ITEM(service_specific_data_stored_in_euicc) |
-                                   ITEM(service_specific_data_not_stored_in_euicc);
+                                   ITEM(service_specific_data_not_stored_in_euicc) |
+                                   ITEM(iot_specific_metadata);
     for (size_t i = 0; i < type->field_count; i++) {
         const struct der_field *field = &type->fields[i];
         const struct bytes before = content_of(field, announced);
@@ -53,7 +55,8 @@ bool metadata_check_unchanged(const struct sgp32_store_metadata_request *announc
 }
 
 bool metadata_check_policy(const struct sgp32_store_metadata_request *metadata,
-                           const struct sgp22_rules_authorisation_table *rat, bool holds_operational, struct error *error)
+                           const struct sgp22_rules_authorisation_table *rat, bool holds_operational,
+                           struct error *error)
 {
     const uint64_t rules = metadata->profile_policy_rules.value & (SGP22_PPR_IDS_PPR1 | SGP22_PPR_IDS_PPR2);
     const uint64_t forbidden = rules & ~rat_allowed_rules(rat, metadata->profile_owner);

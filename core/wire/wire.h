@@ -21,3 +21,4 @@
 #include "core/wire/toolkit.h"
 #include "core/wire/toolkit_profile.h"
 #include "core/wire/toolkit_values.h"
+#include "core/wire/version.h"

@@ -72,7 +72,7 @@ static int64_t check_new(const struct euicc_identity *identity, const struct nvm
     return code;
 }
 
-/* What the card will show: strict DER with the defaults, without the counter or unknown members. */
+/* What the card will show: strict DER with the defaults, without the counter or what v1.2 lacks. */
 static struct bytes encode_shown(struct euicc_transaction *transaction,
                                  const struct sgp32_eim_configuration_data *given, const struct nvm_eim *eim)
 {
@@ -87,6 +87,7 @@ static struct bytes encode_shown(struct euicc_transaction *transaction,
         shown.trusted_public_key_data_tls = &anchor;
     }
     shown.counter_value.present = false;
+    shown.e_sipa_proprietary_protocol_information = NULL;
     shown.association_token.value = eim->token;
     shown.euicc_ci_pk_id = transaction->card->identity.credentials[eim->credential].ci_key_id;
     if (!shown.eim_id_type.present)

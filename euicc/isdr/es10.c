@@ -111,8 +111,9 @@ static uint16_t find_function(const struct euicc *card, struct bytes request,
     for (*function = functions; *function < functions + ARRAY_LEN(functions); ++*function)
         if (has_tag(*function, tag) && (*function)->offered_by != other_kind)
             return SW_OK;
-    error_format(error, "offset 0: an %s card has no function with tag %02X",
-                 card->identity.traits.consumer ? "SGP.22" : "SGP.32", tag);
+    const char *former = sgp32_v1_0_form(&sgp32_euicc_memory_reset_request_type, request);
+    error_format(error, "offset 0: an %s card has no function with tag %02X%s%s",
+                 card->identity.traits.consumer ? "SGP.22" : "SGP.32", tag, former ? "; " : "", former ? former : "");
     return SW_DATA_NOT_FOUND;
 }
 
@@ -164,7 +165,7 @@ static uint16_t decode_and_run(struct isdr_call *call, const struct function *fu
     }
     /* A damaged command in a package ends the package there, not before (SGP.32 5.9.1). */
     struct der_report report = {.keep_damaged_items = true};
-    const void *request = der_decode(function->request, &call->transaction.arena, bytes, &report);
+    const void *request = sgp32_decode(function->request, &call->transaction.arena, bytes, &report);
     trace_message(card, function, PARTY_IPA, bytes, request ? function->request : NULL);
     if (!request) {
         call->transaction.error = report.error;

@@ -63,6 +63,7 @@ static const struct sgp32_store_metadata_request *to_store(struct isdr_call *cal
     struct arena *arena = &call->ram->session->arena;
     kept.der = (struct der_source){0};
     kept.service_specific_data_not_stored_in_euicc = NULL;
+    kept.iot_specific_metadata = NULL; /* of v1.3 */
     if (call->transaction.card->identity.traits.consumer)
         kept.ecall_indication = kept.fallback_allowed = (struct der_bool){0};
     const struct bytes encoded =

@@ -212,7 +212,7 @@ static void unreadable(struct ipa_session *session, const struct ipa_function *f
 static enum party author_of(const struct ipa_session *session, const struct der_note *note)
 {
     static const char *const relayed[] = {".serverSigned1", ".serverCertificate", ".profileMetaData",
-                                          ".smdpSigned2", ".smdpCertificate", ".boundProfilePackage"};
+                                          ".smdpSigned2",   ".smdpCertificate",   ".boundProfilePackage"};
     for (size_t i = 0; i < ARRAY_LEN(relayed); i++)
         if (strstr(note->text, relayed[i]))
             return session->source.is_smds ? PARTY_SMDS : PARTY_SMDP;
@@ -240,7 +240,7 @@ static void succeeded(struct ipa_session *session, const struct ipa_function *fu
         unreadable(session, function, report.error.text);
         return;
     }
-    /* The JSON binding has reported on what it has translated. */
+    /* The binding of ES9+ has reported on what it has read. */
     if (session_is_indirect(session))
         report_notes(session, report.notes);
     steps[session->step].succeeded(session, answer);

@@ -63,7 +63,8 @@ static struct bytes first_value(const struct der_type *type, struct bytes input)
 static const struct der_type *guess_type(struct bytes input, bool announce, struct error *error)
 {
     const struct der_type *types[MAX_GUESSES];
-    const size_t count = der_guess(input, types, ARRAY_LEN(types), error);
+    types[0] = sgp32_v1_0_type(input);
+    const size_t count = types[0] ? 1 : der_guess(input, types, ARRAY_LEN(types), error);
     const struct der_type *element = NULL;
     if (count == 0 && der_guess(first_value(&saip_profile_element_type, input), &element, 1, NULL) &&
         element == &saip_profile_element_type)
@@ -87,7 +88,7 @@ static bool decode_all(const struct der_type *type, struct bytes input, json_t *
         const struct bytes piece = first_value(type, bytes_from(input, at));
         struct arena arena = {0};
         struct der_report report = {0};
-        const void *value = der_decode(type, &arena, piece, &report);
+        const void *value = sgp32_decode(type, &arena, piece, &report);
         const char *place =
             at ? arena_printf(&arena, "element %zu, counting from offset %zu: ", index, at) : "";
         for (const struct der_note *note = report.notes; value && note; note = note->next)

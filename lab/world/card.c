@@ -94,6 +94,8 @@ static bool make_ipa(struct lab_card *card, const struct lab_card_factory *facto
     config.download.capabilities = lab_ipa_capabilities(download);
     config.download.ci_certificates = lab_keys_cis(factory->keys, arena, &config.download.ci_count);
     config.download.confirmation_code = document_string(download, "confirmationCode");
+    config.download.es9_binding =
+        (enum es9_binding)validated_name(download, "es9Binding", es9_binding_names, ES9_JSON);
     config.download.patience = validated_duration(download, "patience", 0);
     config.save = card->store ? store_ipa : NULL;
     config.save_context = card;

@@ -162,6 +162,8 @@ static bool attach_ipad(struct device *device, const struct device_factory *fact
     config.download.route =
         (enum ipa_download_route)validated_name(download, "route", route_names, IPA_ROUTE_BY_EIM);
     config.download.capabilities = lab_ipa_capabilities(download);
+    config.download.es9_binding =
+        (enum es9_binding)validated_name(download, "es9Binding", es9_binding_names, ES9_JSON);
     config.download.patience = validated_duration(download, "patience", 0);
     config.download.ci_certificates = lab_keys_cis(factory->cards.keys, &arena, &config.download.ci_count);
     config.download.confirmation_code = document_string(download, "confirmationCode");

@@ -127,6 +127,7 @@ static bool serve_eim(struct world *world, struct world_site *site, const json_t
         .tls = world->tls_client,
         .router = network_router(world->network),
         .omit_indirect_flag = !validated_boolean(description, "indirectProfileDownload", true),
+        .binding = (enum es9_binding)validated_name(description, "es9Binding", es9_binding_names, ES9_JSON),
     };
     relay.anchors = lab_keys_cis(&world->keys, &world->arena, &relay.anchor_count);
     site->faults.eim = site->eim;

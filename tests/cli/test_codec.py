@@ -30,6 +30,11 @@ class Codec(Case):
     def test_another_type_that_fits_is_named(self):
         self.assertIn("also fits --type sgp22:NotificationSent", self.eimlab("decode", "BF3003800101").stderr)
 
+    def test_a_message_of_v1_0_is_named(self):
+        self.assertIn("SGP.32 v1.0 form of ImmediateEnableRequest", self.eimlab("decode", "BF5A00", status=2).stderr)
+        self.assertIn("SGP.32 v1.0 form of IpaEuiccDataResponse", self.eimlab("decode", "BF5203810101").stderr)
+        self.assertNotIn("v1.0", self.eimlab("decode", "BF5003020101").stderr)
+
     def test_damaged_input_names_the_offset_and_prints_nothing(self):
         deep = b""
         for _ in range(5000):

@@ -30,6 +30,7 @@ RIG_TEST(e019_f03_a_state_change_is_recorded)
     assert_int_equal(rig->findings, 0);
     assert_string_equal(rig_call(rig, "BF4F175A10" EID "810362F210"), NO_PACKAGE);
     assert_traced("SGP.32 v1.0 has rPLMN under that tag");
+    assert_traced("this is the SGP.32 v1.0 form of GetEimPackageRequest");
     assert_device("stateChangeCause", "'deviceChange'");
     rig_call(rig, "BF4F145A10" EID "8000");
     assert_traced("notifyStateChange comes without its cause");
@@ -47,6 +48,13 @@ static void assert_refused(struct rig *rig, struct bytes request, enum eim_outco
     assert_contains(error.text, part);
     REQUIRE(json_equal(device, rig_device(rig)));
     REQUIRE(json_equal(operation, rig_operation(rig, 1)));
+}
+
+RIG_TEST(f03_a_v1_0_result_is_refused_by_name)
+{
+    rig_queue(rig, ENABLE_B);
+    assert_refused(rig, hex("BF5003020101"), EIM_MALFORMED,
+                   "this is the SGP.32 v1.0 form of ProvideEimPackageResult");
 }
 
 RIG_TEST(e053_bad_bytes_get_their_offset_and_change_nothing)
@@ -177,6 +185,7 @@ RIG_TEST(f05_a_der_signature_is_named_and_never_accepted)
 RUN_TESTS(WITH_DEVICE(bf4f_inside_bf50_is_served_with_a_finding),
 WITH_DEVICE(a_poll_before_the_result_is_a_finding_and_a_lost_result_is_not),
 WITH_DEVICE(f05_a_der_signature_is_named_and_never_accepted),WITH_DEVICE(e020_a_poll_has_four_error_codes), WITH_DEVICE(e019_f03_a_state_change_is_recorded),
+          WITH_DEVICE(f03_a_v1_0_result_is_refused_by_name),
           WITH_DEVICE(e053_bad_bytes_get_their_offset_and_change_nothing),
           WITH_DEVICE(without_a_relay_its_functions_are_named_as_not_served),
           WITH_DEVICE(a_damaged_result_never_succeeds), WITH_DEVICE(messages_are_traced_only_on_request),

@@ -180,7 +180,23 @@ TEST(u067_deleting_the_last_eim_reopens_add_initial_eim)
     assert_text(es10(initial), "BF5704A0020500");
 }
 
-RUN_TESTS(CARD_TEST(u055_u060_u061_an_added_eim_has_its_own_counter_token_and_ci),
+TEST(other_versions_meet_a_card_of_v1_2)
+{
+    bench_ready();
+    assert_text(ecos("A90A" EIM_ID_TLV), "890102");
+    const char *later = text(X "830100%s AA0B 3009 80022A03 A103040107", other_key_data());
+    assert_text(es10(wrap("BF57", wrap("A0", wrap("30", later)))), "BF5704A0020500");
+    const struct bytes shown = hex(inside(es10("BF5500"), "BF55 A0 30"));
+    assert_non_null(tlv_find(shown, 0xA5).data);
+    assert_null(tlv_find(shown, 0xAA).data);
+    es10("BF5A00");
+    assert_logged("this is the SGP.32 v1.0 form of ImmediateEnableRequest");
+    es10("BF340482020410");
+    assert_logged("this is the SGP.32 v1.0 form of EuiccMemoryResetRequest");
+}
+
+RUN_TESTS(CARD_TEST(other_versions_meet_a_card_of_v1_2),
+          CARD_TEST(u055_u060_u061_an_added_eim_has_its_own_counter_token_and_ci),
           CARD_TEST(u056_u057_u058_add_eim_has_every_refusal),
           CARD_TEST(u020_an_eim_that_is_added_again_gets_a_new_token),
           CARD_TEST(u062_a_new_key_takes_the_place_of_the_old),

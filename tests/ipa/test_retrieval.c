@@ -202,6 +202,14 @@ TEST(i017_i018_f14_unusable_packages_are_reported_and_never_reach_the_card)
     }
 }
 
+TEST(f03_a_package_of_v1_0_is_named)
+{
+    struct script *script = script_new();
+    script_run(script, "BF51{30{8000 5A{" EID "}810101 8202AABB A000}" SIGNATURE "}", "A0{8002AABB 020101}");
+    assert_contains(record_last(script->record, "invalid-package")->text,
+                    "this is the SGP.32 v1.0 form of eimId");
+}
+
 static void assert_unreadable(struct script *script, struct bytes response, const char *reason)
 {
     script->card->request_count = 0;
@@ -339,7 +347,8 @@ TEST(without_an_eim_to_reach_no_call_is_made)
     script_end(script, IPA_FAILED, "GetEuiccDataRequest with status 6985");
 }
 
-RUN_TESTS(cmocka_unit_test(i001_i008_an_empty_poll_reads_the_card_and_asks_once),
+RUN_TESTS(cmocka_unit_test(f03_a_package_of_v1_0_is_named),
+          cmocka_unit_test(i001_i008_an_empty_poll_reads_the_card_and_asks_once),
           cmocka_unit_test(i006_an_error_ends_the_cycle_and_is_named),
           cmocka_unit_test(i003_f02_f17_result_and_notifications_go_together_and_are_removed),
           cmocka_unit_test(i009_i012_three_packages_get_plain_results_then_one_more_poll),

@@ -74,6 +74,24 @@ TEST(what_is_no_call_is_refused)
     assert_contains(exchange(POST("cancelSession"), HEADERS, TEXT("%065537d", 0)), "HTTP/1.1 413");
 }
 
+#define ASN1_POST "POST /gsma/rsp2/asn1"
+#define ASN1_HEADERS "Content-Type: application/x-gsma-rsp-asn1\r\nX-Admin-Protocol: gsma/rsp/v2.2.2\r\n"
+#define ASN1_CANCEL "\xA2\x0B\xBF\x41\x08\x80\x01\x0A\xA1\x03\x81\x01\x05"
+
+TEST(asn1_is_served_beside_json)
+{
+    const char *answer = exchange(ASN1_POST, ASN1_HEADERS, ASN1_CANCEL);
+    assert_contains(answer, "HTTP/1.1 200");
+    assert_contains(answer, "\r\nContent-Type: application/x-gsma-rsp-asn1\r\n");
+    assert_hex(bytes_of_text(strstr(answer, "\r\n\r\n")), "0D0A0D0A A206 BF4103 810101");
+    assert_contains(exchange(ASN1_POST, HEADERS, ASN1_CANCEL), "HTTP/1.1 415");
+    assert_contains(exchange(POST("cancelSession"), ASN1_HEADERS, ASN1_CANCEL), "HTTP/1.1 415");
+    answer = exchange(ASN1_POST, ASN1_HEADERS, "\xA2\x0B\xBF\x41");
+    assert_contains(answer, "HTTP/1.1 400");
+    assert_contains(answer, "offset 0");
+    assert_int_equal(logged("malformed-request"), 1);
+}
+
 static void lose_answer(void *context, enum es9_function function, struct bytes request,
                         struct smdp_http_answer *answer)
 {
@@ -91,4 +109,4 @@ TEST(an_answer_can_be_lost)
 
 RUN_TESTS(WITH_SERVER(a_function_that_ran_is_answered_200),
           WITH_SERVER(a_notification_is_answered_204_without_a_body), WITH_SERVER(what_is_no_call_is_refused),
-          WITH_SERVER(an_answer_can_be_lost))
+          WITH_SERVER(asn1_is_served_beside_json), WITH_SERVER(an_answer_can_be_lost))

@@ -10,6 +10,7 @@ TEST(bad_orders_name_the_key)
         {"{'matchingID':'A'}", "did you mean \"matchingId\"?"},
         {"{'fallbackAlowed':true}", "did you mean \"fallbackAllowed\"?"},
         {"{'colour':1}", "unknown key \"colour\""},
+        {"{'iotSpecificMetadata':{}}", "unknown key \"iotSpecificMetadata\""},
         {"{'matchingId':'a$b'}", "only A to Z"},
         {"{'matchingId':'A\\u0000B'}", "order.matchingId: expected text"},
         {"{'matchingId':''}", "needs an eid"},

@@ -36,6 +36,7 @@ class Node:
     attributes: dict[str, str]
     members: list[Node] = field(default_factory=list)
     names: dict[str, int] = field(default_factory=dict)
+    v1_3_names: dict[str, int] = field(default_factory=dict)
     top_level: bool = False
     refers_to: Node | None = None
 
@@ -65,6 +66,8 @@ def parse(path: Path) -> list[Node]:
         del parents[depth:]
         if words[1] == "=":
             parents[-1].names[words[0]] = int(words[2])
+            if "v1.3" in words[3:]:
+                parents[-1].v1_3_names[words[0]] = int(words[2])
             parents[-1].kind = parents[-1].kind if parents[-1].kind == "integer" else "named_bits"
             continue
         prefix = parents[-1].c_name if parents else path.stem
@@ -172,6 +175,8 @@ class Writer:
             content = default_content(member)
             escaped = "".join(f"\\x{byte:02X}" for byte in content)
             row += f', .default_content = {{(const uint8_t *)"{escaped}", {len(content)}}}'
+        if "v1.3" in member.attributes:
+            row += ", .since_v1_3 = true"
         return f"    {{{row}, .presence = {presence(node, member)}}},"
 
     def add_table(self, node: Node) -> None:
@@ -187,10 +192,11 @@ class Writer:
             self.source.append(f"static const struct der_field {node.c_name}_fields[] = {{")
             self.source += [self.field_row(node, member) for member in node.members] + ["};"]
             parts.append(f".fields = {node.c_name}_fields, .field_count = {len(node.members)}")
-        if node.names:
-            rows = "".join(f'{{{number}, "{name}"}}, ' for name, number in node.names.items())
-            self.source.append(f"static const struct text_name {node.c_name}_names[] = {{{rows}{{0, NULL}}}};")
-            parts.append(f".names = {node.c_name}_names")
+        for table, names in (("names", node.names), ("v1_3_names", node.v1_3_names)):
+            if names:
+                rows = "".join(f'{{{number}, "{name}"}}, ' for name, number in names.items())
+                self.source.append(f"static const struct text_name {node.c_name}_{table}[] = {{{rows}{{0, NULL}}}};")
+                parts.append(f".{table} = {node.c_name}_{table}")
         exported = node.top_level or node.kind in CONSTRUCTED or bool(node.names)
         if exported:
             self.header.append(f"extern const struct der_type {node.c_name}_type;\n")

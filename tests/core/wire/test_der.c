@@ -198,7 +198,7 @@ TEST(every_type_is_found_by_name_and_fits_the_decoder)
                          type);
         assert_true(type->field_count <= 128);
     }
-    assert_int_equal(count, 125 + 1 + 131 + 60);
+    assert_int_equal(count, 125 + 2 + 131 + 60);
     struct error error;
     assert_null(der_find_type("sgp22:EuiccInfo2", &error));
     assert_contains(error.text, "did you mean sgp22:EUICCInfo2?");

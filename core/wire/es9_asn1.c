@@ -1,0 +1,81 @@
+/* The ASN.1 binding of ES9+ and ES11 (SGP.22 6.6). */
+#include <inttypes.h>
+#include <string.h>
+
+#include "core/wire/es9_internal.h"
+#include "core/wire/tlv.h"
+
+/* What SGP.32 adds to a type of SGP.22 is no deviation. So the notes on `member`, if it is there, are those
+ * of its decoding as the `extended` type. */
+static void take_notes(struct arena *arena, const struct der_report *whole, const char *member,
+                       const struct der_source *source, const struct der_type *extended,
+                       struct der_report *report)
+{
+    struct der_report part = {0};
+    const bool replaced = source && whole->unknown_count && der_decode(extended, arena, source->tlv, &part);
+    for (const struct der_note *note = whole->notes; note; note = note->next)
+        if (!replaced || !strstr(note->text, member))
+            binding_note(arena, report, "%s", note->text);
+    for (const struct der_note *note = part.notes; replaced && note; note = note->next)
+        binding_note(arena, report, "%s", note->text);
+}
+
+const struct sgp22_remote_profile_provisioning_request *es9_asn1_read_request(struct arena *arena,
+                                                                              struct bytes body,
+                                                                              enum es9_function *function,
+                                                                              struct der_report *report)
+{
+    struct der_report whole = {.error = {"the request is for no function of ES9+"}};
+    const struct sgp22_remote_profile_provisioning_request *request =
+        DER_DECODE(sgp22_remote_profile_provisioning_request, arena, arena_copy(arena, body), &whole);
+    if (!request || !es9_function_of(request, function)) {
+        report->error = whole.error;
+        return NULL;
+    }
+    const struct sgp22_authenticate_client_request *client = request->authenticate_client_request;
+    take_notes(arena, &whole, ".authenticateServerResponse",
+               client ? &client->authenticate_server_response->der : NULL,
+               &sgp32_authenticate_server_response_type, report);
+    return request;
+}
+
+static const struct der_source *metadata_of(const struct sgp22_remote_profile_provisioning_response *response)
+{
+    const struct sgp22_authenticate_client_response_es9 *client = response->authenticate_client_response_es9;
+    const struct sgp22_authenticate_client_ok *offer = client ? client->authenticate_client_ok : NULL;
+    return offer && offer->profile_meta_data ? &offer->profile_meta_data->der : NULL;
+}
+
+bool es9_asn1_read_reply(struct arena *arena, enum es9_function function, uint16_t http_status,
+                         struct bytes body, struct es9_reply *reply, struct der_report *report)
+{
+    *reply = (struct es9_reply){0};
+    if (!es9_check_http_status(arena, function, http_status, report))
+        return false;
+    if (function == ES9_HANDLE_NOTIFICATION)
+        return http_status == ES9_HTTP_NO_CONTENT || body.len == 0 ||
+               error_set(&report->error, "the answer to HandleNotification has a body");
+    struct der_report whole = {0};
+    const struct sgp22_remote_profile_provisioning_response *response =
+        DER_DECODE(sgp22_remote_profile_provisioning_response, arena, arena_copy(arena, body), &whole);
+    if (!response)
+        return error_set(&report->error, "%s", whole.error.text);
+    if (!es9_reply_of(arena, function, response, reply))
+        return error_set(&report->error, "the body holds neither the result nor the error of %s",
+                         es9_response_field(function)->name);
+    if (reply->status.code == ES9_OTHER_FAILURE) {
+        const struct der_field *field = es9_response_field(function);
+        const int64_t *number = der_member(&field->type->fields[ES9_ERROR_CODE], der_member(field, response));
+        reply->status.message =
+            arena_printf(arena, "%s with error code %" PRId64, reply->status.message, *number);
+    }
+    take_notes(arena, &whole, ".profileMetaData", metadata_of(response), &sgp32_store_metadata_request_type,
+               report);
+    return true;
+}
+
+bool es9_asn1_is_discovery(struct bytes body)
+{
+    const struct bytes response = tlv_find(body, sgp22_remote_profile_provisioning_response_type.tag);
+    return tlv_find(response, es9_response_field(ES11_AUTHENTICATE_CLIENT)->tag).data != NULL;
+}
