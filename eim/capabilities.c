@@ -13,9 +13,8 @@ bool eim_needs_download_data(struct eim_exchange *exchange, const struct eim_ope
     const enum eim_data_state state = exchange->device->download_data_state;
     if (operation->order.kind != EIM_ORDER_DOWNLOAD_TRIGGER || operation->forced || state == EIM_DATA_READ)
         return false;
-    return state == EIM_DATA_IN_DOUBT ||
-           eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION |
-                                     SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES);
+    return state == EIM_DATA_IN_DOUBT || eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION |
+                                                                   SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES);
 }
 
 const struct sgp32_ipa_euicc_data *eim_download_data(struct eim_exchange *exchange)
@@ -41,20 +40,25 @@ void eim_keep_download_data(struct eim_exchange *exchange, const struct sgp32_ip
 
 bool eim_needs_survey(struct eim_exchange *exchange, const struct eim_operation *operation)
 {
-    return operation->order.kind == EIM_ORDER_DOWNLOAD_TRIGGER && !operation->forced && !operation->survey_id &&
+    return operation->order.kind == EIM_ORDER_DOWNLOAD_TRIGGER && !operation->forced &&
+           !operation->survey_id &&
            eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_PROFILE_METADATA_VERIFICATION);
 }
 
 struct eim_survey eim_survey_for(struct eim_exchange *exchange, const struct eim_operation *download)
 {
-    const struct eim_operation *operation = download->survey_id ? eim_operation_by_id(exchange, download->survey_id) : NULL;
+    const struct eim_operation *operation =
+        download->survey_id ? eim_operation_by_id(exchange, download->survey_id) : NULL;
     const struct sgp32_euicc_package_result *result =
-        operation && operation->state == EIM_SUCCEEDED ? EIM_DECODE(sgp32_euicc_package_result, exchange->arena, operation->answer, NULL) : NULL;
+        operation && operation->state == EIM_SUCCEEDED
+            ? EIM_DECODE(sgp32_euicc_package_result, exchange->arena, operation->answer, NULL)
+            : NULL;
     if (!result || !result->euicc_package_result_signed)
         return (struct eim_survey){0};
     const struct sgp32_euicc_package_result_data_signed_euicc_result *entries =
         result->euicc_package_result_signed->euicc_package_result_data_signed->euicc_result;
-    const struct sgp32_profile_info_list_response *list = entries->count == 2 ? entries->items[1].list_profile_info_result : NULL;
+    const struct sgp32_profile_info_list_response *list =
+        entries->count == 2 ? entries->items[1].list_profile_info_result : NULL;
     if (!list || !list->profile_info_list_ok)
         return (struct eim_survey){0};
     struct eim_survey survey = {.rat = entries->items[0].get_rat_result};
@@ -88,6 +92,7 @@ struct compact_context eim_compact_context(struct eim_exchange *exchange, const 
 
 struct bytes eim_answered_transaction_id(const struct eim_step *step)
 {
-    return eim_ipa_has(step->exchange, SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES) ? BYTES_NONE
-                                                                                : step->session->transaction_id;
+    return eim_ipa_has(step->exchange, SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES)
+               ? BYTES_NONE
+               : step->session->transaction_id;
 }

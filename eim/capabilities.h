@@ -14,7 +14,8 @@ NEVER_NULL const struct sgp32_ipa_euicc_data *eim_download_data(struct eim_excha
 
 /* What eimProfileMetadataVerification rests on, as the card signed it just before the download. */
 struct eim_survey {
-    const struct sgp22_rules_authorisation_table *rat; /* NULL: there is none, and the IPA gets the metadata */
+    const struct sgp22_rules_authorisation_table
+        *rat; /* NULL: there is none, and the IPA gets the metadata */
     bool holds_operational;
 };
 

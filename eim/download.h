@@ -119,7 +119,8 @@ void eim_take_installation_notification(struct eim_exchange *exchange, const str
 /* Why it reports a failure; NULL for success. */
 const char *eim_installation_failure(struct arena *arena,
                                      const struct sgp22_profile_installation_result_data *data);
-/* Adds the profile of a verified success to the known ones. False if it names none, or a newer result has overtaken it. */
+/* Adds the profile of a verified success to the known ones. False if it names none, or a newer result has
+ * overtaken it. */
 bool eim_note_installation(struct eim_exchange *exchange, const struct sgp22_notification_metadata *metadata);
 
 /* Direct downloads */

@@ -97,11 +97,13 @@ static void answered(void *context, const struct http_reply *reply, struct bytes
     struct eim_server_answer answer = {0};
     struct der_report report = {0};
     const bool asn1 = call->binding == ES9_ASN1;
-    if (call->function == ES9_AUTHENTICATE_CLIENT && (asn1 ? es9_asn1_is_discovery : es9_body_lists_events)(reply->body)) {
+    if (call->function == ES9_AUTHENTICATE_CLIENT &&
+        (asn1 ? es9_asn1_is_discovery : es9_body_lists_events)(reply->body)) {
         call->function = ES11_AUTHENTICATE_CLIENT;
         call->server = PARTY_SMDS;
     }
-    if (!(asn1 ? es9_asn1_read_reply : es9_read_reply)(&call->arena, call->function, reply->status, reply->body, &answer.reply, &report)) {
+    if (!(asn1 ? es9_asn1_read_reply : es9_read_reply)(&call->arena, call->function, reply->status,
+                                                       reply->body, &answer.reply, &report)) {
         finish(call, &(struct eim_server_answer){.failure = report.error.text});
         return;
     }
@@ -134,7 +136,9 @@ static bool send_call(const struct client *client, struct call *call, const stru
     if (!activation_code_is_address(wanted->address))
         return error_set(&call->error, "the address is not a host name or IP address with an optional port");
     const bool asn1 = call->binding == ES9_ASN1;
-    const struct bytes body = asn1 ? DER_ENCODE(sgp22_remote_profile_provisioning_request, &call->arena, wanted->request, &call->error) : es9_write_request(&call->arena, wanted->request, &call->error);
+    const struct bytes body = asn1 ? DER_ENCODE(sgp22_remote_profile_provisioning_request, &call->arena,
+                                                wanted->request, &call->error)
+                                   : es9_write_request(&call->arena, wanted->request, &call->error);
     if (!body.data)
         return false;
     if (trace_wants(client->eim->trace, TRACE_ES9))

@@ -180,7 +180,8 @@ static bool start_post(struct eim_exchange *exchange, struct eim_notification *n
     const struct sgp22_pending_notification *pending =
         EIM_DECODE(sgp22_pending_notification, exchange->arena, notification->pending, NULL);
     if (!pending || pending->der.unknown.len) {
-        record_attempt(exchange, notification, "minimizeEsipaBytes has left out certificates, which the eIM does not hold", true);
+        record_attempt(exchange, notification,
+                       "minimizeEsipaBytes has left out certificates, which the eIM does not hold", true);
         return false;
     }
     const struct sgp22_handle_notification handed = {.pending_notification = pending};

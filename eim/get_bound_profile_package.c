@@ -8,12 +8,15 @@ static const void *error_response(struct arena *arena, int64_t code)
     return ARENA_VALUE(arena, response, .get_bound_profile_package_error_esipa = DER_INT(code));
 }
 
-static bool check_metadata(const struct eim_step *step, const struct sgp22_bound_profile_package *package, struct error *error)
+static bool check_metadata(const struct eim_step *step, const struct sgp22_bound_profile_package *package,
+                           struct error *error)
 {
-    const struct sgp32_authenticate_client_ok_dp_esipa *earlier = eim_compact_context(step->exchange, step->session).authenticated;
+    const struct sgp32_authenticate_client_ok_dp_esipa *earlier =
+        eim_compact_context(step->exchange, step->session).authenticated;
     if (!earlier || !earlier->profile_meta_data)
         return error_set(error, "the earlier copy of the metadata is lost");
-    const struct sgp32_store_metadata_request *packed = metadata_of_package(package, step->exchange->arena, error);
+    const struct sgp32_store_metadata_request *packed =
+        metadata_of_package(package, step->exchange->arena, error);
     return packed && metadata_check_unchanged(earlier->profile_meta_data, packed, error);
 }
 
@@ -25,7 +28,8 @@ static const void *take(struct eim_step *step, const struct sgp22_remote_profile
     struct error error;
     if (step->operation->survey_id && !check_metadata(step, ok->bound_profile_package, &error)) {
         step->session->cancel_reason = DER_INT(SGP22_CANCEL_SESSION_REASON_METADATA_MISMATCH);
-        return eim_step_fail(step, SGP32_GET_BOUND_PROFILE_PACKAGE_ERROR_ESIPA_METADATA_MISMATCH, "metadataMismatch(50): %s", error.text);
+        return eim_step_fail(step, SGP32_GET_BOUND_PROFILE_PACKAGE_ERROR_ESIPA_METADATA_MISMATCH,
+                             "metadataMismatch(50): %s", error.text);
     }
     step->session->stage = EIM_SESSION_BOUND;
     return ARENA_VALUE(arena, response,
@@ -57,12 +61,11 @@ const void *eim_get_bound_profile_package(struct eim_exchange *exchange, const v
         compact_restore_preparation(exchange->arena, &known, request->prepare_download_response, &error);
     if (!restored)
         return eim_step_conclude(&step, eim_step_fail(&step, EIM_UNDEFINED_ERROR, "%s", error.text));
-    const struct sgp22_prepare_download_response *card = EIM_DECODE(
-        sgp22_prepare_download_response, exchange->arena, restored->der.tlv, NULL);
+    const struct sgp22_prepare_download_response *card =
+        EIM_DECODE(sgp22_prepare_download_response, exchange->arena, restored->der.tlv, NULL);
     if (!card || card->der.unknown.len)
-        return eim_step_conclude(
-            &step, eim_step_fail(&step, EIM_UNDEFINED_ERROR,
-                                 "prepareDownloadResponse has no form of SGP.22"));
+        return eim_step_conclude(&step, eim_step_fail(&step, EIM_UNDEFINED_ERROR,
+                                                      "prepareDownloadResponse has no form of SGP.22"));
     if (card->download_response_error)
         eim_step_note_refusal(&step, "PrepareDownload",
                               EIM_WORDS(exchange->arena, sgp22_prepare_download_response_error,

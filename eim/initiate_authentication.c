@@ -56,8 +56,8 @@ static const void *check_server(struct eim_step *step, const struct sgp22_initia
     return NULL;
 }
 
-static const struct sgp22_euicc_info1 *info1_of(struct eim_exchange *exchange,
-                                                const struct sgp32_initiate_authentication_request_esipa *request)
+static const struct sgp22_euicc_info1 *
+info1_of(struct eim_exchange *exchange, const struct sgp32_initiate_authentication_request_esipa *request)
 {
     return request->euicc_info1 ? request->euicc_info1 : eim_download_data(exchange)->euicc_info1;
 }
@@ -71,10 +71,11 @@ static void fit_to_capabilities(struct eim_step *step, struct sgp32_initiate_aut
         ok->euicc_ci_pk_identifier_to_be_used =
             compact_key_id(data->euicc_info1, ok->euicc_ci_pk_identifier_to_be_used);
     if (data->device_info && eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION))
-        ok->ctx_params1 = ARENA_VALUE(arena, struct sgp22_ctx_params1,
-                                      .ctx_params_for_common_authentication = ARENA_VALUE(
-                                          arena, struct sgp22_ctx_params_for_common_authentication,
-                                          .matching_id = step->session->matching_id, .device_info = data->device_info));
+        ok->ctx_params1 =
+            ARENA_VALUE(arena, struct sgp22_ctx_params1,
+                        .ctx_params_for_common_authentication = ARENA_VALUE(
+                            arena, struct sgp22_ctx_params_for_common_authentication,
+                            .matching_id = step->session->matching_id, .device_info = data->device_info));
     else if (eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_DOWNLOAD_DATA_HANDLING))
         ok->matching_id = step->session->matching_id;
 }
@@ -89,15 +90,16 @@ static const void *take(struct eim_step *step, const struct sgp22_remote_profile
         return refusal;
     step->session->transaction_id = ok->transaction_id;
     step->session->stage = EIM_SESSION_INITIATED;
-    struct sgp32_initiate_authentication_ok_esipa *answer = ARENA_VALUE(
-                           arena, struct sgp32_initiate_authentication_ok_esipa,
-                           .transaction_id = eim_answered_transaction_id(step), .server_signed1 = ok->server_signed1,
-                           .server_signature1 = ok->server_signature1,
-                           .euicc_ci_pk_identifier_to_be_used = ok->euicc_ci_pk_id_to_be_used,
-                           .server_certificate = ok->server_certificate);
+    struct sgp32_initiate_authentication_ok_esipa *answer =
+        ARENA_VALUE(arena, struct sgp32_initiate_authentication_ok_esipa,
+                    .transaction_id = eim_answered_transaction_id(step), .server_signed1 = ok->server_signed1,
+                    .server_signature1 = ok->server_signature1,
+                    .euicc_ci_pk_identifier_to_be_used = ok->euicc_ci_pk_id_to_be_used,
+                    .server_certificate = ok->server_certificate);
     fit_to_capabilities(step, answer);
     step->session->initiated = DER_ENCODE(sgp32_initiate_authentication_ok_esipa, arena, answer, NULL);
-    return ARENA_VALUE(arena, struct sgp32_initiate_authentication_response_esipa, .initiate_authentication_ok_esipa = answer);
+    return ARENA_VALUE(arena, struct sgp32_initiate_authentication_response_esipa,
+                       .initiate_authentication_ok_esipa = answer);
 }
 
 static const struct eim_relayed function = {
@@ -121,7 +123,9 @@ static bool leads_to(struct arena *arena, const struct sgp32_profile_download_tr
     else if (data->contact_default_smdp)
         *target = (struct target){0};
     else if (data->activation_code.data && activation_code_parse(arena, data->activation_code, &code, NULL))
-        *target = (struct target){.address = bytes_of_text(code.address), .oid = code.oid, .matching_id = bytes_of_text(code.matching_id)};
+        *target = (struct target){.address = bytes_of_text(code.address),
+                                  .oid = code.oid,
+                                  .matching_id = bytes_of_text(code.matching_id)};
     else
         return false;
     if (!target->address.data)

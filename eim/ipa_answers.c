@@ -222,6 +222,7 @@ void eim_take_trigger_result(struct eim_exchange *exchange,
         sgp32_profile_download_trigger_result_profile_download_trigger_result_data_profile_download_error,
         error, profile_download_error_reason);
     refuse(exchange, question, result->der.tlv,
-           arena_printf(exchange->arena, "profileDownloadError %s%s", code, eim_download_error_cause(exchange->arena, error->error_response)),
+           arena_printf(exchange->arena, "profileDownloadError %s%s", code,
+                        eim_download_error_cause(exchange->arena, error->error_response)),
            error->profile_download_error_reason == SGP32_PROFILE_DOWNLOAD_ERROR_REASON_ECALL_ACTIVE);
 }

@@ -88,25 +88,29 @@ static void trace_taken(struct eim_exchange *exchange, const char *name,
 static void leave_on_card(struct eim_exchange *exchange, const struct sgp22_notification_metadata *metadata)
 {
     exchange->untaken = "the eIM has no trusted key of a registered card for the notification";
-    EIM_STATE(exchange, "notification-ignored", "no trusted key of a registered card to verify seqNumber %" PRId64,
-              metadata->seq_number);
+    EIM_STATE(exchange, "notification-ignored",
+              "no trusted key of a registered card to verify seqNumber %" PRId64, metadata->seq_number);
 }
 
 /* In full if it is a compact installation result of a session that the eIM has; else as it came. */
-static const struct sgp32_pending_notification *restore_installation(struct eim_exchange *exchange,
-                                                                     const struct sgp32_pending_notification *sent)
+static const struct sgp32_pending_notification *
+restore_installation(struct eim_exchange *exchange, const struct sgp32_pending_notification *sent)
 {
-    const struct sgp32_compact_profile_installation_result *compact = sent->compact_profile_installation_result;
+    const struct sgp32_compact_profile_installation_result *compact =
+        sent->compact_profile_installation_result;
     if (!compact)
         return sent;
     const struct compact_context known = eim_compact_context(
-        exchange, eim_session_of(exchange, compact->compact_profile_installation_result_data->transaction_id));
-    const struct sgp32_pending_notification *full = compact_restore_notification(exchange->arena, &known, sent, NULL);
+        exchange,
+        eim_session_of(exchange, compact->compact_profile_installation_result_data->transaction_id));
+    const struct sgp32_pending_notification *full =
+        compact_restore_notification(exchange->arena, &known, sent, NULL);
     return full ? full : sent;
 }
 
 /* What its receiver gets. A compact one is given the certificates of the key that has signed it. */
-static struct bytes form_to_forward(struct eim_exchange *exchange, const struct sgp32_pending_notification *verified,
+static struct bytes form_to_forward(struct eim_exchange *exchange,
+                                    const struct sgp32_pending_notification *verified,
                                     const struct certs_public_key *signer)
 {
     if (verified->profile_installation_result)
@@ -145,17 +149,17 @@ void eim_take_notification(struct eim_exchange *exchange,
         return;
     }
     if (!certs_verify(exchange->eim->crypto, &key, CERTS_MESSAGE(content.data), content.signature, &error)) {
-        /* The card signs the result of a download that this eIM did not relay under a CI of the server's choice. */
+        /* The card signs the result of a download that this eIM did not relay under a CI of the server's
+         * choice. */
         if (installation && !session)
             leave_on_card(exchange, content.metadata);
         else
             EIM_FINDING(exchange, PARTY_EUICC, "bad-signature", "notification %" PRId64 " was discarded: %s",
-                    content.metadata->seq_number, error.text);
+                        content.metadata->seq_number, error.text);
         return;
     }
-    const bool is_new =
-        eim_notification_keep(exchange, content.metadata, content.data,
-                              form_to_forward(exchange, notification, &key));
+    const bool is_new = eim_notification_keep(exchange, content.metadata, content.data,
+                                              form_to_forward(exchange, notification, &key));
     trace_taken(exchange, is_new ? "notification-received" : "duplicate-notification", content.metadata);
     eim_acknowledge(exchange, content.metadata->seq_number);
     if (installation && is_new)

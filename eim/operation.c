@@ -117,7 +117,8 @@ static struct eim_operation *next_in_queue(struct eim_exchange *exchange, int64_
 struct eim_operation *eim_operation_first(struct eim_exchange *exchange)
 {
     struct eim_operation *first = next_in_queue(exchange, 0);
-    struct eim_operation *survey = first && first->survey_id ? eim_operation_by_id(exchange, first->survey_id) : NULL;
+    struct eim_operation *survey =
+        first && first->survey_id ? eim_operation_by_id(exchange, first->survey_id) : NULL;
     if (survey && !eim_operation_is_over(survey))
         return survey;
     if (!first || !eim_operation_awaits_certificates(first) || first->query_deliveries < EIM_MAX_DELIVERIES)

@@ -80,12 +80,13 @@ struct eim_operation *eim_queue_survey(struct eim_exchange *exchange, struct eim
         {.get_rat = ARENA_NEW(exchange->arena, struct sgp32_psmo_get_rat)},
         {.list_profile_info = ARENA_NEW(exchange->arena, struct sgp22_profile_info_list_request)},
     };
-    const struct sgp32_euicc_package package = {
-        .psmo_list = &(struct sgp32_euicc_package_psmo_list){.count = ARRAY_LEN(commands), .items = commands}};
+    const struct sgp32_euicc_package package = {.psmo_list = &(struct sgp32_euicc_package_psmo_list){
+                                                    .count = ARRAY_LEN(commands), .items = commands}};
     const struct eim_order order = {.kind = EIM_ORDER_PACKAGE,
                                     .der = DER_ENCODE(sgp32_euicc_package, exchange->arena, &package, NULL)};
-    download->survey_id = enqueue(exchange, (struct eim_operation){.order = order, .own = true},
-                                  arena_printf(exchange->arena, "to verify the metadata of #%" PRId64, download->row.id));
+    download->survey_id =
+        enqueue(exchange, (struct eim_operation){.order = order, .own = true},
+                arena_printf(exchange->arena, "to verify the metadata of #%" PRId64, download->row.id));
     eim_operation_end_query(download);
     eim_operation_save(exchange, download);
     return eim_operation_by_id(exchange, download->survey_id);

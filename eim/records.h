@@ -109,8 +109,8 @@ struct eim_device {
     bool first_ci;               /* `key` is what the card gave when no CI was named */
     struct bytes next_ci_key_id; /* with `next_key`, another that the card may sign under */
     struct bytes next_key;
-    struct bytes ipa_capabilities; /* an IpaCapabilities */
-    struct bytes profiles;         /* struct eim_profile, one after the other */
+    struct bytes ipa_capabilities;  /* an IpaCapabilities */
+    struct bytes profiles;          /* struct eim_profile, one after the other */
     struct bytes euicc_certificate; /* this and the next: validated, for compact forms */
     struct bytes eum_certificate;
     struct bytes download_data; /* an IpaEuiccData with euiccInfo1, euiccInfo2 and deviceInfo */

@@ -17,9 +17,9 @@ struct eim_relay_config {
     struct http_router router;
 
     enum es9_binding binding; /* JSON; the same for every server */
-    bool omit_indirect_flag; /* leave indirectProfileDownload out of eim_configuration_data */
-    millis call_timeout;     /* 30 s for a server's answer */
-    millis download_timeout; /* 24 h from one step of a relayed download to the next */
+    bool omit_indirect_flag;  /* leave indirectProfileDownload out of eim_configuration_data */
+    millis call_timeout;      /* 30 s for a server's answer */
+    millis download_timeout;  /* 24 h from one step of a relayed download to the next */
 };
 
 /* From now on the eIM relays downloads and forwards notifications, those stored earlier too. Call it once,

@@ -143,6 +143,6 @@ enum eim_eid_verdict eim_route(struct eim_exchange *exchange, const struct sgp32
         return EIM_EID_MISSING;
     }
     EIM_FINDING(exchange, PARTY_IPA, "eid-omitted", "a result without eidValue is taken to be from EID %s",
-              eid_text(eid).text);
+                eid_text(eid).text);
     return eim_identify(exchange, eid);
 }

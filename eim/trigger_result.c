@@ -1,6 +1,7 @@
-/* ProfileDownloadTriggerResult (SGP.32 2.11.2.3) of a direct download. A trigger for an SM-DS has one for each
- * event. The card signs an installation result under the CI that the SM-DP+ chose, which the result does not
- * name, so one that does not verify waits in its operation while the card's other certificates are fetched. */
+/* ProfileDownloadTriggerResult (SGP.32 2.11.2.3) of a direct download. A trigger for an SM-DS has one for
+ * each event. The card signs an installation result under the CI that the SM-DP+ chose, which the result does
+ * not name, so one that does not verify waits in its operation while the card's other certificates are
+ * fetched. */
 #include <inttypes.h>
 
 #include "eim/download.h"
@@ -49,7 +50,8 @@ static void take_verified(struct eim_exchange *exchange, struct eim_operation *o
                   failure);
         return;
     }
-    if (!failure && (!eim_note_installation(exchange, data->notification_metadata) || operation->unverified.data))
+    if (!failure &&
+        (!eim_note_installation(exchange, data->notification_metadata) || operation->unverified.data))
         eim_queue_refresh(exchange);
     if (operation->state != EIM_SUCCEEDED)
         eim_operation_finish(exchange, operation, result->der.tlv, failure);
@@ -83,8 +85,8 @@ void eim_take_direct_installation(struct eim_exchange *exchange, struct eim_oper
         eim_trace_operation(exchange, "operation-postponed", operation,
                             "its installation result may be signed under another CI");
     } else {
-        EIM_STATE(exchange, "answer-ignored", "a further result for #%" PRId64 " is not signed with a known key",
-                  operation->row.id);
+        EIM_STATE(exchange, "answer-ignored",
+                  "a further result for #%" PRId64 " is not signed with a known key", operation->row.id);
         eim_queue_refresh(exchange);
     }
 }
@@ -96,10 +98,11 @@ static void give_up(struct eim_exchange *exchange, struct eim_operation *operati
 {
     const char *reason = "the ProfileInstallationResult was discarded: no key of the card has signed it";
     if (operation->reason)
-        reason = arena_printf(exchange->arena,
-                              "the ProfileInstallationResult cannot be verified, so the profile may or may not "
-                              "be installed: %s",
-                              operation->reason);
+        reason =
+            arena_printf(exchange->arena,
+                         "the ProfileInstallationResult cannot be verified, so the profile may or may not "
+                         "be installed: %s",
+                         operation->reason);
     else
         EIM_FINDING(exchange, PARTY_EUICC, "bad-signature", "%s", reason);
     eim_operation_finish(exchange, operation, BYTES_NONE, reason);
@@ -183,7 +186,8 @@ void eim_take_signer(struct eim_exchange *exchange, struct eim_operation *operat
     if (!ci.data && data->euicc_info1 && data->euicc_info1->euicc_ci_pk_id_list_for_signing->count <= MAX_CIS)
         go_on_with(exchange, operation, data->euicc_info1->euicc_ci_pk_id_list_for_signing->der.content);
     else if (ci.data && data->eum_certificate.data && data->euicc_certificate.data &&
-             eim_take_certificates(exchange, data->eum_certificate, data->euicc_certificate, &ci, &key, &error))
+             eim_take_certificates(exchange, data->eum_certificate, data->euicc_certificate, &ci, &key,
+                                   &error))
         try_key(exchange, operation, key);
     else
         eim_without_signer(exchange, operation, error.text);

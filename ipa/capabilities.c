@@ -30,10 +30,9 @@ void ipa_note_told(const struct ipa_job *job, const struct sgp32_ipa_euicc_data 
         return;
     const bool certificates =
         data->euicc_certificate.data && data->eum_certificate.data && signs_under_one_ci(job);
-    job->eim->contact->told |= (data->ipa_capabilities ? IPA_TOLD_CAPABILITIES : 0) |
-                               (data->euicc_info1 ? IPA_TOLD_INFO1 : 0) |
-                               (data->euicc_info2 ? IPA_TOLD_INFO2 : 0) |
-                               (certificates ? IPA_TOLD_CERTIFICATES : 0);
+    job->eim->contact->told |=
+        (data->ipa_capabilities ? IPA_TOLD_CAPABILITIES : 0) | (data->euicc_info1 ? IPA_TOLD_INFO1 : 0) |
+        (data->euicc_info2 ? IPA_TOLD_INFO2 : 0) | (certificates ? IPA_TOLD_CERTIFICATES : 0);
 }
 
 const struct sgp32_pending_notification *ipa_notification_form(const struct ipa_job *job,
@@ -47,5 +46,6 @@ const struct sgp32_pending_notification *ipa_notification_form(const struct ipa_
                                     &(struct compact_context){.euicc_certificate = other->euicc_certificate,
                                                               .eum_certificate = other->eum_certificate},
                                     full, eid);
-    return !other && known && ipa_minimizes(job, 0) ? compact_notification(job->arena, known, full, eid) : full;
+    return !other && known && ipa_minimizes(job, 0) ? compact_notification(job->arena, known, full, eid)
+                                                    : full;
 }

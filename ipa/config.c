@@ -91,8 +91,12 @@ static bool settle_download(struct ipa *ipa, struct error *error)
     struct ipa_download *download = &ipa->config.download;
     if (download->route > IPA_ROUTE_DIRECT)
         return error_set(error, "the IPA's download route is none of the three");
-    if (download->capabilities & ~(uint64_t)(SGP32_IPA_FEATURES_EIM_DOWNLOAD_DATA_HANDLING | SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION | SGP32_IPA_FEATURES_EIM_PROFILE_METADATA_VERIFICATION | SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES))
-        return error_set(error, "the IPA's capabilities are bits 2 to 5 of ipaFeatures; its route sets 0 and 1");
+    if (download->capabilities & ~(uint64_t)(SGP32_IPA_FEATURES_EIM_DOWNLOAD_DATA_HANDLING |
+                                             SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION |
+                                             SGP32_IPA_FEATURES_EIM_PROFILE_METADATA_VERIFICATION |
+                                             SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES))
+        return error_set(error,
+                         "the IPA's capabilities are bits 2 to 5 of ipaFeatures; its route sets 0 and 1");
     struct bytes *copies = ARENA_ARRAY(&ipa->copies, struct bytes, download->ci_count);
     size_t len = 0;
     for (size_t i = 0; i < download->ci_count; i++) {

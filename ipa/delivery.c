@@ -28,18 +28,22 @@ form_of(struct ipa_cycle *cycle, const struct sgp32_pending_notification *notifi
 {
     const struct ipa_job job = cycle_job(cycle, cycle->call.eim, &cycle->message);
     const struct ipa_session *session = cycle->download.session;
-    return ipa_notification_form(&job, session && session->job.eim == job.eim ? &session->known : NULL, notification, eid);
+    return ipa_notification_form(&job, session && session->job.eim == job.eim ? &session->known : NULL,
+                                 notification, eid);
 }
 
 static const struct sgp32_pending_notification_list *take_bundle(struct ipa_cycle *cycle)
 {
-    const struct sgp32_pending_notification_list *full = ipa_outbox_take_bundle(&cycle->outbox, &cycle->message);
+    const struct sgp32_pending_notification_list *full =
+        ipa_outbox_take_bundle(&cycle->outbox, &cycle->message);
     if (!full)
         return NULL;
-    struct sgp32_pending_notification *items = ARENA_ARRAY(&cycle->message, struct sgp32_pending_notification, full->count);
+    struct sgp32_pending_notification *items =
+        ARENA_ARRAY(&cycle->message, struct sgp32_pending_notification, full->count);
     for (size_t i = 0; i < full->count; i++)
         items[i] = *form_of(cycle, &full->items[i], BYTES_NONE);
-    return ARENA_VALUE(&cycle->message, struct sgp32_pending_notification_list, .count = full->count, .items = items);
+    return ARENA_VALUE(&cycle->message, struct sgp32_pending_notification_list, .count = full->count,
+                       .items = items);
 }
 
 /* Results */
@@ -178,8 +182,8 @@ enum cycle_state cycle_send_notification(struct ipa_cycle *cycle)
     if (!cycle->item)
         return CYCLE_SENDING_DOWNLOAD_RESULT;
     arena_free(&cycle->message);
-    const struct sgp32_handle_notification_esipa request = {.pending_notification =
-                                                                form_of(cycle, cycle->item->notification, cycle->eid)};
+    const struct sgp32_handle_notification_esipa request = {
+        .pending_notification = form_of(cycle, cycle->item->notification, cycle->eid)};
     return cycle_make_call(cycle, &handle_notification, &request);
 }
 

@@ -148,9 +148,9 @@ bool ipa_is_indirect(const struct ipa_device *device, const struct ipa_eim *eim)
 static void describe_ipa(const struct ipa_job *job, struct sgp32_ipa_euicc_data *data)
 {
     data->association_token = job->eim->configuration->association_token;
-    data->ipa_capabilities = ARENA_VALUE(job->arena, struct sgp32_ipa_capabilities,
-                                         .ipa_features = ipa_features(job),
-                                         .ipa_supported_protocols = DER_BITS(job->device->protocols));
+    data->ipa_capabilities =
+        ARENA_VALUE(job->arena, struct sgp32_ipa_capabilities, .ipa_features = ipa_features(job),
+                    .ipa_supported_protocols = DER_BITS(job->device->protocols));
     if (job->device->imei || ipa_features(job) & SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION)
         data->device_info = ipa_device_info(job->arena, job->device->imei);
 }

@@ -1,6 +1,6 @@
 /* The memory as bytes: one TLV that holds a fixed run of numbers and strings, and four more for each eIM,
- * with further runs for an outage of both profiles and for an eIM that has triggered a download or gets compact forms. The same
- * walk writes and reads it. */
+ * with further runs for an outage of both profiles and for an eIM that has triggered a download or gets
+ * compact forms. The same walk writes and reads it. */
 #include <inttypes.h>
 
 #include "ipa/memory.h"

@@ -44,7 +44,10 @@ static void answer_reply(struct arena *arena, enum es9_function function, const 
         return;
     }
     struct error error;
-    const struct bytes body = answer->binding == ES9_ASN1 ? DER_ENCODE(sgp22_remote_profile_provisioning_response, arena, reply->response, &error) : es9_write_reply(arena, function, reply, &error);
+    const struct bytes body =
+        answer->binding == ES9_ASN1
+            ? DER_ENCODE(sgp22_remote_profile_provisioning_response, arena, reply->response, &error)
+            : es9_write_reply(arena, function, reply, &error);
     answer->status = HTTP_OK;
     if (body.data)
         buf_add(&answer->body, body);
@@ -64,7 +67,8 @@ void smdp_http_serve(struct smdp *smdp, enum smdp_role role, enum es9_function f
     buf_clear(&answer->body);
     enum es9_function in_body;
     const struct sgp22_remote_profile_provisioning_request *value =
-        answer->binding == ES9_ASN1 ? es9_asn1_read_request(&arena, request, &in_body, &report) : es9_read_request(&arena, function, request, &report);
+        answer->binding == ES9_ASN1 ? es9_asn1_read_request(&arena, request, &in_body, &report)
+                                    : es9_read_request(&arena, function, request, &report);
     for (const struct der_note *note = report.notes; value && note; note = note->next)
         CALLER_FINDING(smdp, role, "irregular-encoding", "%s: %s", name, note->text);
     if (!value) {
@@ -106,11 +110,14 @@ static bool admit(const struct smdp_http *binding, const struct http_request *re
     const bool asn1 = strcmp(request->path, ES9_ASN1_PATH) == 0;
     answer->binding = asn1 ? ES9_ASN1 : ES9_JSON;
     if (!asn1 && !es9_function_at(request->path, function))
-        answer_text(answer, HTTP_NOT_FOUND, "the functions are served below /gsma/rsp2/es9plus/, and at " ES9_ASN1_PATH);
+        answer_text(answer, HTTP_NOT_FOUND,
+                    "the functions are served below /gsma/rsp2/es9plus/, and at " ES9_ASN1_PATH);
     else if (strcmp(request->method, "POST") != 0)
         answer_text(answer, HTTP_WRONG_METHOD, "the functions take only POST");
     else if (!has_type(request, es9_content_type(answer->binding)))
-        answer_text(answer, HTTP_WRONG_MEDIA_TYPE, asn1 ? "Content-Type must be " ES9_ASN1_CONTENT_TYPE : "Content-Type must be " ES9_CONTENT_TYPE);
+        answer_text(answer, HTTP_WRONG_MEDIA_TYPE,
+                    asn1 ? "Content-Type must be " ES9_ASN1_CONTENT_TYPE
+                         : "Content-Type must be " ES9_CONTENT_TYPE);
     else if (!bytes_starts_with(bytes_of_text(protocol), bytes_of_text(PROTOCOL_PREFIX)))
         CALLER_FINDING(binding->smdp, binding->role, "http-header",
                        "X-Admin-Protocol is %s; expected " PROTOCOL_PREFIX "2.x.y",
@@ -139,7 +146,8 @@ static void handle(void *context, struct http_request *request)
     const bool empty = answer.status == HTTP_NO_CONTENT;
     const struct http_header headers[] = {
         {"X-Admin-Protocol", ES9_ADMIN_PROTOCOL},
-        {"Content-Type", answer.status == HTTP_OK ? es9_content_type(answer.binding) : "text/plain; charset=utf-8"},
+        {"Content-Type",
+         answer.status == HTTP_OK ? es9_content_type(answer.binding) : "text/plain; charset=utf-8"},
         {"Allow", "POST"},
     };
     const struct http_response response = {answer.status,

@@ -17,9 +17,9 @@ struct smdp_http_answer {
 struct smdp_http {
     struct smdp *smdp;
     enum smdp_role role;
-    /* Optional. Gets every request whose path, method and content type are right, and that decodes if it is ASN.1, in place of
-     * smdp_http_serve. So it may drop the request or answer it itself, or call smdp_http_serve and then drop
-     * or change that. */
+    /* Optional. Gets every request whose path, method and content type are right, and that decodes if it is
+     * ASN.1, in place of smdp_http_serve. So it may drop the request or answer it itself, or call
+     * smdp_http_serve and then drop or change that. */
     void (*intercept)(void *context, enum es9_function function, struct bytes request,
                       struct smdp_http_answer *answer);
     void *context;

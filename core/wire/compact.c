@@ -60,7 +60,8 @@ static struct bytes or_known(struct bytes value, struct bytes known)
 /* AuthenticateServerResponse */
 
 /* Object by object, since a card may have members that the schema does not know. */
-static const struct sgp32_euicc_info2 *with_resources(struct arena *arena, const struct sgp32_euicc_info2 *info,
+static const struct sgp32_euicc_info2 *with_resources(struct arena *arena,
+                                                      const struct sgp32_euicc_info2 *info,
                                                       struct bytes resources, struct error *error)
 {
     struct buf out = {0};
@@ -108,9 +109,10 @@ const authentication *compact_restore_authentication(struct arena *arena, const 
     if (!compact)
         return sent;
     const struct sgp32_authenticate_response_ok ok = {
-        .euicc_signed1 = compact->signed_data->euicc_signed1
-                             ? compact->signed_data->euicc_signed1
-                             : restore_signed1(arena, known, compact->signed_data->compact_euicc_signed1, error),
+        .euicc_signed1 =
+            compact->signed_data->euicc_signed1
+                ? compact->signed_data->euicc_signed1
+                : restore_signed1(arena, known, compact->signed_data->compact_euicc_signed1, error),
         .euicc_signature1 = compact->euicc_signature1,
         .euicc_certificate = or_known(compact->euicc_certificate, known->euicc_certificate),
         .eum_certificate = or_known(compact->eum_certificate, known->eum_certificate),
@@ -140,15 +142,16 @@ const authentication *compact_authentication(struct arena *arena, const struct c
         same(&sgp32_euicc_signed1_type, arena, restore_signed1(arena, known, shortened, NULL), signed1);
     const struct sgp32_compact_authenticate_response_ok *body = ARENA_VALUE(
         arena, struct sgp32_compact_authenticate_response_ok,
-        .signed_data =
-            ARENA_VALUE(arena, struct sgp32_compact_authenticate_response_ok_signed_data,
-                        .euicc_signed1 = exact ? NULL : signed1, .compact_euicc_signed1 = exact ? shortened : NULL),
+        .signed_data = ARENA_VALUE(arena, struct sgp32_compact_authenticate_response_ok_signed_data,
+                                   .euicc_signed1 = exact ? NULL : signed1,
+                                   .compact_euicc_signed1 = exact ? shortened : NULL),
         .euicc_signature1 = ok->euicc_signature1,
         .euicc_certificate = unless_known(ok->euicc_certificate, known->euicc_certificate),
         .eum_certificate = unless_known(ok->eum_certificate, known->eum_certificate));
     if (!exact && body->euicc_certificate.data && body->eum_certificate.data)
         return full;
-    const authentication *compact = ARENA_VALUE(arena, authentication, .compact_authenticate_response_ok = body);
+    const authentication *compact =
+        ARENA_VALUE(arena, authentication, .compact_authenticate_response_ok = body);
     const authentication *restored = compact_restore_authentication(arena, known, compact, NULL);
     return same(&sgp32_authenticate_server_response_type, arena, restored, full) ? compact : full;
 }
@@ -173,8 +176,8 @@ const preparation *compact_restore_preparation(struct arena *arena, const struct
         return lacking(error, "euiccOtpk");
     const struct sgp22_prepare_download_response_ok ok = {.euicc_signed2 = &signed2,
                                                           .euicc_signature2 = compact->euicc_signature2};
-    return as_decoded(&sgp32_prepare_download_response_type, arena, &(preparation){.download_response_ok = &ok},
-                      error);
+    return as_decoded(&sgp32_prepare_download_response_type, arena,
+                      &(preparation){.download_response_ok = &ok}, error);
 }
 
 const preparation *compact_preparation(struct arena *arena, const struct compact_context *known,
@@ -183,16 +186,16 @@ const preparation *compact_preparation(struct arena *arena, const struct compact
     const struct sgp22_prepare_download_response_ok *ok = full->download_response_ok;
     if (!ok || !known->authenticated)
         return full;
-    const struct sgp32_compact_euicc_signed2 *signed2 = ARENA_VALUE(
-        arena, struct sgp32_compact_euicc_signed2,
-        .euicc_otpk =
-            unless_known(ok->euicc_signed2->euicc_otpk, known->authenticated->smdp_signed2->bpp_euicc_otpk),
-        .hash_cc = unless_known(ok->euicc_signed2->hash_cc, known->authenticated->hash_cc));
+    const struct sgp32_compact_euicc_signed2 *signed2 =
+        ARENA_VALUE(arena, struct sgp32_compact_euicc_signed2,
+                    .euicc_otpk = unless_known(ok->euicc_signed2->euicc_otpk,
+                                               known->authenticated->smdp_signed2->bpp_euicc_otpk),
+                    .hash_cc = unless_known(ok->euicc_signed2->hash_cc, known->authenticated->hash_cc));
     const preparation *compact =
         ARENA_VALUE(arena, preparation,
-                    .compact_download_response_ok =
-                        ARENA_VALUE(arena, struct sgp32_compact_prepare_download_response_ok,
-                                    .compact_euicc_signed2 = signed2, .euicc_signature2 = ok->euicc_signature2));
+                    .compact_download_response_ok = ARENA_VALUE(
+                        arena, struct sgp32_compact_prepare_download_response_ok,
+                        .compact_euicc_signed2 = signed2, .euicc_signature2 = ok->euicc_signature2));
     const preparation *restored = compact_restore_preparation(arena, known, compact, NULL);
     return same(&sgp32_prepare_download_response_type, arena, restored, full) ? compact : full;
 }
@@ -215,9 +218,9 @@ const cancellation *compact_restore_cancellation(struct arena *arena, const stru
         .smdp_oid = known->smdp_oid,
         .reason = given.present ? given.value : known->cancel_reason.value,
     };
-    const struct sgp22_cancel_session_response_ok ok = {
-        .euicc_cancel_session_signed = &data,
-        .euicc_cancel_session_signature = compact->euicc_cancel_session_signature};
+    const struct sgp22_cancel_session_response_ok ok = {.euicc_cancel_session_signed = &data,
+                                                        .euicc_cancel_session_signature =
+                                                            compact->euicc_cancel_session_signature};
     return as_decoded(&sgp32_cancel_session_response_type, arena,
                       &(cancellation){.cancel_session_response_ok = &ok}, error);
 }
@@ -257,9 +260,9 @@ static const struct sgp22_success_result *restore_success(struct arena *arena,
     return success;
 }
 
-static const notification *restore_installation(struct arena *arena, const struct compact_context *known,
-                                                const struct sgp32_compact_profile_installation_result *compact,
-                                                struct error *error)
+static const notification *
+restore_installation(struct arena *arena, const struct compact_context *known,
+                     const struct sgp32_compact_profile_installation_result *compact, struct error *error)
 {
     const struct sgp32_compact_profile_installation_result_data *sent =
         compact->compact_profile_installation_result_data;
@@ -326,11 +329,11 @@ shorten_installation(struct arena *arena, const struct compact_context *known,
             ARENA_VALUE(arena, struct sgp32_compact_success_result,
                         .compact_aid = bytes_slice(success->aid, ISDP_AID_HEAD.len, COMPACT_AID_LEN),
                         .sima_response = unless_known(success->sima_response, SIMA_SUCCESS));
-    const struct sgp32_compact_profile_installation_result_data *shortened =
-        ARENA_VALUE(arena, struct sgp32_compact_profile_installation_result_data,
-                    .transaction_id = data->transaction_id, .seq_number = data->notification_metadata->seq_number,
-                    .iccid_present = {.present = !data->notification_metadata->iccid.data},
-                    .compact_final_result = outcome);
+    const struct sgp32_compact_profile_installation_result_data *shortened = ARENA_VALUE(
+        arena, struct sgp32_compact_profile_installation_result_data, .transaction_id = data->transaction_id,
+        .seq_number = data->notification_metadata->seq_number,
+        .iccid_present = {.present = !data->notification_metadata->iccid.data},
+        .compact_final_result = outcome);
     return ARENA_VALUE(arena, struct sgp32_compact_profile_installation_result,
                        .compact_profile_installation_result_data = shortened,
                        .euicc_sign_pir = full->euicc_sign_pir);

@@ -13,7 +13,7 @@ struct compact_context {
     /* The eIM's answers in this session */
     const struct sgp32_initiate_authentication_ok_esipa *initiated;
     const struct sgp32_authenticate_client_ok_dp_esipa *authenticated;
-    struct bytes smdp_oid; /* from the server's certificate */
+    struct bytes smdp_oid;        /* from the server's certificate */
     struct der_int cancel_reason; /* that the eIM's own refusal calls for */
 };
 

@@ -246,7 +246,8 @@ const char *es9_status_text(struct arena *arena, const struct es9_status *status
     return arena_printf(arena, "%s/%s: %s", status->subject, status->reason, status->message);
 }
 
-bool es9_check_http_status(struct arena *arena, enum es9_function function, uint16_t status, struct der_report *report)
+bool es9_check_http_status(struct arena *arena, enum es9_function function, uint16_t status,
+                           struct der_report *report)
 {
     const bool notification = function == ES9_HANDLE_NOTIFICATION;
     if (notification && status == ES9_HTTP_NO_CONTENT)

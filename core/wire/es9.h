@@ -9,7 +9,7 @@
 
 #define ES9_CONTENT_TYPE "application/json"
 #define ES9_ASN1_CONTENT_TYPE "application/x-gsma-rsp-asn1"
-#define ES9_ASN1_PATH "/gsma/rsp2/asn1" /* of every function */
+#define ES9_ASN1_PATH "/gsma/rsp2/asn1"      /* of every function */
 #define ES9_ADMIN_PROTOCOL "gsma/rsp/v2.5.0" /* X-Admin-Protocol, both ways */
 #define ES9_USER_AGENT "gsma-rsp-lpad"
 
@@ -135,4 +135,5 @@ MUST_CHECK bool es9_asn1_read_reply(struct arena *arena, enum es9_function funct
 bool es9_asn1_is_discovery(struct bytes body);
 /* `function` is set on success, and never to ES11_AUTHENTICATE_CLIENT. */
 MUST_CHECK const struct sgp22_remote_profile_provisioning_request *
-es9_asn1_read_request(struct arena *arena, struct bytes body, enum es9_function *function, struct der_report *report);
+es9_asn1_read_request(struct arena *arena, struct bytes body, enum es9_function *function,
+                      struct der_report *report);

@@ -26,4 +26,5 @@ enum {
     ES9_HTTP_NO_CONTENT = 204
 };
 /* Whether the status says that the function ran (SGP.22 6.3). */
-MUST_CHECK bool es9_check_http_status(struct arena *arena, enum es9_function function, uint16_t status, struct der_report *report);
+MUST_CHECK bool es9_check_http_status(struct arena *arena, enum es9_function function, uint16_t status,
+                                      struct der_report *report);

@@ -1,5 +1,5 @@
-/* Telling a message of SGP.32 v1.0 from garbage. The two versions share tags but not layouts; what is valid in
- * both is taken as v1.2. docs/codec.md lists the forms. */
+/* Telling a message of SGP.32 v1.0 from garbage. The two versions share tags but not layouts; what is valid
+ * in both is taken as v1.2. docs/codec.md lists the forms. */
 #pragma once
 
 #include "core/wire/der_types.h"
@@ -9,6 +9,7 @@
 const char *sgp32_v1_0_form(const struct der_type *type, struct bytes message);
 /* For bytes of unknown type: the type whose v1.0 form they have. NULL also if they are any type's in v1.2. */
 const struct der_type *sgp32_v1_0_type(struct bytes message);
-/* der_decode for what a peer sent. A v1.0 form is named at the end of the error, or else in the first note. */
+/* der_decode for what a peer sent. A v1.0 form is named at the end of the error, or else in the first note.
+ */
 MUST_CHECK const void *sgp32_decode(const struct der_type *type, struct arena *arena, struct bytes message,
                                     struct der_report *report);

@@ -113,7 +113,8 @@ static uint16_t find_function(const struct euicc *card, struct bytes request,
             return SW_OK;
     const char *former = sgp32_v1_0_form(&sgp32_euicc_memory_reset_request_type, request);
     error_format(error, "offset 0: an %s card has no function with tag %02X%s%s",
-                 card->identity.traits.consumer ? "SGP.22" : "SGP.32", tag, former ? "; " : "", former ? former : "");
+                 card->identity.traits.consumer ? "SGP.22" : "SGP.32", tag, former ? "; " : "",
+                 former ? former : "");
     return SW_DATA_NOT_FOUND;
 }
 

@@ -87,9 +87,12 @@ authenticate_server(const struct ipa_session *session,
     const struct sgp22_authenticate_server_request request = {
         .server_signed1 = ok->server_signed1,
         .server_signature1 = ok->server_signature1,
-        .euicc_ci_pk_id_to_be_used = compact_restore_key_id(session->info1, ok->euicc_ci_pk_identifier_to_be_used),
+        .euicc_ci_pk_id_to_be_used =
+            compact_restore_key_id(session->info1, ok->euicc_ci_pk_identifier_to_be_used),
         .server_certificate = ok->server_certificate,
-        .ctx_params1 = ok->ctx_params1 && ipa_features(job) & SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION ? ok->ctx_params1 : &parameters,
+        .ctx_params1 = ok->ctx_params1 && ipa_features(job) & SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION
+                           ? ok->ctx_params1
+                           : &parameters,
     };
     return IPA_ES10(job->card, job->arena, sgp22_authenticate_server_request, &request,
                     sgp32_authenticate_server_response, error);
@@ -134,8 +137,9 @@ void session_initiated(struct ipa_session *session, const void *response)
         session_note_card_error(session, "AuthenticateServer", verdict->der.tlv,
                                 &sgp22_authenticate_error_code_type,
                                 verdict->authenticate_response_error->authenticate_error_code);
-    const struct sgp32_authenticate_client_request_esipa request = {.transaction_id = session->transaction_id,
-                                                                    .authenticate_server_response = form_of_authentication(session, ok, verdict)};
+    const struct sgp32_authenticate_client_request_esipa request = {
+        .transaction_id = session->transaction_id,
+        .authenticate_server_response = form_of_authentication(session, ok, verdict)};
     session_call(session, SESSION_AUTHENTICATING, &request);
 }
 
@@ -179,7 +183,8 @@ static void prepare_download(struct ipa_session *session,
         session_note_card_error(session, "PrepareDownload", verdict->der.tlv, &sgp22_download_error_code_type,
                                 verdict->download_response_error->download_error_code);
     const struct sgp32_get_bound_profile_package_request_esipa request = {
-        .transaction_id = session->transaction_id, .prepare_download_response = compact_preparation(job->arena, &session->known, verdict)};
+        .transaction_id = session->transaction_id,
+        .prepare_download_response = compact_preparation(job->arena, &session->known, verdict)};
     session_call(session, SESSION_FETCHING, &request);
 }
 

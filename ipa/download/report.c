@@ -94,7 +94,7 @@ static const struct sgp32_profile_download_trigger_result *trigger_result_in(str
 }
 
 bool ipa_is_result_of(const struct ipa_download_record *record,
-                         const struct sgp32_pending_notification *notification)
+                      const struct sgp32_pending_notification *notification)
 {
     const struct sgp32_profile_installation_result *result =
         notification ? notification->profile_installation_result : NULL;

@@ -22,7 +22,8 @@ void ipa_report_interruption(const struct ipa_job *job, struct ipa_memory *memor
                              const struct ipa_outbox *outbox);
 
 /* Whether it is the installation result of the record's last session. `notification` may be NULL. */
-bool ipa_is_result_of(const struct ipa_download_record *record, const struct sgp32_pending_notification *notification);
+bool ipa_is_result_of(const struct ipa_download_record *record,
+                      const struct sgp32_pending_notification *notification);
 /* The eIM has taken that notification. If it is the result of its download, no other need follow. */
 void ipa_note_notification_taken(struct ipa_contact *contact, const struct sgp32_pending_notification *taken);
 

@@ -9,9 +9,9 @@
 /* Where a profile, or word of one, is to be had. */
 struct ipa_source {
     bool is_smds;
-    bool is_event; /* an SM-DS has named it */
-    bool known_to_eim; /* it has the activation code */
-    struct bytes address; /* after an empty trigger, absent until the server has signed one */
+    bool is_event;            /* an SM-DS has named it */
+    bool known_to_eim;        /* it has the activation code */
+    struct bytes address;     /* after an empty trigger, absent until the server has signed one */
     struct bytes matching_id; /* may be absent, as may the next two */
     struct bytes oid;
     struct bytes eim_transaction_id;

@@ -146,7 +146,8 @@ static enum cycle_state begin_session(struct ipa_cycle *cycle, const struct ipa_
     const struct ipa_job job = cycle_job(cycle, cycle->call.eim, &download->session_arena);
     const bool indirect = ipa_is_indirect(job.device, job.eim);
     trace_state(job.trace, PARTY_IPA, source->is_smds ? "discovery-started" : "download-started",
-                "from %s, %s", source->address.data ? arena_text(job.arena, source->address) : "a server that the eIM knows",
+                "from %s, %s",
+                source->address.data ? arena_text(job.arena, source->address) : "a server that the eIM knows",
                 indirect ? "through the eIM" : "directly");
     struct error error;
     const struct ipa_server *server =

@@ -183,8 +183,9 @@ RIG_TEST(f05_a_der_signature_is_named_and_never_accepted)
 }
 
 RUN_TESTS(WITH_DEVICE(bf4f_inside_bf50_is_served_with_a_finding),
-WITH_DEVICE(a_poll_before_the_result_is_a_finding_and_a_lost_result_is_not),
-WITH_DEVICE(f05_a_der_signature_is_named_and_never_accepted),WITH_DEVICE(e020_a_poll_has_four_error_codes), WITH_DEVICE(e019_f03_a_state_change_is_recorded),
+          WITH_DEVICE(a_poll_before_the_result_is_a_finding_and_a_lost_result_is_not),
+          WITH_DEVICE(f05_a_der_signature_is_named_and_never_accepted),
+          WITH_DEVICE(e020_a_poll_has_four_error_codes), WITH_DEVICE(e019_f03_a_state_change_is_recorded),
           WITH_DEVICE(f03_a_v1_0_result_is_refused_by_name),
           WITH_DEVICE(e053_bad_bytes_get_their_offset_and_change_nothing),
           WITH_DEVICE(without_a_relay_its_functions_are_named_as_not_served),

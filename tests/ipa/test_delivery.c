@@ -71,25 +71,29 @@ TEST(i043_json_has_its_own_path_and_a_failed_header_is_the_mapped_error)
         const char *reason;
     } cases[] = {
         {"{\"header\": {\"functionExecutionStatus\": {\"status\": \"Failed\", \"statusCodeData\": "
-         "{\"subjectCode\": \"8.1.1\", \"reasonCode\": \"3.7\"}}}}", IPA_FINISHED, "nothing more"},
+         "{\"subjectCode\": \"8.1.1\", \"reasonCode\": \"3.7\"}}}}",
+         IPA_FINISHED, "nothing more"},
         {"{\"header\": {\"functionExecutionStatus\": {\"status\": \"Failed\", \"statusCodeData\": "
-         "{\"subjectCode\": \"8.1.1\", \"reasonCode\": \"3.9\"}}}}", IPA_FAILED, "eidNotFound"},
+         "{\"subjectCode\": \"8.1.1\", \"reasonCode\": \"3.9\"}}}}",
+         IPA_FAILED, "eidNotFound"},
         {"<html>", IPA_FAILED, "the body is not JSON"},
     };
     for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
         struct script *script = script_new();
         script_start(script);
-        const struct ipa_config config = {.binding = IPA_BINDING_JSON, .path = ESIPA_JSON_PATH, .trace = &script->record->trace};
+        const struct ipa_config config = {
+            .binding = IPA_BINDING_JSON, .path = ESIPA_JSON_PATH, .trace = &script->record->trace};
         struct http_call call;
         REQUIRE(ipa_http_call(ipa_cycle_call(script->cycle), &config, test_arena(), &call, NULL));
         assert_string_equal(call.target, "/gsma/rsp2/esipa/getEimPackage");
-        assert_string_equal(http_header_value(call.headers, "Content-Type"), "application/json;charset=UTF-8");
+        assert_string_equal(http_header_value(call.headers, "Content-Type"),
+                            "application/json;charset=UTF-8");
         assert_bytes(call.body, bytes_of_text("{\"eidValue\":\"" EID "\"}"));
         script_expect(script, POLL);
-        const struct http_reply reply = {
-            .status = 200,
-            .headers = HTTP_HEADERS({"Content-Type", "application/json"}, {"X-Admin-Protocol", "gsma/rsp/v2.1.0"}),
-            .body = bytes_of_text(cases[i].body)};
+        const struct http_reply reply = {.status = 200,
+                                         .headers = HTTP_HEADERS({"Content-Type", "application/json"},
+                                                                 {"X-Admin-Protocol", "gsma/rsp/v2.1.0"}),
+                                         .body = bytes_of_text(cases[i].body)};
         ipa_http_answer(script->cycle, &reply, &config);
         script_end(script, cases[i].outcome, cases[i].reason);
         assert_string_equal(record_names(script->record, TRACE_BIT(TRACE_FINDING)), "");
@@ -364,7 +368,7 @@ TEST(a_card_that_cannot_list_or_remove_does_not_stop_the_poll)
 
 RUN_TESTS(cmocka_unit_test(i007_every_request_has_the_path_and_headers_of_the_binding),
           cmocka_unit_test(f19_wrong_reply_headers_are_tolerated_with_a_finding),
-cmocka_unit_test(i043_json_has_its_own_path_and_a_failed_header_is_the_mapped_error),
+          cmocka_unit_test(i043_json_has_its_own_path_and_a_failed_header_is_the_mapped_error),
           cmocka_unit_test(stored_results_go_first_in_rising_order),
           cmocka_unit_test(f02_numbers_are_removed_in_their_shortest_twos_complement_form),
           cmocka_unit_test(i013_only_acknowledged_numbers_are_removed),

@@ -55,9 +55,10 @@ static struct recording load(const char *file)
         .result = DECODE(sgp32_pending_notification, message(json, "response", "BF37")),
         .initiated = ARENA_VALUE(test_arena(), struct sgp32_initiate_authentication_ok_esipa,
                                  .server_signed1 = first->server_signed1),
-        .authenticated = ARENA_VALUE(
-            test_arena(), struct sgp32_authenticate_client_ok_dp_esipa, .smdp_signed2 = second->smdp_signed2,
-            .profile_meta_data = DECODE(sgp32_store_metadata_request, hex(test_json_text(segment, "plaintext")))),
+        .authenticated = ARENA_VALUE(test_arena(), struct sgp32_authenticate_client_ok_dp_esipa,
+                                     .smdp_signed2 = second->smdp_signed2,
+                                     .profile_meta_data = DECODE(sgp32_store_metadata_request,
+                                                                 hex(test_json_text(segment, "plaintext")))),
         .smdp_signature2 = second->smdp_signature2,
     };
     const struct sgp32_authenticate_response_ok *ok = r.authentication->authenticate_response_ok;
@@ -75,7 +76,8 @@ static struct recording load(const char *file)
     return r;
 }
 
-static void assert_signed(const struct recording *r, struct bytes data, struct bytes more, struct bytes signature)
+static void assert_signed(const struct recording *r, struct bytes data, struct bytes more,
+                          struct bytes signature)
 {
     struct certs_public_key key;
     REQUIRE(certs_public_key_from_certificate(r->known.euicc_certificate, &key, NULL));
@@ -89,7 +91,8 @@ static const struct sgp32_compact_authenticate_response_ok *authenticate(const s
 {
     const struct sgp32_authenticate_server_response *sent =
         DECODE(sgp32_authenticate_server_response,
-               ENCODE(sgp32_authenticate_server_response, compact_authentication(test_arena(), &r->known, r->authentication)));
+               ENCODE(sgp32_authenticate_server_response,
+                      compact_authentication(test_arena(), &r->known, r->authentication)));
     const struct sgp32_authenticate_server_response *restored =
         compact_restore_authentication(test_arena(), &r->known, sent, NULL);
     REQUIRE(restored && sent->compact_authenticate_response_ok);
@@ -107,8 +110,9 @@ TEST(an_authentication_keeps_only_what_the_eim_lacks)
         assert_non_null(authenticate(&r)->signed_data->compact_euicc_signed1->ctx_params1);
         r.initiated->ctx_params1 = ok->euicc_signed1->ctx_params1;
         const struct bytes resources = ok->euicc_signed1->euicc_info2->ext_card_resource;
-        assert_hex(authenticate(&r)->der.content, TEXT("A0%02zX84%02zX%s5F3740%s", resources.len + 2, resources.len,
-                                                       HEX(resources), HEX(ok->euicc_signature1)));
+        assert_hex(authenticate(&r)->der.content,
+                   TEXT("A0%02zX84%02zX%s5F3740%s", resources.len + 2, resources.len, HEX(resources),
+                        HEX(ok->euicc_signature1)));
         r.known.eum_certificate = ok->euicc_certificate;
         assert_bytes(authenticate(&r)->eum_certificate, ok->eum_certificate);
     }
@@ -131,13 +135,16 @@ TEST(signed_data_that_would_change_go_in_full)
 
 static void prepare(const struct recording *r, const char *expected)
 {
-    assert_hex(ENCODE(sgp32_prepare_download_response, compact_preparation(test_arena(), &r->known, r->preparation)), expected);
+    assert_hex(
+        ENCODE(sgp32_prepare_download_response, compact_preparation(test_arena(), &r->known, r->preparation)),
+        expected);
     const struct sgp32_prepare_download_response *restored = compact_restore_preparation(
         test_arena(), &r->known, DECODE(sgp32_prepare_download_response, hex(expected)), NULL);
     REQUIRE(restored);
     assert_bytes(restored->der.tlv, r->preparation->der.tlv);
     assert_signed(r, restored->download_response_ok->euicc_signed2->der.tlv,
-                  hex(TEXT("5F3740%s", HEX(r->smdp_signature2))), restored->download_response_ok->euicc_signature2);
+                  hex(TEXT("5F3740%s", HEX(r->smdp_signature2))),
+                  restored->download_response_ok->euicc_signature2);
 }
 
 TEST(a_preparation_has_its_key_unless_the_server_gave_it)
@@ -146,10 +153,11 @@ TEST(a_preparation_has_its_key_unless_the_server_gave_it)
         const struct recording r = load(files[i]);
         const struct sgp22_prepare_download_response_ok *ok = r.preparation->download_response_ok;
         const char *signature = HEX(ok->euicc_signature2);
-        prepare(&r, TEXT("BF21818CA2818930445F4941%s5F3740%s", HEX(ok->euicc_signed2->euicc_otpk), signature));
-        r.authenticated->smdp_signed2 =
-            ARENA_VALUE(test_arena(), struct sgp22_smdp_signed2, .transaction_id = ok->euicc_signed2->transaction_id,
-                        .bpp_euicc_otpk = ok->euicc_signed2->euicc_otpk);
+        prepare(&r,
+                TEXT("BF21818CA2818930445F4941%s5F3740%s", HEX(ok->euicc_signed2->euicc_otpk), signature));
+        r.authenticated->smdp_signed2 = ARENA_VALUE(test_arena(), struct sgp22_smdp_signed2,
+                                                    .transaction_id = ok->euicc_signed2->transaction_id,
+                                                    .bpp_euicc_otpk = ok->euicc_signed2->euicc_otpk);
         prepare(&r, TEXT("BF2147A24530005F3740%s", signature));
     }
 }
@@ -160,13 +168,15 @@ TEST(an_installation_result_is_restored_from_its_session)
         const struct recording r = load(files[i]);
         const struct sgp32_pending_notification *sent =
             DECODE(sgp32_pending_notification,
-                   ENCODE(sgp32_pending_notification, compact_notification(test_arena(), &r.known, r.result, BYTES_NONE)));
+                   ENCODE(sgp32_pending_notification,
+                          compact_notification(test_arena(), &r.known, r.result, BYTES_NONE)));
         assert_non_null(sent->compact_profile_installation_result);
-        const struct sgp32_pending_notification *restored = compact_restore_notification(test_arena(), &r.known, sent, NULL);
+        const struct sgp32_pending_notification *restored =
+            compact_restore_notification(test_arena(), &r.known, sent, NULL);
         REQUIRE(restored);
         assert_bytes(restored->der.tlv, r.result->der.tlv);
-        assert_signed(&r, restored->profile_installation_result->profile_installation_result_data->der.tlv, BYTES_EMPTY,
-                      restored->profile_installation_result->euicc_sign_pir);
+        assert_signed(&r, restored->profile_installation_result->profile_installation_result_data->der.tlv,
+                      BYTES_EMPTY, restored->profile_installation_result->euicc_sign_pir);
         struct error error;
         assert_null(compact_restore_notification(test_arena(), &(struct compact_context){0}, sent, &error));
         assert_contains(error.text, "does not hold");
@@ -176,12 +186,15 @@ TEST(an_installation_result_is_restored_from_its_session)
 TEST(a_cancellation_keeps_its_reason)
 {
     const struct recording r = load(files[0]);
-    const char *full = TEXT("BF4161A05F301A8010%s810388370A8201035F3740%0128d", HEX(r.initiated->server_signed1->transaction_id), 7);
+    const char *full = TEXT("BF4161A05F301A8010%s810388370A8201035F3740%0128d",
+                            HEX(r.initiated->server_signed1->transaction_id), 7);
     const char *compact = TEXT("BF414AA24830038001035F3740%0128d", 7);
     assert_hex(ENCODE(sgp32_cancel_session_response,
-                      compact_cancellation(test_arena(), &r.known, DECODE(sgp32_cancel_session_response, hex(full)))), compact);
-    const struct sgp32_cancel_session_response *restored =
-        compact_restore_cancellation(test_arena(), &r.known, DECODE(sgp32_cancel_session_response, hex(compact)), NULL);
+                      compact_cancellation(test_arena(), &r.known,
+                                           DECODE(sgp32_cancel_session_response, hex(full)))),
+               compact);
+    const struct sgp32_cancel_session_response *restored = compact_restore_cancellation(
+        test_arena(), &r.known, DECODE(sgp32_cancel_session_response, hex(compact)), NULL);
     REQUIRE(restored);
     assert_hex(restored->der.tlv, full);
 
@@ -197,7 +210,8 @@ TEST(a_cancellation_keeps_its_reason)
 
 TEST(a_key_id_is_cut_to_what_tells_it_apart)
 {
-    const struct sgp22_euicc_info1 *one = DECODE(sgp22_euicc_info1, hex("BF200E8203020202A900AA050403AABB01"));
+    const struct sgp22_euicc_info1 *one =
+        DECODE(sgp22_euicc_info1, hex("BF200E8203020202A900AA050403AABB01"));
     const struct sgp22_euicc_info1 *three =
         DECODE(sgp22_euicc_info1, hex("BF20188203020202A900AA0F0403AABB010403AACC020403DD0003"));
     assert_bytes(compact_key_id(one, hex("AABB01")), BYTES_EMPTY);
@@ -213,4 +227,5 @@ RUN_TESTS(cmocka_unit_test(an_authentication_keeps_only_what_the_eim_lacks),
           cmocka_unit_test(signed_data_that_would_change_go_in_full),
           cmocka_unit_test(a_preparation_has_its_key_unless_the_server_gave_it),
           cmocka_unit_test(an_installation_result_is_restored_from_its_session),
-          cmocka_unit_test(a_cancellation_keeps_its_reason), cmocka_unit_test(a_key_id_is_cut_to_what_tells_it_apart))
+          cmocka_unit_test(a_cancellation_keeps_its_reason),
+          cmocka_unit_test(a_key_id_is_cut_to_what_tells_it_apart))
