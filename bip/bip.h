@@ -46,6 +46,7 @@ struct bip_config {
     bool no_timers;                /* TIMER MANAGEMENT is neither offered nor served */
     bool no_dns_server_request;    /* nor is OPEN CHANNEL's request for DNS servers */
     bool no_profile_state_refresh; /* without REFRESH mode 09 a card must ask for a UICC reset */
+    bool tcp_server;               /* it offers the UICC server mode; see bip_offer_connection */
     uint8_t channels;              /* 7, the most there can be */
     uint16_t buffer_size;          /* 1500: the most that a channel is granted */
     millis registration_time;      /* 2 s from having an IMSI and coverage to having service */
@@ -102,6 +103,10 @@ enum bip_access {
  * none. A refusal fills the error. */
 MUST_CHECK enum bip_access bip_check_access(const struct bip_modem *modem, const char *apn,
                                             struct error *error);
+
+/* Somebody has connected to that port of the device. The modem takes the socket over if it has service, and
+ * the card has a channel in server mode there. While that is in use, one further connection may wait. */
+MUST_CHECK bool bip_offer_connection(struct bip_modem *modem, uint16_t port, struct tcp_socket *tcp);
 
 /* Sends one whole APDU, follows 61xx and 6Cxx, and appends the joined data and the last status word.
  * After 91xx the modem fetches the command from the loop. One whose lengths are wrong goes out as it is, for

@@ -7,7 +7,7 @@ static void trace_traffic(const struct channel *channel, bool outward, struct by
         return;
     struct buf text = {0};
     buf_printf(&text, "%zu byte%s %s %s", bytes.len, bytes.len == 1 ? "" : "s", outward ? "to" : "from",
-               net_address_format(&channel->dialled).text);
+               channel->server_port ? "the caller" : net_address_format(&channel->dialled).text);
     trace_emit(trace, (struct trace_event){.from = outward ? PARTY_MODEM : channel->peer,
                                            .to = outward ? channel->peer : PARTY_MODEM,
                                            .layer = TRACE_NETWORK,
@@ -47,13 +47,28 @@ static void release(struct channel *channel, bool orderly, enum channel_state st
     envelopes_cancel(channel->modem, ENVELOPE_CHANNEL, channel->id);
 }
 
+static void turn_away_waiting(struct channel *channel)
+{
+    tcp_abort(channel->waiting);
+    channel->waiting = NULL;
+}
+
+void channel_listen_again(struct channel *channel)
+{
+    release(channel, true, CHANNEL_LISTENING);
+}
+
 void channel_close(struct channel *channel)
 {
+    turn_away_waiting(channel);
+    channel->server_port = 0;
     release(channel, true, CHANNEL_CLOSED);
 }
 
 void channel_reset(struct channel *channel)
 {
+    turn_away_waiting(channel);
+    channel->server_port = 0;
     release(channel, false, CHANNEL_UNUSED);
 }
 
@@ -75,7 +90,7 @@ static void opened(void *context)
 {
     struct channel *channel = context;
     struct bip_modem *modem = channel->modem;
-    channel->state = CHANNEL_OPEN;
+    channel->state = channel->server_port ? CHANNEL_LISTENING : CHANNEL_OPEN;
     struct buf objects = {0};
     toolkit_put_channel_status(&objects, channel_status(channel), false);
     buf_add(&objects, buf_bytes(&modem->reply.objects));
@@ -103,20 +118,23 @@ static void drop(struct channel *channel, bool orderly, const char *why)
         fail_to_open(channel, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_UNREACHABLE, why);
         return;
     }
-    report(channel, "channel-dropped", why);
+    /* It is a caller's part to hang up. */
+    if (!channel->server_port || !orderly)
+        report(channel, "channel-dropped", why);
     if (channel->state == CHANNEL_SENDING) {
         reply_set(channel->modem, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_CHANNEL_CLOSED);
         complete_reply(channel);
     }
     release_socket(channel, orderly);
     channel->inbox.len = channel->taken + channel->readable;
-    channel->state = CHANNEL_DROPPED;
+    channel->state = channel->server_port ? CHANNEL_LISTENING : CHANNEL_DROPPED;
     envelopes_add(channel->modem, ENVELOPE_CHANNEL, channel->id);
 }
 
 void channel_lose_service(struct channel *channel)
 {
     static const char why[] = "there is no service";
+    turn_away_waiting(channel);
     if (channel->state == CHANNEL_CONNECTING)
         fail_to_open(channel, TOOLKIT_RESULT_TERMINAL_UNABLE, TOOLKIT_UNABLE_NO_SERVICE, why);
     else if (channel_status(channel).link_up)
@@ -207,7 +225,11 @@ static void drained(void *context)
 
 static void ended(void *context, const struct error *error)
 {
-    drop(context, !error, error ? error->text : "the peer has closed the connection");
+    const struct channel *channel = context;
+    const char *why = "the peer has closed the connection";
+    if (error)
+        why = channel->server_port ? "the caller's connection broke" : error->text;
+    drop(context, !error, why);
 }
 
 static const struct tcp_events tcp_events = {opened, stream_received, drained, ended};
@@ -240,6 +262,40 @@ void channel_open(struct channel *channel, size_t buffer_size, struct bip_route 
         wait_for_network(channel, CHANNEL_CONNECTING);
     else
         opened(channel);
+}
+
+void channel_listen(struct channel *channel, size_t buffer_size, uint16_t port)
+{
+    channel->server_port = port;
+    channel->peer = PARTY_EIM;
+    channel_open(channel, buffer_size, NULL);
+}
+
+bool bip_offer_connection(struct bip_modem *modem, uint16_t port, struct tcp_socket *tcp)
+{
+    for (size_t i = 0; port && modem->radio.service == TOOLKIT_SERVICE_NORMAL && i < TOOLKIT_CHANNELS; i++) {
+        struct channel *channel = &modem->channels[i];
+        if (channel->server_port != port || channel->waiting)
+            continue;
+        channel->waiting = tcp;
+        tcp_adopt(tcp, &tcp_events, channel);
+        tcp_pause(tcp);
+        modem_wake(modem);
+        return true;
+    }
+    return false;
+}
+
+bool channel_accept(struct channel *channel)
+{
+    if (channel->state != CHANNEL_LISTENING || !channel->waiting)
+        return false;
+    release(channel, true, CHANNEL_OPEN);
+    channel->tcp = channel->waiting;
+    channel->waiting = NULL;
+    tcp_resume(channel->tcp);
+    envelopes_add(channel->modem, ENVELOPE_CHANNEL, channel->id);
+    return true;
 }
 
 void channel_flush(struct channel *channel)
@@ -279,5 +335,6 @@ struct toolkit_channel_status channel_status(const struct channel *channel)
         .channel = channel->id,
         .link_up = channel->state == CHANNEL_OPEN || channel->state == CHANNEL_SENDING,
         .dropped = channel->state == CHANNEL_DROPPED,
+        .listening = channel->state == CHANNEL_LISTENING,
     };
 }

@@ -19,10 +19,17 @@ static struct channel *addressed(struct bip_modem *modem, const struct toolkit_p
     return NULL;
 }
 
+static bool has_lost_its_link(const struct channel *channel)
+{
+    return channel->state == CHANNEL_DROPPED || channel->state == CHANNEL_LISTENING;
+}
+
 void handle_close_channel(struct bip_modem *modem, const struct toolkit_pdu *command)
 {
     struct channel *channel = addressed(modem, command);
-    if (channel)
+    if (channel && channel->server_port && command->details.qualifier & TOOLKIT_CLOSE_TO_LISTEN)
+        channel_listen_again(channel);
+    else if (channel)
         channel_close(channel);
 }
 
@@ -37,7 +44,7 @@ void handle_receive_data(struct bip_modem *modem, const struct toolkit_pdu *comm
     if (!channel)
         return;
     const struct bytes readable = channel_readable(channel);
-    if (!readable.len && channel->state == CHANNEL_DROPPED) {
+    if (!readable.len && has_lost_its_link(channel)) {
         reply_set(modem, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_CHANNEL_CLOSED);
         return;
     }
@@ -62,7 +69,7 @@ void handle_send_data(struct bip_modem *modem, const struct toolkit_pdu *command
     if (!channel)
         return;
     const size_t space = channel->buffer_size - channel->stored.len;
-    if (channel->state == CHANNEL_DROPPED) {
+    if (has_lost_its_link(channel)) {
         reply_set(modem, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_CHANNEL_CLOSED);
     } else if (!channel->tcp && !channel->udp) {
         reply_set(modem, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_TRANSPORT_UNAVAILABLE);

@@ -89,6 +89,15 @@ static void status_on_request(struct bip_modem *modem)
     polling_send_status(modem);
 }
 
+/* Only once the card has heard that the last connection has ended, so that it cannot mix the two up. */
+static bool accept_connection(struct bip_modem *modem)
+{
+    for (size_t i = 0; !modem->envelopes.count && i < TOOLKIT_CHANNELS; i++)
+        if (channel_accept(&modem->channels[i]))
+            return true;
+    return false;
+}
+
 /* One thing for the card, the most urgent first. Envelopes wait for the proactive session to end. */
 static bool serve_card(struct bip_modem *modem)
 {
@@ -105,7 +114,7 @@ static bool serve_card(struct bip_modem *modem)
     else if (modem->status_requests)
         status_on_request(modem);
     else
-        return false;
+        return accept_connection(modem);
     return true;
 }
 

@@ -1,4 +1,4 @@
-/* OPEN CHANNEL for a packet bearer or the default one (6.4.27, 6.6.27). */
+/* OPEN CHANNEL for a packet bearer or the default one, and in UICC server mode (6.4.27, 6.6.27). */
 #include "bip/modem.h"
 
 enum {
@@ -30,13 +30,11 @@ static bool check_bearer(struct bip_modem *modem, const struct toolkit_pdu *comm
     return false;
 }
 
-/* Repeats bearer and buffer size, as a failure must too (6.8). Returns the size granted, or 0. */
-static uint16_t agree_on_bearer(struct bip_modem *modem, const struct toolkit_pdu *command)
+/* Repeats any bearer and the buffer size, as a failure must too (6.8). Returns the size granted, or 0. */
+static uint16_t agree_on_buffer(struct bip_modem *modem, const struct toolkit_pdu *command,
+                                struct bytes bearer)
 {
-    const struct bytes bearer = toolkit_find(command, TOOLKIT_TAG_BEARER_DESCRIPTION);
     uint16_t size = 0;
-    if (!check_bearer(modem, command, bearer))
-        return 0;
     if (!toolkit_find_u16(command, TOOLKIT_TAG_BUFFER_SIZE, &size)) {
         reply_bad_object(modem, command, TOOLKIT_TAG_BUFFER_SIZE);
         return 0;
@@ -48,7 +46,9 @@ static uint16_t agree_on_bearer(struct bip_modem *modem, const struct toolkit_pd
         size = modem->config.buffer_size;
         reply_set(modem, TOOLKIT_RESULT_MODIFIED, 0);
     }
-    toolkit_put(&modem->reply.objects, TOOLKIT_TAG_BEARER_DESCRIPTION, bytes_slice(bearer, 0, BEARER_MAX));
+    if (bearer.data)
+        toolkit_put(&modem->reply.objects, TOOLKIT_TAG_BEARER_DESCRIPTION,
+                    bytes_slice(bearer, 0, BEARER_MAX));
     toolkit_put_u16(&modem->reply.objects, TOOLKIT_TAG_BUFFER_SIZE, size);
     return size;
 }
@@ -76,29 +76,56 @@ static bool read_endpoint(struct bip_modem *modem, const struct toolkit_pdu *com
     return false;
 }
 
+/* NULL if all are in use. */
+static struct channel *free_channel(struct bip_modem *modem)
+{
+    for (size_t i = 0; i < modem->config.channels; i++)
+        if (!channel_is_allocated(&modem->channels[i]))
+            return &modem->channels[i];
+    return NULL;
+}
+
 static void allocate(struct bip_modem *modem, uint16_t buffer_size, struct bytes apn, struct bip_route *route)
 {
     struct error error;
     const enum bip_access access = subscription_check_access(modem, apn, &error);
-    size_t i = 0;
-    while (i < modem->config.channels && channel_is_allocated(&modem->channels[i]))
-        i++;
+    struct channel *channel = free_channel(modem);
     if (access == BIP_ACCESS_NO_SERVICE) {
         reply_set(modem, TOOLKIT_RESULT_TERMINAL_UNABLE, TOOLKIT_UNABLE_NO_SERVICE);
-    } else if (i == modem->config.channels) {
+    } else if (!channel) {
         reply_set(modem, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_NO_CHANNEL);
     } else if (access == BIP_ACCESS_WRONG_APN) {
         trace_state(modem->config.trace, PARTY_MODEM, "channel-failed", "%s", error.text);
         reply_set(modem, TOOLKIT_RESULT_NETWORK_UNABLE, 0);
     } else {
-        channel_open(&modem->channels[i], buffer_size, route);
+        channel_open(channel, buffer_size, route);
     }
 }
 
-void handle_open_channel(struct bip_modem *modem, const struct toolkit_pdu *command)
+/* It names no bearer, and needs no service until somebody calls. */
+static void open_as_server(struct bip_modem *modem, const struct toolkit_pdu *command, uint16_t port)
+{
+    const uint16_t buffer_size = agree_on_buffer(modem, command, BYTES_NONE);
+    struct channel *channel = free_channel(modem);
+    bool taken = port == 0;
+    for (size_t i = 0; i < TOOLKIT_CHANNELS; i++)
+        taken = taken || modem->channels[i].server_port == port;
+    if (!buffer_size)
+        return;
+    if (taken)
+        reply_set(modem, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_PORT_UNAVAILABLE);
+    else if (!channel)
+        reply_set(modem, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_NO_CHANNEL);
+    else
+        channel_listen(channel, buffer_size, port);
+}
+
+static void open_as_client(struct bip_modem *modem, const struct toolkit_pdu *command)
 {
     const uint8_t qualifier = command->details.qualifier;
-    const uint16_t buffer_size = agree_on_bearer(modem, command);
+    const struct bytes bearer = toolkit_find(command, TOOLKIT_TAG_BEARER_DESCRIPTION);
+    const uint16_t buffer_size =
+        check_bearer(modem, command, bearer) ? agree_on_buffer(modem, command, bearer) : 0;
     if (!buffer_size)
         return;
     if ((qualifier & TOOLKIT_OPEN_DNS_REQUEST) && modem->config.no_dns_server_request) {
@@ -126,4 +153,15 @@ void handle_open_channel(struct bip_modem *modem, const struct toolkit_pdu *comm
     route.access_name = buf_text(&name);
     allocate(modem, buffer_size, buf_bytes(&name), only_asks ? NULL : &route);
     buf_free(&name);
+}
+
+void handle_open_channel(struct bip_modem *modem, const struct toolkit_pdu *command)
+{
+    struct toolkit_transport transport;
+    if (modem->config.tcp_server &&
+        toolkit_read_transport(toolkit_find(command, TOOLKIT_TAG_TRANSPORT_LEVEL), &transport) &&
+        transport.protocol == TOOLKIT_TCP_SERVER)
+        open_as_server(modem, command, transport.port);
+    else
+        open_as_client(modem, command);
 }

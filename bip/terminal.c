@@ -43,7 +43,8 @@ static const struct command {
      .objects = {TOOLKIT_TAG_BEARER_DESCRIPTION, TOOLKIT_TAG_BUFFER_SIZE, TOOLKIT_TAG_NETWORK_ACCESS_NAME,
                  TOOLKIT_TAG_OTHER_ADDRESS, TOOLKIT_TAG_TEXT, TOOLKIT_TAG_TRANSPORT_LEVEL},
      .facilities = {TOOLKIT_CAN_OPEN_CHANNEL, TOOLKIT_CAN_BEARER_GPRS, TOOLKIT_CAN_BEARER_E_UTRAN,
-                    TOOLKIT_CAN_TCP_CLIENT, TOOLKIT_CAN_UDP_CLIENT, TOOLKIT_CAN_DNS_SERVER_REQUEST}},
+                    TOOLKIT_CAN_TCP_CLIENT, TOOLKIT_CAN_UDP_CLIENT, TOOLKIT_CAN_TCP_SERVER,
+                    TOOLKIT_CAN_DNS_SERVER_REQUEST}},
     {.type = TOOLKIT_CLOSE_CHANNEL,
      .handle = handle_close_channel,
      .to_channel = true,
@@ -73,6 +74,8 @@ static bool is_left_out(const struct bip_config *config, enum toolkit_facility f
     case TOOLKIT_CAN_TIMER_READ:
     case TOOLKIT_CAN_TIMER_EXPIRATION:
         return config->no_timers;
+    case TOOLKIT_CAN_TCP_SERVER:
+        return !config->tcp_server;
     case TOOLKIT_CAN_DNS_SERVER_REQUEST:
         return config->no_dns_server_request;
     case TOOLKIT_CAN_REFRESH_PROFILE_STATE:

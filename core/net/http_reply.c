@@ -1,4 +1,5 @@
-/* RFC 9112: 4 (status line), 5 (fields), 6.3 (body length), 7.1 (chunks), 9.3 (persistence). */
+/* RFC 9112: 3 (request line), 4 (status line), 5 (fields), 6.3 (body length), 7.1 (chunks), 9.3
+ * (persistence). */
 #include "core/net/http_reply.h"
 
 #include <ctype.h>
@@ -9,6 +10,7 @@
 #include "core/net/http_private.h"
 
 enum part {
+    PART_REQUEST_LINE,
     PART_STATUS,
     PART_HEADER,
     PART_BODY,
@@ -27,13 +29,14 @@ struct http_reader {
     size_t offset;   /* of the next byte */
     size_t head_len; /* what has counted towards HTTP_REPLY_HEAD_LIMIT */
     size_t wanted;   /* of the body or the chunk */
+    bool of_request;
     bool old_version;
     struct buf line;
     struct buf fields; /* "name\0value\0" for each header */
     size_t field_count;
     struct http_header *headers;
     struct buf body;
-    char *reason;
+    char *reason; /* of a request: "method\0target" */
     struct http_reply reply;
     struct error failure;
 };
@@ -41,7 +44,16 @@ struct http_reader {
 struct http_reader *http_reader_new(size_t body_limit)
 {
     struct http_reader *reader = mem_alloc(1, sizeof(*reader));
+    reader->part = PART_STATUS;
     reader->body_limit = body_limit;
+    return reader;
+}
+
+struct http_reader *http_request_reader_new(size_t body_limit)
+{
+    struct http_reader *reader = http_reader_new(body_limit);
+    reader->part = PART_REQUEST_LINE;
+    reader->of_request = true;
     return reader;
 }
 
@@ -111,6 +123,30 @@ static bool read_status(struct http_reader *reader, struct bytes line, struct er
     return true;
 }
 
+static bool read_request_line(struct http_reader *reader, struct bytes line, struct error *error)
+{
+    static const char version[] = " HTTP/1.";
+    if (line.len == 0)
+        return true;
+    /* The size of the text counts the last digit. */
+    const struct bytes front =
+        bytes_slice(line, 0, line.len > sizeof(version) ? line.len - sizeof(version) : 0);
+    const uint8_t *space = memchr(front.data, ' ', front.len);
+    const size_t method_len = space ? (size_t)(space - front.data) : 0;
+    if (!http_is_token(bytes_slice(front, 0, method_len)) || method_len + 1 == front.len ||
+        !http_is_field_value(line) ||
+        !bytes_starts_with(bytes_from(line, front.len), bytes_of_text(version)) ||
+        !isdigit(line.data[line.len - 1]))
+        return refuse_line(line, "a request line", error);
+    reader->reason = mem_required(strndup((const char *)front.data, front.len));
+    reader->reason[method_len] = '\0';
+    reader->reply.method = reader->reason;
+    reader->reply.target = reader->reason + method_len + 1;
+    reader->old_version = line.data[line.len - 1] == '0';
+    reader->part = PART_HEADER;
+    return true;
+}
+
 static bool expect_body(struct http_reader *reader, unsigned long long len, struct error *error)
 {
     if (len > reader->body_limit - reader->body.len)
@@ -168,7 +204,7 @@ static struct http_headers index_headers(struct http_reader *reader)
 static bool end_headers(struct http_reader *reader, struct error *error)
 {
     struct http_reply *reply = &reader->reply;
-    if (reply->status < 200) {
+    if (!reader->of_request && reply->status < 200) {
         buf_clear(&reader->fields);
         reader->field_count = 0;
         reader->part = PART_STATUS;
@@ -187,8 +223,8 @@ static bool end_headers(struct http_reader *reader, struct error *error)
         return read_transfer_encoding(reader, error);
     if (http_header_value(reply->headers, "Content-Length"))
         return read_content_length(reader, error);
-    reply->keep_alive = false;
-    reader->part = PART_BODY_UNTIL_CLOSE;
+    reply->keep_alive = reply->keep_alive && reader->of_request;
+    reader->part = reader->of_request ? PART_DONE : PART_BODY_UNTIL_CLOSE;
     return true;
 }
 
@@ -260,6 +296,7 @@ static const struct {
     bool (*read_line)(struct http_reader *reader, struct bytes line, struct error *error); /* or it is body */
     bool head;
 } parts[] = {
+    [PART_REQUEST_LINE] = {"the request line", read_request_line, true},
     [PART_STATUS] = {"the status line", read_status, true},
     [PART_HEADER] = {"the headers", read_header, true},
     [PART_BODY] = {"the body", NULL, false},
@@ -272,7 +309,8 @@ static const struct {
 
 static void fail_at(struct http_reader *reader, size_t offset)
 {
-    error_prefix(&reader->failure, "HTTP reply, at offset %zu", offset);
+    error_prefix(&reader->failure, "HTTP %s, at offset %zu", reader->of_request ? "request" : "reply",
+                 offset);
     reader->part = PART_FAILED;
 }
 

@@ -1,4 +1,5 @@
-/* Reads one HTTP/1.1 reply (RFC 9112) as it trickles in, to any request but HEAD and CONNECT. No I/O. */
+/* Reads one HTTP/1.1 reply (RFC 9112) as it trickles in, to any request but HEAD and CONNECT; or one
+ * request, for a server that has no socket. No I/O. */
 #pragma once
 
 #include "core/net/http.h"
@@ -9,6 +10,8 @@
 struct http_reply {
     uint16_t status; /* never 1xx: those are skipped */
     const char *reason;
+    const char *method; /* these two for a request, in place of the two above */
+    const char *target;
     struct http_headers headers; /* without trailers */
     struct bytes body;           /* without chunk framing; never absent */
     bool keep_alive;             /* the connection can carry another request */
@@ -22,6 +25,7 @@ enum http_progress {
 };
 
 NEVER_NULL struct http_reader *http_reader_new(size_t body_limit);
+NEVER_NULL struct http_reader *http_request_reader_new(size_t body_limit);
 /* Accepts NULL. */
 void http_reader_free(struct http_reader *reader);
 

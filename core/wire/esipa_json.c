@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/wire/es9.h"
+#include "core/wire/esipa_json_transfer.h"
 #include "core/wire/tlv.h"
 
 #define MEMBERS(...) ((const struct binding_member[]){__VA_ARGS__, {0}})
@@ -15,6 +16,7 @@
 #define TYPES(name) &sgp32_##name##_request_esipa_type, &sgp32_##name##_response_esipa_type
 #define EID_KEY "eidValue"
 #define PACKAGE_ERROR_KEY "eimPackageError"
+#define TRANSFER_RESPONSE (&sgp32_transfer_eim_package_response_type)
 
 enum {
     UNDEFINED_ERROR = 127,
@@ -29,7 +31,7 @@ struct result {
     const char *telling_key; /* of two forms, the first is meant if the body has this key */
 };
 
-/* Members are in the schema's order. The last alternative of every response is its error code. */
+/* Members are in the schema's order. The last INTEGER of every response is its error code. */
 struct esipa_json_function {
     const char *name;
     const struct der_type *request;
@@ -83,6 +85,12 @@ static const struct esipa_json_function functions[] = {
      TYPES(cancel_session),
      MEMBERS(TRANSACTION_ID, AS(TLV, "cancelSessionResponse")),
      {{"cancelSessionOk", none, NULL}}},
+    {"transferEimPackage",
+     &sgp32_transfer_eim_package_request_type,
+     TRANSFER_RESPONSE,
+     MEMBERS(AS(TLV, "euiccPackageRequest"), AS(TLV, "ipaEuiccDataRequest"), AS(TLV, "eimAcknowledgements"),
+             AS(TLV, "profileDownloadTriggerRequest")),
+     {{0}}},
 };
 
 /* By the error's ASN.1 name, whose number differs between functions. An error that is relayed keeps its pair
@@ -102,6 +110,8 @@ static const struct status {
     {"invalidEimTransactionId", .subject = "8.31.2", .reason = "3.10"},
     {"pprNotAllowed", .subject = "8.2.8", .reason = "1.2"},
     {"metadataMismatch", .subject = "8.2.9", .reason = "3.11"},
+    {"invalidPackageFormat", .subject = "8.31.1", .reason = "2.1"},
+    {"unknownPackage", .subject = "8.31.1", .reason = "1.1"},
     {"invalidTransactionId", .relayed = ES9_TRANSACTION_UNKNOWN},
     {"invalidDpAddress", .relayed = ES9_ADDRESS_REFUSED},
     {"invalidDpAddress", .relayed = ES11_ADDRESS_REFUSED},
@@ -152,7 +162,10 @@ const char *esipa_json_name(const struct esipa_json_function *function)
 
 static const struct der_field *error_field(const struct der_type *response)
 {
-    return &response->fields[response->field_count - 1];
+    const struct der_field *field = &response->fields[response->field_count - 1];
+    while (field->type->kind != DER_INTEGER)
+        field--;
+    return field;
 }
 
 /* NULL if the result's members stand in the response itself. */
@@ -231,6 +244,8 @@ struct bytes esipa_json_write_response(struct arena *arena, const struct esipa_j
         return write_failure(arena, chosen, *(const int64_t *)der_member(chosen, value));
     const struct result *result = &function->results[holder_of(type, &function->results[1]) == chosen];
     json_t *body = body_with(json_pack("{ss}", "status", "Executed-Success"));
+    if (type == TRANSFER_RESPONSE)
+        return esipa_transfer_write(arena, body, value, error);
     return result->alternative ? binding_print_with(arena, body, result->members, chosen->type,
                                                     der_member(chosen, value), error)
                                : binding_print_with(arena, body, result->members, type, value, error);
@@ -291,6 +306,8 @@ static int64_t code_of(struct arena *arena, const struct der_field *field, const
 static bool read_result(struct arena *arena, const struct esipa_json_function *function, const json_t *json,
                         struct buf *out, struct der_report *report)
 {
+    if (function->response == TRANSFER_RESPONSE)
+        return esipa_transfer_read(arena, json, out, report);
     const struct result *result = function->results;
     const json_t *telling = result->telling_key ? json_object_get(json, result->telling_key) : NULL;
     if (result->telling_key && (!telling || json_is_null(telling)))

@@ -17,6 +17,7 @@ wire_sources = files(
   'es9_asn1.c',
   'es9_json.c',
   'esipa_json.c',
+  'esipa_json_transfer.c',
   'identifier.c',
   'json_binding.c',
   'metadata.c',

@@ -370,5 +370,6 @@ enum {
     TOOLKIT_OPEN_RECONNECT = 0x02,
     TOOLKIT_OPEN_BACKGROUND = 0x04,
     TOOLKIT_OPEN_DNS_REQUEST = 0x08,
+    TOOLKIT_CLOSE_TO_LISTEN = 0x01, /* server mode: only the connection ends */
     TOOLKIT_SEND_IMMEDIATE = 0x01,
 };

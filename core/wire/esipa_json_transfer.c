@@ -1,0 +1,74 @@
+#include "core/wire/esipa_json_transfer.h"
+
+#include "core/wire/wire.h"
+
+#define RESPONSE (&sgp32_transfer_eim_package_response_type)
+#define BUNDLE_KEY "ePRAndNotifications"
+#define RECEIVED_KEY "eimPackageReceived"
+
+/* Places among the response's alternatives. */
+enum {
+    BUNDLE = 1,
+    RECEIVED = 3,
+    ERROR_CODE = 4,
+};
+
+static const struct binding_member objects[] = {
+    {.key = "euiccPackageResult", .form = BINDING_TLV},
+    {.key = "ipaEuiccDataResponse", .form = BINDING_TLV},
+    {0},
+};
+
+static const struct binding_member bundled[] = {
+    {.key = "euiccPackageResult", .form = BINDING_TLV},
+    {.key = "notificationList", .form = BINDING_TLV},
+    {0},
+};
+
+struct bytes esipa_transfer_write(struct arena *arena, json_t *body, const void *response,
+                                  struct error *error)
+{
+    const struct sgp32_transfer_eim_package_response *answer = response;
+    bool good = true;
+    if (answer->epr_and_notifications) {
+        json_t *bundle = mem_required(json_object());
+        good = binding_write(bundled, RESPONSE->fields[BUNDLE].type, answer->epr_and_notifications, bundle,
+                             error);
+        binding_put(body, BUNDLE_KEY, bundle);
+    } else if (answer->eim_package_received) {
+        binding_put(body, RECEIVED_KEY, json_object());
+    } else if (!answer->euicc_package_result && !answer->ipa_euicc_data_response) {
+        good = error_set(error, "the answers that SGP.32 v1.3 adds are not written in JSON");
+    }
+    if (good)
+        return binding_print_with(arena, body, objects, RESPONSE, answer, error);
+    json_decref(body);
+    return BYTES_NONE;
+}
+
+static const json_t *stated(const json_t *body, const char *key)
+{
+    const json_t *member = json_object_get(body, key);
+    return json_is_null(member) || json_is_false(member) ? NULL : member;
+}
+
+/* An answer comes on the connection of its request, so the correlation id of v1.3 adds nothing. */
+bool esipa_transfer_read(struct arena *arena, const json_t *body, struct buf *out, struct der_report *report)
+{
+    const json_t *bundle = stated(body, BUNDLE_KEY);
+    const json_t *code = json_object_get(stated(body, "eimPackageErrorWithCid"), "eimPackageError");
+    if (bundle) {
+        if (!binding_translate(arena, bundled, RESPONSE->fields[BUNDLE].type, bundle, out, report))
+            return error_wrap(&report->error, BUNDLE_KEY);
+        tlv_wrap(out, 0, RESPONSE->fields[BUNDLE].tag);
+        return true;
+    }
+    if (!binding_translate(arena, objects, RESPONSE, body, out, report))
+        return false;
+    if (!out->len && json_is_integer(code))
+        return binding_put_number(arena, &RESPONSE->fields[ERROR_CODE], json_integer_value(code), out,
+                                  &report->error);
+    if (!out->len && (stated(body, RECEIVED_KEY) || stated(body, RECEIVED_KEY "WithCid")))
+        tlv_put(out, RESPONSE->fields[RECEIVED].tag, BYTES_EMPTY);
+    return true;
+}
