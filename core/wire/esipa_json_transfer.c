@@ -52,13 +52,28 @@ static const json_t *stated(const json_t *body, const char *key)
     return json_is_null(member) || json_is_false(member) ? NULL : member;
 }
 
+/* The list is sent under its own tag, and also read under the one that it has in the SEQUENCE. */
+static bool read_bundle(struct arena *arena, const json_t *bundle, struct buf *out, struct der_report *report)
+{
+    struct der_type type = *RESPONSE->fields[BUNDLE].type;
+    if (binding_translate(arena, bundled, &type, bundle, out, report))
+        return true;
+    struct der_field fields[] = {type.fields[0], type.fields[1]};
+    struct der_type list = *fields[1].type;
+    list.tag = fields[1].tag;
+    fields[1].type = &list;
+    type.fields = fields;
+    buf_clear(out);
+    return binding_translate(arena, bundled, &type, bundle, out, report);
+}
+
 /* An answer comes on the connection of its request, so the correlation id of v1.3 adds nothing. */
 bool esipa_transfer_read(struct arena *arena, const json_t *body, struct buf *out, struct der_report *report)
 {
     const json_t *bundle = stated(body, BUNDLE_KEY);
     const json_t *code = json_object_get(stated(body, "eimPackageErrorWithCid"), "eimPackageError");
     if (bundle) {
-        if (!binding_translate(arena, bundled, RESPONSE->fields[BUNDLE].type, bundle, out, report))
+        if (!read_bundle(arena, bundle, out, report))
             return error_wrap(&report->error, BUNDLE_KEY);
         tlv_wrap(out, 0, RESPONSE->fields[BUNDLE].tag);
         return true;

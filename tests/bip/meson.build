@@ -5,6 +5,6 @@ bip_bench_dep = declare_dependency(
 
 unit_tests += {
   'suite': 'bip',
-  'names': ['capture', 'channels', 'driver', 'network', 'startup', 'terminal'],
+  'names': ['capture', 'channels', 'driver', 'network', 'server_mode', 'startup', 'terminal'],
   'dependencies': [bip_bench_dep],
 }

@@ -259,8 +259,46 @@ TEST(bad_bodies_are_refused_with_the_member_and_the_cause)
     assert_contains(report.error.text, "depth");
 }
 
-RUN_TESTS(cmocka_unit_test(e050_requests), cmocka_unit_test(e050_results),
-          cmocka_unit_test(i043_status_codes), cmocka_unit_test(every_named_error_survives_the_binding),
+TEST(transfer_eim_package)
+{
+    static const struct pair requests[] = {
+        {"transferEimPackage", "{'euiccPackageRequest':'<" PACKAGE ">'}", "BF4E23" PACKAGE},
+        {"transferEimPackage", "{'ipaEuiccDataRequest':'<" DATA_REQUEST ">'}", "BF4E06" DATA_REQUEST},
+        {"transferEimPackage", "{'eimAcknowledgements':'<BF5303800107>'}", "BF4E06 BF5303800107"},
+        {"transferEimPackage", "{'profileDownloadTriggerRequest':'<" TRIGGER ">'}", "BF4E07" TRIGGER},
+    };
+    static const struct pair responses[] = {
+        {"transferEimPackage", SUCCESS ",'euiccPackageResult':'<" RESULT ">'}", "BF4E08" RESULT},
+        {"transferEimPackage",
+         SUCCESS ",'ePRAndNotifications':{'euiccPackageResult':'<" RESULT
+                 ">','notificationList':'<3015" NOTIFICATION ">'}}",
+         "BF4E21 301F" RESULT "A015" NOTIFICATION},
+        {"transferEimPackage", SUCCESS ",'ipaEuiccDataResponse':'<BF5202A000>'}", "BF4E05 BF5202A000"},
+        {"transferEimPackage", SUCCESS ",'eimPackageReceived':{}}", "BF4E02 0500"},
+        {"transferEimPackage", FAILED_WITH("8.31.1", "1.1", "unknownPackage") ",'eimPackageError':2}",
+         "BF4E03 020102"},
+    };
+    static const struct pair other_readings[] = {
+        {"transferEimPackage",
+         SUCCESS ",'ePRAndNotifications':{'euiccPackageResult':'<" RESULT
+                 ">','notificationList':'<A015" NOTIFICATION ">'}}",
+         "BF4E21 301F" RESULT "A015" NOTIFICATION},
+        {"transferEimPackage", SUCCESS ",'eimPackageError':1}", "BF4E03 020101"},
+        {"transferEimPackage", FAILED_WITH("8.31.1", "2.1", "") "}", "BF4E03 020101"},
+        {"transferEimPackage", SUCCESS ",'eimPackageReceivedWithCid':{}}", "BF4E02 0500"},
+        {"transferEimPackage", SUCCESS ",'eimPackageErrorWithCid':{'eimPackageError':2}}", "BF4E03 020102"},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(requests); i++)
+        assert_both_ways(true, &requests[i]);
+    for (size_t i = 0; i < ARRAY_LEN(responses); i++)
+        assert_both_ways(false, &responses[i]);
+    for (size_t i = 0; i < ARRAY_LEN(other_readings); i++)
+        assert_read(false, &other_readings[i], 0);
+}
+
+RUN_TESTS(cmocka_unit_test(transfer_eim_package), cmocka_unit_test(e050_requests),
+          cmocka_unit_test(e050_results), cmocka_unit_test(i043_status_codes),
+          cmocka_unit_test(every_named_error_survives_the_binding),
           cmocka_unit_test(other_readings_are_accepted_without_a_note),
           cmocka_unit_test(deviations_are_noted),
           cmocka_unit_test(bad_bodies_are_refused_with_the_member_and_the_cause))
