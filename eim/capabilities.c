@@ -8,13 +8,47 @@ bool eim_ipa_has(struct eim_exchange *exchange, uint64_t features)
     return capabilities && capabilities->ipa_features & features;
 }
 
+der_members eim_card_address_for(struct eim_exchange *exchange, const struct eim_operation *download)
+{
+    const struct sgp32_profile_download_trigger_request *trigger =
+        eim_order_decode(exchange->arena, &download->order, NULL);
+    const struct sgp32_profile_download_data *data = trigger ? trigger->profile_download_data : NULL;
+    if (data && data->contact_default_smdp)
+        return DER_MEMBER(sgp32_ipa_euicc_data, default_smdp_address);
+    return data && data->contact_smds && !data->contact_smds->smds_address.len
+               ? DER_MEMBER(sgp32_ipa_euicc_data, root_smds_address)
+               : 0;
+}
+
+/* An address is read for each download, since any eIM may have changed it. */
 bool eim_needs_download_data(struct eim_exchange *exchange, const struct eim_operation *operation)
 {
-    const enum eim_data_state state = exchange->device->download_data_state;
-    if (operation->order.kind != EIM_ORDER_DOWNLOAD_TRIGGER || operation->forced || state == EIM_DATA_READ)
+    const struct eim_device *device = exchange->device;
+    if (operation->order.kind != EIM_ORDER_DOWNLOAD_TRIGGER || operation->forced)
         return false;
-    return state == EIM_DATA_IN_DOUBT || eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION |
-                                                                   SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES);
+    if (!operation->card_address.data && eim_card_address_for(exchange, operation) &&
+        eim_ipa_has(exchange,
+                    SGP32_IPA_FEATURES_EIM_DOWNLOAD_DATA_HANDLING | SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES))
+        return true;
+    if (device->download_data_state != EIM_DATA_UNREAD)
+        return device->download_data_state == EIM_DATA_IN_DOUBT;
+    return !device->ipa_capabilities.data ||
+           eim_ipa_has(exchange, SGP32_IPA_FEATURES_EIM_CTX_PARAMS1_GENERATION |
+                                     SGP32_IPA_FEATURES_MINIMIZE_ESIPA_BYTES);
+}
+
+void eim_end_download_query(struct eim_exchange *exchange, struct eim_operation *download,
+                            const struct sgp32_ipa_euicc_data *data)
+{
+    const bool is_default =
+        eim_card_address_for(exchange, download) == DER_MEMBER(sgp32_ipa_euicc_data, default_smdp_address);
+    const struct bytes address = !data        ? BYTES_NONE
+                                 : is_default ? data->default_smdp_address
+                                              : data->root_smds_address;
+    download->card_address = address.data ? address : BYTES_EMPTY;
+    exchange->device->download_data_state = EIM_DATA_READ;
+    eim_operation_end_query(download);
+    eim_operation_save(exchange, download);
 }
 
 const struct sgp32_ipa_euicc_data *eim_download_data(struct eim_exchange *exchange)

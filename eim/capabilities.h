@@ -8,6 +8,11 @@
 bool eim_ipa_has(struct eim_exchange *exchange, uint64_t features);
 /* Whether EIM_QUERY_DOWNLOAD_DATA is due before the operation is sent. */
 bool eim_needs_download_data(struct eim_exchange *exchange, const struct eim_operation *operation);
+/* The item of IpaEuiccData that holds the address its trigger leaves to the card; else no member. */
+der_members eim_card_address_for(struct eim_exchange *exchange, const struct eim_operation *download);
+/* `data` is NULL if the IPA has refused the query. */
+void eim_end_download_query(struct eim_exchange *exchange, struct eim_operation *download,
+                            const struct sgp32_ipa_euicc_data *data);
 void eim_keep_download_data(struct eim_exchange *exchange, const struct sgp32_ipa_euicc_data *data);
 /* Its members are absent until the IPA has given them. */
 NEVER_NULL const struct sgp32_ipa_euicc_data *eim_download_data(struct eim_exchange *exchange);

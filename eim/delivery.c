@@ -43,7 +43,7 @@ const eim_request *eim_send_query(struct eim_exchange *exchange, struct eim_oper
         wanted = DER_MEMBER(sgp32_ipa_euicc_data, ipa_capabilities) |
                  DER_MEMBER(sgp32_ipa_euicc_data, euicc_info1) |
                  DER_MEMBER(sgp32_ipa_euicc_data, euicc_info2) |
-                 DER_MEMBER(sgp32_ipa_euicc_data, device_info);
+                 DER_MEMBER(sgp32_ipa_euicc_data, device_info) | eim_card_address_for(exchange, operation);
     } else if (query == EIM_QUERY_SIGNER) {
         request->euicc_ci_pk_identifier_to_be_used = eim_signer_ci(operation);
         if (!request->euicc_ci_pk_identifier_to_be_used.data)

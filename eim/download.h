@@ -28,6 +28,7 @@ struct eim_session {
     /* The last ESipa request and, once there is one, its response: for an IPA that has to ask again. */
     struct bytes request;
     struct bytes response;
+    struct es9_status status; /* as in eim_waiter, for that response */
     struct bytes matching_id; /* of the activation code; may be absent */
     /* The two successes with any metadata that was withheld, from which compact forms are restored. */
     struct bytes initiated;
@@ -104,6 +105,7 @@ struct eim_outgoing {
  * operation is given up. `waiter` may be NULL. */
 void eim_wait_for_server(struct eim_exchange *exchange, enum eim_function function,
                          struct eim_waiter *waiter);
+void eim_tell_server_status(struct eim_waiter *waiter, const struct es9_status *status);
 bool eim_waits_for_server(const struct eim *eim, int64_t operation_id);
 /* Gives up every call, and tells those who wait. */
 void eim_waiting_close(struct eim *eim);

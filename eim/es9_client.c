@@ -90,6 +90,29 @@ static void failed(void *context, const struct http_failure *failure)
     finish(context, &(struct eim_server_answer){.failure = failure->error.text});
 }
 
+static bool is_status_code(const char *text)
+{
+    const size_t len = text ? strspn(text, "0123456789.") : 0;
+    return len && !text[len];
+}
+
+static bool tolerate(struct call *call, const struct der_note *notes, struct error *refusal)
+{
+    const struct trace *trace = call->eim->trace;
+    if (!notes)
+        return true;
+    const char *subject =
+        arena_printf(&call->arena, "%s from %s", es9_function_name(call->function), call->address);
+    if (call->function == ES9_HANDLE_NOTIFICATION) {
+        call->eim->counts.findings++;
+        return trace_tolerate(trace, PARTY_EIM, call->server, "notification-status", refusal, "%s: %s",
+                              subject, notes->text);
+    }
+    for (const struct der_note *note = notes; note; note = note->next)
+        call->eim->counts.findings++;
+    return der_tolerate_all(trace, PARTY_EIM, call->server, subject, notes, refusal);
+}
+
 static void answered(void *context, const struct http_reply *reply, struct bytes wire)
 {
     (void)wire;
@@ -108,13 +131,10 @@ static void answered(void *context, const struct http_reply *reply, struct bytes
         return;
     }
     trace_reply(call, &answer.reply);
-    const bool wrong_status = call->function == ES9_HANDLE_NOTIFICATION;
-    for (const struct der_note *note = report.notes; note; note = note->next) {
-        call->eim->counts.findings++;
-        trace_finding(call->eim->trace, PARTY_EIM, call->server,
-                      wrong_status ? "notification-status" : "irregular-encoding", "%s from %s: %s",
-                      es9_function_name(call->function), call->address, note->text);
-    }
+    answer.has_own_status =
+        !asn1 && is_status_code(answer.reply.status.subject) && is_status_code(answer.reply.status.reason);
+    if (!tolerate(call, report.notes, &report.error))
+        answer = (struct eim_server_answer){.failure = report.error.text};
     finish(call, &answer);
 }
 

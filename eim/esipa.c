@@ -109,8 +109,11 @@ static enum eim_outcome call(struct eim_exchange *exchange, enum eim_function id
         return malformed(exchange, report.error.text, error);
 
     eim_trace_esipa(exchange->eim, PARTY_IPA, id, request, decoded ? function->request : NULL);
-    for (const struct der_note *note = report.notes; note; note = note->next)
+    for (const struct der_note *note = report.notes; note; note = note->next) {
         EIM_FINDING(exchange, PARTY_IPA, "irregular-encoding", "%s", note->text);
+        if (!note->allowed)
+            eim_mark_deviation(exchange);
+    }
     if (!decoded)
         EIM_FINDING(exchange, PARTY_IPA, "invalid-eid", "%s", report.error.text);
     const void *response = decoded ? function->run(exchange, decoded) : function->refuse(exchange, verdict);
@@ -144,8 +147,8 @@ static enum eim_outcome call_wrapped(struct eim_exchange *exchange, enum eim_fun
                                      struct bytes wrapped, struct buf *out, struct error *error)
 {
     const bool poll = DER_DECODE(sgp32_get_eim_package_request, exchange->arena, wrapped, NULL) != NULL;
-    EIM_FINDING(exchange, PARTY_IPA, "wrapped-poll", "ProvideEimPackageResult (BF50) holds BF4F, %s",
-                poll ? "a poll, and is answered as GetEimPackage" : "which is no result; nothing is taken");
+    EIM_DEVIATION(exchange, PARTY_IPA, "wrapped-poll", "ProvideEimPackageResult (BF50) holds BF4F, %s",
+                  poll ? "a poll, and is answered as GetEimPackage" : "which is no result; nothing is taken");
     if (poll) {
         *function = EIM_GET_EIM_PACKAGE;
         return call(exchange, *function, wrapped, out, error);
@@ -185,12 +188,15 @@ enum eim_outcome eim_esipa_or_wait(struct eim *eim, struct bytes request, struct
     struct buf held = {0};
     eim_begin(&exchange, eim);
     enum eim_outcome outcome = handle(&exchange, &function, request, &held, error);
-    if (!eim_commit(&exchange, error))
+    if (eim_refuse_deviation(&exchange, error))
+        outcome = EIM_MALFORMED;
+    else if (!eim_commit(&exchange, error))
         outcome = EIM_NOT_STORED;
     if (outcome == EIM_WAITING)
         eim_wait_for_server(&exchange, function, waiter);
     if (outcome == EIM_ANSWERED) {
         buf_add(response, buf_bytes(&held));
+        eim_tell_server_status(waiter, &exchange.server_status);
         eim_trace_esipa(eim, PARTY_EIM, function, buf_bytes(&held), functions[function].response);
     }
     buf_free(&held);

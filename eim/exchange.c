@@ -47,6 +47,29 @@ void eim_note(struct eim_exchange *exchange, enum trace_layer layer, enum party 
     buf_free(&text);
 }
 
+void eim_mark_deviation(struct eim_exchange *exchange)
+{
+    if (exchange->deviation)
+        return;
+    exchange->deviation = exchange->events;
+    while (exchange->deviation->next)
+        exchange->deviation = exchange->deviation->next;
+}
+
+bool eim_refuse_deviation(struct eim_exchange *exchange, struct error *reason)
+{
+    struct eim *eim = exchange->eim;
+    if (!exchange->deviation || !trace_is_strict(eim->trace) || store_failed(exchange->store))
+        return false;
+    const struct trace_event *finding = &exchange->deviation->event;
+    store_roll_back(exchange->store);
+    eim->counts.findings++;
+    trace_emit(eim->trace, *finding);
+    trace_word_refusal(reason, finding->name, finding->text);
+    trace_state(eim->trace, PARTY_EIM, "request-refused", "%s", reason->text);
+    return true;
+}
+
 bool eim_commit(struct eim_exchange *exchange, struct error *error)
 {
     struct eim *eim = exchange->eim;

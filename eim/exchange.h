@@ -14,11 +14,13 @@ struct eim_exchange {
     /* For ESipa */
     struct bytes request;
     const struct eim_outgoing *outgoing; /* the response has to wait for this call to a server */
+    struct es9_status server_status;     /* as in eim_waiter */
     int64_t *acknowledged;
     size_t acknowledged_count;
     size_t acknowledged_capacity;
     const char *untaken; /* why something that it brought has to stay on the card for now, or NULL */
     bool polled;
+    const struct eim_event *deviation; /* the first */
 
     /* For an operator */
     bool refused;
@@ -54,6 +56,13 @@ void eim_note(struct eim_exchange *exchange, enum trace_layer layer, enum party 
 #define EIM_STATE(exchange, name, ...) eim_note((exchange), TRACE_STATE, PARTY_EIM, (name), __VA_ARGS__)
 #define EIM_FINDING(exchange, culprit, name, ...)                                                            \
     eim_note((exchange), TRACE_FINDING, (culprit), (name), __VA_ARGS__)
+/* A finding about what trace_tolerate is for. The procedure goes on, and eim_refuse_deviation settles it. */
+#define EIM_DEVIATION(exchange, culprit, name, ...)                                                          \
+    (EIM_FINDING((exchange), (culprit), (name), __VA_ARGS__), eim_mark_deviation(exchange))
+void eim_mark_deviation(struct eim_exchange *exchange);
+/* In place of eim_commit, if the eIM is strict and has met a deviation: undoes the exchange, emits that one
+ * finding, and returns true with the reason. */
+bool eim_refuse_deviation(struct eim_exchange *exchange, struct error *reason);
 
 /* The values are the error codes of GetEimPackage and of ProvideEimPackageResult alike. */
 enum eim_eid_verdict {

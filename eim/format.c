@@ -70,6 +70,11 @@ static const char *const migrations[] = {
     "CREATE TRIGGER operation_moved AFTER UPDATE OF state ON operations BEGIN"
     " UPDATE totals SET n = n - 1 WHERE item = +old.state;"
     " UPDATE totals SET n = n + 1 WHERE item = +new.state; END;",
+
+    "ALTER TABLE operations ADD card_address BLOB;"
+    "ALTER TABLE sessions ADD status_subject TEXT;"
+    "ALTER TABLE sessions ADD status_reason TEXT;"
+    "ALTER TABLE sessions ADD status_message TEXT;",
 };
 
 static const struct store_format format = {

@@ -93,7 +93,7 @@ bool eim_notification_keep(struct eim_exchange *exchange, const struct sgp22_not
         .received_at = exchange->eim->clock->now,
         .signed_data = signed_data,
         .pending = pending,
-        .receiver = eim_fold_address(exchange->arena, metadata->notification_address),
+        .receiver = server_address_fold(exchange->arena, metadata->notification_address),
         .seq_number = metadata->seq_number,
     };
     if (store_read_int(exchange->store, "SELECT 1 FROM notifications WHERE eid = ?1 AND signed_data = ?2",

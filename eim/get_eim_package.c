@@ -40,7 +40,8 @@ static bool ends_the_run(struct eim_exchange *exchange, struct eim_operation *op
 /* NULL if the operation has ended instead. */
 static const eim_request *next_step(struct eim_exchange *exchange, struct eim_operation *operation)
 {
-    if (eim_operation_needs_key(operation) && !exchange->device->key.data)
+    const bool fetches_certificates = operation->own && operation->order.kind == EIM_ORDER_DATA_REQUEST;
+    if (fetches_certificates || (eim_operation_needs_key(operation) && !exchange->device->key.data))
         return ask_for_certificates(exchange, operation, EIM_QUERY_CERTIFICATES,
                                     "the card's key is needed to verify its results");
     if (operation->unverified.data)
@@ -56,7 +57,9 @@ static const eim_request *next_step(struct eim_exchange *exchange, struct eim_op
                                     "the card is about to sign its results under another CI");
     if (eim_needs_download_data(exchange, operation) &&
         (operation->query != EIM_QUERY_DOWNLOAD_DATA || operation->query_deliveries < MAX_DATA_REQUESTS)) {
-        EIM_STATE(exchange, "download-data-requested", "the IPA leaves a part of a download to the eIM");
+        EIM_STATE(exchange, "download-data-requested", "%s",
+                  exchange->device->ipa_capabilities.data ? "the IPA leaves a part of a download to the eIM"
+                                                          : "the IPA's capabilities are not known");
         return eim_send_query(exchange, operation, EIM_QUERY_DOWNLOAD_DATA);
     }
     if (eim_needs_survey(exchange, operation)) {
@@ -87,10 +90,11 @@ static const eim_request *serve_queue(struct eim_exchange *exchange, bool state_
 static void check_cause(struct eim_exchange *exchange, const struct sgp32_get_eim_package_request *poll)
 {
     if (poll->notify_state_change && !poll->state_change_cause.present)
-        EIM_FINDING(exchange, PARTY_IPA, "state-change-cause", "notifyStateChange comes without its cause");
+        EIM_DEVIATION(exchange, PARTY_IPA, "state-change-cause", "notifyStateChange comes without its cause");
     if (!poll->notify_state_change && poll->state_change_cause.present)
-        EIM_FINDING(exchange, PARTY_IPA, "state-change-cause",
-                    "stateChangeCause comes without notifyStateChange; SGP.32 v1.0 has rPLMN under that tag");
+        EIM_DEVIATION(
+            exchange, PARTY_IPA, "state-change-cause",
+            "stateChangeCause comes without notifyStateChange; SGP.32 v1.0 has rPLMN under that tag");
 }
 
 /* Whether it reports a new change. An IPA may repeat the flag all through a run of polls, and acting on each
@@ -133,6 +137,8 @@ const void *eim_get_eim_package(struct eim_exchange *exchange, const void *reque
     check_cause(exchange, poll);
     if (state_changed)
         eim_queue_refresh(exchange);
+    if (state_changed && poll->state_change_cause.value == SGP32_STATE_CHANGE_CAUSE_DEVICE_CHANGE)
+        exchange->device->download_data_state = EIM_DATA_IN_DOUBT;
     const eim_request *response = serve_queue(exchange, state_changed, same_run);
     exchange->device->presence.change_answered = poll->notify_state_change && response;
     return response ? response

@@ -8,7 +8,7 @@
 #include "eim/records.h"
 
 #define PROTOCOL_PREFIX "gsma/rsp/v"
-#define PROTOCOL PROTOCOL_PREFIX "2.1.0"
+#define PROTOCOL SGP32_ADMIN_PROTOCOL
 
 enum {
     STATUS_OK = 200,
@@ -34,6 +34,11 @@ static const uint16_t outcome_statuses[] = {
 /* About the transport, so true whatever becomes of the request. */
 #define HTTP_FINDING(eim, name, ...)                                                                         \
     ((eim)->counts.findings++, trace_finding((eim)->trace, PARTY_EIM, PARTY_IPA, (name), __VA_ARGS__))
+/* The same for what strict mode refuses; false if so, and the answer is then set. */
+#define HTTP_DEVIATION(eim, answer, name, ...)                                                               \
+    ((eim)->counts.findings++,                                                                               \
+     trace_tolerate((eim)->trace, PARTY_EIM, PARTY_IPA, (name), &(answer)->refusal, __VA_ARGS__) ||          \
+         refuse((eim), (answer)))
 
 /* One request, which outlives `handle` if it has to wait for a server. */
 struct serving {
@@ -42,6 +47,7 @@ struct serving {
     const struct esipa_json_function *json; /* NULL in the ASN.1 binding */
     struct eim_http_answer answer;
     struct eim_waiter waiter;
+    struct arena arena; /* the waiter's */
 };
 
 static void set_outcome(struct eim_http_answer *answer, enum eim_outcome outcome, const struct error *error)
@@ -54,13 +60,20 @@ static void set_outcome(struct eim_http_answer *answer, enum eim_outcome outcome
         buf_printf(&answer->body, "%s\n", error->text);
 }
 
+static bool refuse(const struct eim *eim, struct eim_http_answer *answer)
+{
+    trace_state(eim->trace, PARTY_EIM, "request-refused", "%s", answer->refusal.text);
+    set_outcome(answer, EIM_MALFORMED, &answer->refusal);
+    return false;
+}
+
 void eim_http_serve(struct eim *eim, struct bytes request, struct eim_http_answer *answer)
 {
     buf_clear(&answer->body);
     /* Some IPAs post nothing between messages, and stop polling for good if that is refused. */
     if (request.len == 0) {
-        HTTP_FINDING(eim, "empty-request", "a POST without a body");
-        answer->status = STATUS_NO_CONTENT;
+        if (HTTP_DEVIATION(eim, answer, "empty-request", "a POST without a body"))
+            answer->status = STATUS_NO_CONTENT;
         return;
     }
     struct error error;
@@ -89,21 +102,26 @@ static bool is_protocol(const char *value)
     return version[0] && version[strspn(version, "0123456789.")] == '\0';
 }
 
-static void report_headers(struct eim *eim, const struct http_request *request)
+static bool check_headers(struct eim *eim, const struct http_request *request, struct eim_http_answer *answer)
 {
     const char *protocol = http_header_value(request->headers, "X-Admin-Protocol");
     const char *agent = http_header_value(request->headers, "User-Agent");
-    /* From SGP.32 v1.3 on it is the version of SGP.32 itself. */
-    if (!header_is(protocol, PROTOCOL) &&
-        !bytes_starts_with(bytes_of_text(protocol), bytes_of_text(PROTOCOL_PREFIX "1.3.")))
-        HTTP_FINDING(eim, "http-header", "X-Admin-Protocol is %s; expected " PROTOCOL,
-                     protocol ? protocol : "missing");
-    if (!header_is(agent, "gsma-rsp-ipad") && !header_is(agent, "gsma-rsp-ipae"))
-        HTTP_FINDING(eim, "http-header", "User-Agent is %s; expected gsma-rsp-ipad or gsma-rsp-ipae",
-                     agent ? agent : "missing");
+    if (!sgp32_is_admin_protocol(protocol) &&
+        !HTTP_DEVIATION(eim, answer, "http-header", "X-Admin-Protocol is %s; expected " PROTOCOL,
+                        protocol ? protocol : "missing"))
+        return false;
+    if (!header_is(agent, "gsma-rsp-ipad") && !header_is(agent, "gsma-rsp-ipae") &&
+        !HTTP_DEVIATION(eim, answer, "http-header",
+                        "User-Agent is %s; expected gsma-rsp-ipad or gsma-rsp-ipae",
+                        agent ? agent : "missing"))
+        return false;
     if (request->last_chunk_withheld)
-        HTTP_FINDING(eim, "last-chunk-withheld",
-                     "the IPA awaits the response before it ends its chunked request");
+        return HTTP_DEVIATION(eim, answer, "last-chunk-withheld",
+                              "the IPA awaits the response before it ends its chunked request");
+    if (http_header_value(request->headers, "Transfer-Encoding"))
+        HTTP_FINDING(eim, "chunked-request",
+                     "the request is chunked, which HTTP/1.1 allows and not every eIM reads");
+    return true;
 }
 
 /* The content type tells the binding, and in JSON the path's last segment tells the function. */
@@ -131,10 +149,10 @@ static bool admit(struct eim *eim, struct serving *serving)
         cause = json_path ? "Content-Type must be " ESIPA_JSON_MEDIA_TYPE
                           : "Content-Type must be " EIM_HTTP_CONTENT_TYPE;
     } else {
-        if (serving->json ? !json_path : asn1 && !asn1_path)
-            HTTP_FINDING(eim, "url-path", "the request went to %.200s; expected %s%s", request->path,
-                         serving->json ? ESIPA_JSON_PATH : EIM_HTTP_PATH, serving->json ? last : "");
-        return true;
+        return (serving->json ? json_path : !asn1 || asn1_path) ||
+               HTTP_DEVIATION(eim, answer, "url-path", "the request went to %.200s; expected %s%s",
+                              request->path, serving->json ? ESIPA_JSON_PATH : EIM_HTTP_PATH,
+                              serving->json ? last : "");
     }
     buf_printf(&answer->body, "%s\n", cause);
     trace_state(eim->trace, PARTY_EIM, "request-refused", "%s %s: %s", request->method, request->path, cause);
@@ -151,7 +169,8 @@ static struct bytes read_request(struct eim *eim, struct serving *serving, struc
     struct der_report report = {0};
     const struct bytes request = esipa_json_read_request(arena, serving->json, body, &report);
     for (const struct der_note *note = report.notes; request.data && note; note = note->next)
-        HTTP_FINDING(eim, "irregular-encoding", "%s: %s", name, note->text);
+        if (!HTTP_DEVIATION(eim, &serving->answer, "irregular-encoding", "%s: %s", name, note->text))
+            return BYTES_NONE;
     if (!request.data) {
         HTTP_FINDING(eim, "malformed-request", "%s: %s", name, report.error.text);
         set_outcome(&serving->answer, EIM_MALFORMED, &report.error);
@@ -165,7 +184,11 @@ static void translate_response(struct serving *serving)
     struct arena arena = {0};
     struct buf *body = &serving->answer.body;
     struct error error;
-    const struct bytes json = esipa_json_write_response(&arena, serving->json, buf_bytes(body), &error);
+    /* A failure is a header alone, and the same in ES9+ whatever the function. */
+    const struct es9_reply relayed = {.status = serving->waiter.server_status};
+    const struct bytes json = relayed.status.subject
+                                  ? es9_write_reply(&arena, ES9_CANCEL_SESSION, &relayed, &error)
+                                  : esipa_json_write_response(&arena, serving->json, buf_bytes(body), &error);
     if (json.data) {
         buf_clear(body);
         buf_add(body, json);
@@ -203,6 +226,7 @@ static void release(void *context)
     struct serving *serving = context;
     eim_stop_waiting(&serving->waiter);
     buf_free(&serving->answer.body);
+    arena_free(&serving->arena);
     free(serving);
 }
 
@@ -230,12 +254,12 @@ static void handle(void *context, struct http_request *request)
 {
     const struct eim_http *binding = context;
     struct serving *serving = mem_alloc(1, sizeof(*serving));
-    *serving = (struct serving){.trace = binding->eim->trace,
-                                .request = request,
-                                .answer = {.waiter = &serving->waiter},
-                                .waiter = {.finished = finished, .context = serving}};
-    if (admit(binding->eim, serving)) {
-        report_headers(binding->eim, request);
+    *serving =
+        (struct serving){.trace = binding->eim->trace,
+                         .request = request,
+                         .answer = {.waiter = &serving->waiter},
+                         .waiter = {.finished = finished, .context = serving, .arena = &serving->arena}};
+    if (admit(binding->eim, serving) && check_headers(binding->eim, request, &serving->answer)) {
         struct arena arena = {0};
         const struct bytes message = read_request(binding->eim, serving, &arena);
         if (message.data && binding->intercept)

@@ -31,7 +31,7 @@ static const void *check_server(struct eim_step *step, const struct sgp22_initia
     struct arena *arena = exchange->arena;
     const struct eim_session *session = step->session;
     const struct sgp22_server_signed1 *signed1 = ok->server_signed1;
-    if (!eim_same_address(arena, signed1->server_address, session->address))
+    if (!server_address_equal(signed1->server_address, session->address))
         return eim_step_fail(step, CODE(SMDP_ADDRESS_MISMATCH),
                              "smdpAddressMismatch(50): %s signed the address %s", eim_step_server(step),
                              arena_text(arena, signed1->server_address));
@@ -130,7 +130,7 @@ static bool leads_to(struct arena *arena, const struct sgp32_profile_download_tr
         return false;
     if (!target->address.data)
         target->address = address;
-    return !address.data || eim_same_address(arena, address, target->address);
+    return !address.data || server_address_equal(address, target->address);
 }
 
 /* After an SM-DS the trigger in flight is its event's, but the IPA may have lost that and begun again. */
@@ -152,6 +152,8 @@ static const void *aim(struct eim_step *step,
         return eim_step_fail(step, CODE(SMDP_ADDRESS_MISMATCH),
                              "smdpAddressMismatch(50): the order does not lead to the IPA's address \"%s\"",
                              arena_text(exchange->arena, request->smdp_address));
+    if (!target.address.len)
+        target.address = step->operation->card_address;
     step->session->address = target.address;
     step->session->oid = target.oid;
     step->session->matching_id = target.matching_id;

@@ -34,8 +34,8 @@ static void report_match(struct eim_exchange *exchange, struct question question
     if (!question.operation)
         EIM_STATE(exchange, "answer-ignored", "%s answers no request in flight", what);
     else if (id_missing)
-        EIM_FINDING(exchange, PARTY_IPA, "transaction-id-missing", "%s does not echo the eimTransactionId",
-                    what);
+        EIM_DEVIATION(exchange, PARTY_IPA, "transaction-id-missing", "%s does not echo the eimTransactionId",
+                      what);
 }
 
 static struct question match(struct eim_exchange *exchange, const char *what, struct bytes transaction_id,
@@ -58,13 +58,6 @@ static void note_stored_results(struct eim_exchange *exchange, struct eim_operat
     eim_operation_save(exchange, operation);
 }
 
-static void end_data_query(struct eim_exchange *exchange, struct eim_operation *operation)
-{
-    exchange->device->download_data_state = EIM_DATA_READ;
-    eim_operation_end_query(operation);
-    eim_operation_save(exchange, operation);
-}
-
 static void refuse(struct eim_exchange *exchange, struct question question, struct bytes answer,
                    const char *code, bool ecall)
 {
@@ -75,7 +68,7 @@ static void refuse(struct eim_exchange *exchange, struct question question, stru
         eim_after_ecall(exchange, question.operation, question.query == EIM_NO_QUERY ? answer : BYTES_NONE,
                         reason);
     } else if (question.query == EIM_QUERY_DOWNLOAD_DATA) {
-        end_data_query(exchange, question.operation);
+        eim_end_download_query(exchange, question.operation, NULL);
     } else if (question.query == EIM_QUERY_SIGNER) {
         eim_without_signer(exchange, question.operation, reason);
     } else if (question.operation->ended_by_relay) {
@@ -125,7 +118,7 @@ static void take_answer(struct eim_exchange *exchange, struct question question,
     if (question.query == EIM_NO_QUERY)
         eim_operation_finish(exchange, question.operation, response->der.tlv, NULL);
     else if (question.query == EIM_QUERY_DOWNLOAD_DATA)
-        end_data_query(exchange, question.operation);
+        eim_end_download_query(exchange, question.operation, data);
     else if (question.query == EIM_QUERY_SIGNER)
         eim_take_signer(exchange, question.operation, data);
     else if (asks_for_results(question.query))

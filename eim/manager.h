@@ -225,9 +225,9 @@ enum {
 };
 
 enum eim_outcome {
-    EIM_ANSWERED,    /* the function ran, even if its response is an error code */
-    EIM_NO_CONTENT,  /* the function ran and has no response */
-    EIM_MALFORMED,   /* nothing changed; the error has the offset */
+    EIM_ANSWERED,   /* the function ran, even if its response is an error code */
+    EIM_NO_CONTENT, /* the function ran and has no response */
+    EIM_MALFORMED,  /* nothing changed; the error has the offset, or the deviation that strict mode refuses */
     EIM_UNSUPPORTED, /* nothing changed; the error names the function */
     EIM_NOT_TAKEN,   /* HandleNotification, which has no error response, brought what the IPA has to keep */
     EIM_NOT_STORED,  /* nothing changed, since the store failed; the IPA should try again later */
@@ -241,6 +241,10 @@ struct eim_waiter {
     void (*finished)(void *context, enum eim_outcome outcome, struct bytes response,
                      const struct error *error);
     void *context;
+    /* Optional. An error code of ESipa says less than a server's status. If the response passes on such a
+     * failure, its subject, reason and message are copied here first, also when there was no need to wait. */
+    struct arena *arena;
+    struct es9_status server_status;
     /* The eIM's. */
     struct eim_waiter *next;
     struct eim_waiter **link;

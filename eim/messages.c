@@ -14,21 +14,6 @@ const void *eim_decode(const struct der_type *type, struct arena *arena, struct 
     return value;
 }
 
-struct bytes eim_fold_address(struct arena *arena, struct bytes address)
-{
-    uint8_t *folded = ARENA_ARRAY(arena, uint8_t, address.len + 1);
-    for (size_t i = 0; i < address.len; i++) {
-        const uint8_t byte = address.data[i];
-        folded[i] = byte >= 'A' && byte <= 'Z' ? (uint8_t)(byte - 'A' + 'a') : byte;
-    }
-    return (struct bytes){folded, address.len};
-}
-
-bool eim_same_address(struct arena *arena, struct bytes a, struct bytes b)
-{
-    return bytes_equal(eim_fold_address(arena, a), eim_fold_address(arena, b));
-}
-
 struct bytes eim_transaction_id_of(const struct sgp32_get_eim_package_response *sent)
 {
     if (sent->euicc_package_request)

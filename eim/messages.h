@@ -14,10 +14,6 @@ const void *eim_order_decode(struct arena *arena, const struct eim_order *order,
 /* Without the "LPA:" that an activation code has in a QR code. */
 struct eim_order eim_order_strip_prefix(struct arena *arena, const struct eim_order *order);
 
-/* A server's address in lower case, and whether two are the same but for case. */
-struct bytes eim_fold_address(struct arena *arena, struct bytes address);
-bool eim_same_address(struct arena *arena, struct bytes a, struct bytes b);
-
 /* The eimTransactionId of whichever request it holds; may be absent. */
 struct bytes eim_transaction_id_of(const struct sgp32_get_eim_package_response *sent);
 

@@ -57,6 +57,42 @@ static bool key_from_certificate(struct eim_exchange *exchange,
     return exchange->device || eim_identify(exchange, BYTES_OF(chain.eid)) == EIM_EID_KNOWN;
 }
 
+static bool is_signed_by(const struct eim_exchange *exchange,
+                         const struct sgp32_compact_other_signed_notification *compact,
+                         const struct certs_public_key *key)
+{
+    return certs_verify(exchange->eim->crypto, key, CERTS_MESSAGE(compact->tbs_other_notification->der.tlv),
+                        compact->euicc_notification_signature, NULL);
+}
+
+/* SGP.32 v1.3 lets the notification name its CI, perhaps by a prefix. */
+static bool may_be_under_another_ci(struct eim_exchange *exchange,
+                                    const struct sgp32_compact_other_signed_notification *compact)
+{
+    const struct sgp22_euicc_info1 *info = eim_download_data(exchange)->euicc_info1;
+    if (compact->euicc_ci_pk_identifier_to_be_used.len)
+        return !bytes_starts_with(exchange->device->ci_key_id, compact->euicc_ci_pk_identifier_to_be_used);
+    return info && info->euicc_ci_pk_id_list_for_signing->count > 1;
+}
+
+/* Its receiver gets the stored certificates, so only their key will do. They are fetched again if the
+ * device's key has changed since. A signature by neither is bad, unless the card has further keys. */
+static bool key_for_compact(struct eim_exchange *exchange,
+                            const struct sgp32_compact_other_signed_notification *compact,
+                            struct certs_public_key *key)
+{
+    const struct eim_device *device = exchange->device;
+    struct certs_public_key current;
+    const bool held = device->euicc_certificate.data &&
+                      certs_public_key_from_certificate(device->euicc_certificate, key, NULL);
+    if (held && is_signed_by(exchange, compact, key))
+        return true;
+    if (held && eim_unpack_key(device->key, &current) && !is_signed_by(exchange, compact, &current))
+        return !may_be_under_another_ci(exchange, compact);
+    eim_queue_certificates(exchange);
+    return false;
+}
+
 /* An installation result names no card, but the session that it ends does. */
 static bool find_key(struct eim_exchange *exchange, const struct sgp32_pending_notification *notification,
                      const struct eim_session *session, struct certs_public_key *key)
@@ -68,6 +104,8 @@ static bool find_key(struct eim_exchange *exchange, const struct sgp32_pending_n
     const struct bytes eid = session ? session->eid : compact ? compact->eid_value : BYTES_NONE;
     if (!exchange->device && eim_identify(exchange, eid) != EIM_EID_KNOWN)
         return false;
+    if (compact)
+        return key_for_compact(exchange, compact, key);
     if (eim_unpack_key(session && session->key.data ? session->key : exchange->device->key, key))
         return true;
     eim_queue_certificates(exchange);
@@ -110,20 +148,15 @@ restore_installation(struct eim_exchange *exchange, const struct sgp32_pending_n
 
 /* What its receiver gets. A compact one is given the certificates of the key that has signed it. */
 static struct bytes form_to_forward(struct eim_exchange *exchange,
-                                    const struct sgp32_pending_notification *verified,
-                                    const struct certs_public_key *signer)
+                                    const struct sgp32_pending_notification *verified)
 {
     if (verified->profile_installation_result)
         return verified->profile_installation_result->der.tlv;
     if (!verified->compact_other_signed_notification)
         return verified->der.content;
     const struct compact_context known = eim_compact_context(exchange, NULL);
-    struct certs_public_key certified;
-    const bool fits = known.euicc_certificate.data &&
-                      certs_public_key_from_certificate(known.euicc_certificate, &certified, NULL) &&
-                      certs_public_key_equal(&certified, signer);
     const struct sgp32_pending_notification *full =
-        fits ? compact_restore_notification(exchange->arena, &known, verified, NULL) : NULL;
+        compact_restore_notification(exchange->arena, &known, verified, NULL);
     return (full ? full : verified)->der.content;
 }
 
@@ -135,6 +168,8 @@ void eim_take_notification(struct eim_exchange *exchange,
     struct certs_public_key key;
     struct error error;
     if (!content.metadata) {
+        if (notification->compact_profile_installation_result)
+            exchange->untaken = "the compact installation result is of no session that the eIM has";
         EIM_STATE(exchange, "notification-ignored",
                   "its form is unknown, or it is a compact installation result of no known session");
         return;
@@ -159,7 +194,7 @@ void eim_take_notification(struct eim_exchange *exchange,
         return;
     }
     const bool is_new = eim_notification_keep(exchange, content.metadata, content.data,
-                                              form_to_forward(exchange, notification, &key));
+                                              form_to_forward(exchange, notification));
     trace_taken(exchange, is_new ? "notification-received" : "duplicate-notification", content.metadata);
     eim_acknowledge(exchange, content.metadata->seq_number);
     if (installation && is_new)

@@ -47,6 +47,7 @@ static const struct eim_column columns[] = {
     COLUMN(unverified),
     COLUMN(untried_cis),
     COLUMN(survey_id),
+    COLUMN(card_address),
 };
 
 static const struct eim_table table = {"operations", sizeof(struct eim_operation), columns,

@@ -224,8 +224,8 @@ static void take_unsigned_error(struct eim_exchange *exchange,
         return;
     }
     if (package->eim_transaction_id.data && !error->eim_transaction_id.data)
-        EIM_FINDING(exchange, PARTY_EUICC, "transaction-id-missing",
-                    "an unsigned error does not echo the eimTransactionId");
+        EIM_DEVIATION(exchange, PARTY_EUICC, "transaction-id-missing",
+                      "an unsigned error does not echo the eimTransactionId");
     eim_after_unsigned_error(
         exchange, operation, result->der.tlv,
         explain_unsigned_error(exchange->arena, error->association_token, operation->token),

@@ -28,7 +28,7 @@ enum eim_query {
 enum eim_data_state {
     EIM_DATA_UNREAD,
     EIM_DATA_READ,     /* as far as the IPA gives it */
-    EIM_DATA_IN_DOUBT, /* a download has failed for which it was missing, or may have been out of date */
+    EIM_DATA_IN_DOUBT, /* the device has changed, or a download has failed that it may have spoilt */
 };
 
 enum eim_stored_results {
@@ -75,6 +75,8 @@ struct eim_operation {
     struct bytes untried_cis; /* key identifiers as TLVs; absent until the card has listed them */
 
     int64_t survey_id; /* the operation that reads the RAT and the profiles for this download, or 0 */
+    /* The default SM-DP+ or root SM-DS that its trigger means: absent until asked for, empty if not given. */
+    struct bytes card_address;
 
     struct bytes answer; /* an EimPackageResult */
     const char *reason;  /* why it ended as it did; before that, what was wrong with the last answer */

@@ -6,6 +6,7 @@
 struct eim_server_answer {
     const char *failure;    /* why there is no reply, or NULL */
     bool hopeless;          /* the call could not be made at all, so another try is of no use */
+    bool has_own_status;    /* the reply's subject and reason are codes that the server gave */
     struct es9_reply reply; /* to AuthenticateClient, in the form of the kind of server that answered */
 };
 

@@ -22,6 +22,9 @@ static const struct eim_column columns[] = {
     COLUMN(initiated),
     COLUMN(authenticated),
     COLUMN(cancel_reason),
+    EIM_COLUMN_AT(eim_session, "status_subject", status.subject, false),
+    EIM_COLUMN_AT(eim_session, "status_reason", status.reason, false),
+    EIM_COLUMN_AT(eim_session, "status_message", status.message, false),
 };
 
 static const struct eim_table table = {"sessions", sizeof(struct eim_session), columns, ARRAY_LEN(columns)};

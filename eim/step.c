@@ -58,6 +58,7 @@ const void *eim_step_repeat(struct eim_step *step)
     if (!session->response.data || !bytes_equal(session->request, exchange->request))
         return NULL;
     const void *response = eim_decode(step->function->response, exchange->arena, session->response, NULL);
+    exchange->server_status = session->status;
     if (response)
         EIM_STATE(exchange, "answer-repeated", "#%" PRId64 " %s came again", session->operation_id,
                   name_of(step));
@@ -111,6 +112,7 @@ static void save(struct eim_step *step, struct bytes response)
     struct eim_exchange *exchange = step->exchange;
     step->session->request = exchange->request;
     step->session->response = response;
+    step->session->status = exchange->server_status;
     eim_session_save(exchange, step->session);
     if (!is_current(step))
         return;
@@ -182,6 +184,8 @@ static const void *take_failure(struct eim_step *step, const struct eim_server_a
         answer->failure ? arena_printf(arena, "no answer from %s: %s", eim_step_server(step), answer->failure)
                         : arena_printf(arena, "%s answered %s", eim_step_server(step),
                                        es9_status_text(arena, &answer->reply.status));
+    if (answer->has_own_status)
+        step->exchange->server_status = answer->reply.status;
     if (step->session->refusal)
         cause = arena_printf(arena, "%s; %s", step->session->refusal, cause);
     return step->function->take_failure ? step->function->take_failure(step, code, cause)

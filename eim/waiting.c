@@ -44,6 +44,16 @@ static void join(struct waiting *waiting, struct eim_waiter *waiter)
     waiting->waiters = waiter;
 }
 
+void eim_tell_server_status(struct eim_waiter *waiter, const struct es9_status *status)
+{
+    if (!waiter || !waiter->arena || !status->subject || !status->reason)
+        return;
+    struct arena *arena = waiter->arena;
+    waiter->server_status = (struct es9_status){
+        ES9_OTHER_FAILURE, arena_text(arena, bytes_of_text(status->subject)),
+        arena_text(arena, bytes_of_text(status->reason)), arena_text(arena, bytes_of_text(status->message))};
+}
+
 /* Frees it. `response` is absent if the store failed. */
 static void end(struct waiting *waiting, struct bytes response, const struct error *error)
 {
@@ -86,6 +96,8 @@ static void answered(void *context, const struct eim_server_answer *answer)
                                : eim_step_reject(&step, EIM_UNDEFINED_ERROR, "the device has been removed");
     struct error error;
     const struct bytes encoded = der_encode(step.function->response, exchange.arena, response, &error);
+    for (struct eim_waiter *waiter = waiting->waiters; waiter; waiter = waiter->next)
+        eim_tell_server_status(waiter, &exchange.server_status);
     end(waiting, eim_commit(&exchange, &error) ? encoded : BYTES_NONE, &error);
     eim_end(&exchange);
 }

@@ -90,6 +90,19 @@ const struct sgp22_rules_authorisation_table *euicc_read_rat(struct euicc_transa
     return read_bytes(transaction, &sgp22_rules_authorisation_table_type, transaction->card->identity.rat);
 }
 
+bool euicc_verify(struct euicc_transaction *transaction, enum party signer, const char *member,
+                  const struct certs_public_key *key, struct certs_message message, struct bytes signature)
+{
+    const struct euicc *card = transaction->card;
+    uint8_t converted[CERTS_SIGNATURE_LEN];
+    if (certs_verify(card->crypto, key, message, signature, &transaction->error))
+        return true;
+    if (certs_signature_from_der(signature, converted))
+        trace_finding(card->trace, PARTY_EUICC, signer, "der-signature", "%s: %s", member,
+                      transaction->error.text);
+    return false;
+}
+
 struct bytes euicc_sign(struct euicc_transaction *transaction, size_t credential, struct bytes data)
 {
     const struct euicc *card = transaction->card;

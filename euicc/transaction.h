@@ -37,6 +37,10 @@ MUST_CHECK const void *euicc_read(struct euicc_transaction *transaction, const s
 MUST_CHECK const struct sgp22_rules_authorisation_table *
 euicc_read_rat(struct euicc_transaction *transaction);
 
+/* certs_verify with the transaction's error. The DER form, a habit of some signers, is a finding too. */
+MUST_CHECK bool euicc_verify(struct euicc_transaction *transaction, enum party signer, const char *member,
+                             const struct certs_public_key *key, struct certs_message message,
+                             struct bytes signature);
 /* r || s in the arena; absent on failure, and if `data` is absent. */
 MUST_CHECK struct bytes euicc_sign(struct euicc_transaction *transaction, size_t credential,
                                    struct bytes data);

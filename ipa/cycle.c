@@ -37,12 +37,16 @@ const void *cycle_decode(struct ipa_cycle *cycle, const struct der_type *type, s
     /* A damaged command is the card's to report, under its signature. */
     struct der_report report = {.keep_damaged_items = true};
     const void *value = sgp32_decode(type, &cycle->message, response, &report);
-    if (!value)
+    if (!value) {
         *error = report.error;
-    else if (report.notes)
-        trace_finding(cycle->setup.trace, PARTY_IPA, PARTY_EIM, "irregular-encoding", "%s",
-                      report.notes->text);
-    return value;
+        return NULL;
+    }
+    /* One finding for the message: its first note that strict mode would refuse, or else its first. */
+    const struct der_note *note = report.notes;
+    while (note && note->allowed)
+        note = note->next;
+    note = note ? note : report.notes;
+    return !note || der_tolerate(cycle->setup.trace, PARTY_IPA, PARTY_EIM, NULL, note, error) ? value : NULL;
 }
 
 const char *cycle_describe_code(struct ipa_cycle *cycle, const struct der_type *type, const void *response)

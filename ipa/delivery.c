@@ -122,12 +122,14 @@ static const char *read_acknowledgements(struct ipa_cycle *cycle, struct bytes r
 {
     const struct der_type *type = provide_eim_package_result.response;
     const char *empty_as_in_v1_0 = sgp32_v1_0_form(type, response);
+    struct error error;
     if (empty_as_in_v1_0) {
-        trace_finding(cycle->setup.trace, PARTY_IPA, PARTY_EIM, "v1.0-response", "%s", empty_as_in_v1_0);
+        if (!trace_tolerate(cycle->setup.trace, PARTY_IPA, PARTY_EIM, "v1.0-response", &error, "%s",
+                            empty_as_in_v1_0))
+            return arena_printf(&cycle->message, "%s", error.text);
         remove_acknowledged(cycle, NULL);
         return NULL;
     }
-    struct error error;
     const struct sgp32_provide_eim_package_result_response *answer =
         cycle_decode(cycle, type, response, &error);
     if (!answer)

@@ -5,7 +5,7 @@
 
 #define ASN1_CONTENT_TYPE "application/x-gsma-rsp-asn1"
 #define PROTOCOL_HEADER "X-Admin-Protocol"
-#define PROTOCOL "gsma/rsp/v2.1.0"
+#define PROTOCOL SGP32_ADMIN_PROTOCOL
 
 enum {
     STATUS_OK = 200,
@@ -30,16 +30,18 @@ static const struct esipa_json_function *json_function(const struct ipa_call *ca
                : NULL;
 }
 
-static void check_headers(const struct http_reply *reply, const char *media_type, const struct trace *trace)
+static bool check_headers(const struct http_reply *reply, const char *media_type, const struct trace *trace,
+                          struct error *error)
 {
     const char *protocol = http_header_value(reply->headers, PROTOCOL_HEADER);
-    if (!protocol || strcmp(protocol, PROTOCOL) != 0)
-        trace_finding(trace, PARTY_IPA, PARTY_EIM, "admin-protocol",
-                      PROTOCOL_HEADER " is %.60s, not " PROTOCOL, protocol ? protocol : "missing");
     const char *content_type = http_header_value(reply->headers, "Content-Type");
-    if (!is_of_type(content_type, media_type))
-        trace_finding(trace, PARTY_IPA, PARTY_EIM, "content-type", "Content-Type is %.60s, not %s",
-                      content_type ? content_type : "missing", media_type);
+    if (!sgp32_is_admin_protocol(protocol) &&
+        !trace_tolerate(trace, PARTY_IPA, PARTY_EIM, "admin-protocol", error,
+                        PROTOCOL_HEADER " is %.60s, not " PROTOCOL, protocol ? protocol : "missing"))
+        return false;
+    return is_of_type(content_type, media_type) ||
+           trace_tolerate(trace, PARTY_IPA, PARTY_EIM, "content-type", error, "Content-Type is %.60s, not %s",
+                          content_type ? content_type : "missing", media_type);
 }
 
 static bool check_reply(const struct ipa_function *function, const struct http_reply *reply,
@@ -49,15 +51,12 @@ static bool check_reply(const struct ipa_function *function, const struct http_r
         return true;
     if (reply->status != STATUS_OK)
         return error_set(error, "the eIM answered %s with HTTP status %u", function->name, reply->status);
-    if (function->response) {
-        check_headers(reply, media_type, trace);
-        return true;
-    }
+    if (function->response)
+        return check_headers(reply, media_type, trace, error);
     if (reply->body.len)
         return error_set(error, "the eIM answered %s with a body, where it has none", function->name);
-    trace_finding(trace, PARTY_IPA, PARTY_EIM, "notification-status", "%s was answered with 200, not 204",
-                  function->name);
-    return true;
+    return trace_tolerate(trace, PARTY_IPA, PARTY_EIM, "notification-status", error,
+                          "%s was answered with 200, not 204", function->name);
 }
 
 static void answer_in_json(struct ipa_cycle *cycle, const struct esipa_json_function *json, struct bytes body,
@@ -67,13 +66,11 @@ static void answer_in_json(struct ipa_cycle *cycle, const struct esipa_json_func
     const char *remark = NULL;
     struct der_report report = {0};
     const struct bytes response = esipa_json_read_response(arena, json, body, &remark, &report);
-    if (!response.data) {
+    if (!response.data || !der_tolerate_all(trace, PARTY_IPA, PARTY_EIM, name, report.notes, &report.error)) {
         ipa_cycle_fail(cycle, IPA_REFUSED,
                        arena_printf(arena, "the eIM's answer to %s: %s", name, report.error.text));
         return;
     }
-    for (const struct der_note *note = report.notes; note; note = note->next)
-        trace_finding(trace, PARTY_IPA, PARTY_EIM, "irregular-encoding", "%s: %s", name, note->text);
     /* The other functions have a code for every status, so both bindings trace them alike. */
     const struct der_type *request = ipa_cycle_call(cycle)->function->request;
     const bool relayed =
@@ -141,11 +138,13 @@ static void answer_es9(struct ipa_cycle *cycle, enum es9_binding binding, const 
     const enum party server = ipa_cycle_call(cycle)->server->party;
     struct der_report report = {0};
     struct es9_reply read = {0};
-    const bool readable = (binding == ES9_ASN1 ? es9_asn1_read_reply : es9_read_reply)(
+    bool readable = (binding == ES9_ASN1 ? es9_asn1_read_reply : es9_read_reply)(
         arena, es9_function_for(function), reply->status, reply->body, &read, &report);
-    for (const struct der_note *note = report.notes; readable && note; note = note->next)
-        trace_finding(trace, PARTY_IPA, server,
-                      function->response ? "irregular-encoding" : "notification-status", "%s", note->text);
+    if (readable && report.notes)
+        readable = function->response
+                       ? der_tolerate_all(trace, PARTY_IPA, server, NULL, report.notes, &report.error)
+                       : trace_tolerate(trace, PARTY_IPA, server, "notification-status", &report.error, "%s",
+                                        report.notes->text);
     const char *remark =
         readable && read.status.code != ES9_SUCCESS ? es9_status_text(arena, &read.status) : NULL;
     struct bytes response = BYTES_NONE;

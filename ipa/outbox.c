@@ -147,7 +147,7 @@ static bool is_held_back(const struct ipa_outbox *outbox, const struct ipa_item 
     for (const struct ipa_item *earlier = outbox->items; earlier && earlier != item; earlier = earlier->next)
         if (earlier->notification &&
             (earlier->state == IPA_ITEM_BUNDLED || earlier->state == IPA_ITEM_OFFERED) &&
-            ipa_same_address(earlier->receiver, item->receiver))
+            server_address_equal(earlier->receiver, item->receiver))
             return true;
     return false;
 }
@@ -156,7 +156,8 @@ struct ipa_item *ipa_outbox_take_notification(struct ipa_outbox *outbox, struct 
 {
     for (struct ipa_item *item = outbox->items; item; item = item->next)
         if (item->notification && (item->state == IPA_ITEM_WAITING || item->state == IPA_ITEM_BUNDLED) &&
-            (!receiver.data || ipa_same_address(item->receiver, receiver)) && !is_held_back(outbox, item)) {
+            (!receiver.data || server_address_equal(item->receiver, receiver)) &&
+            !is_held_back(outbox, item)) {
             item->state = IPA_ITEM_OFFERED;
             return item;
         }

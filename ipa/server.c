@@ -1,8 +1,8 @@
 #include "ipa/server.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #define DIGITS "0123456789"
 #define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ-_." DIGITS
@@ -69,15 +69,7 @@ bool ipa_server_parse(struct arena *arena, enum party party, struct bytes addres
 
 bool ipa_same_server(const struct ipa_server *a, const struct ipa_server *b)
 {
-    return a->party == b->party && strcmp(a->authority, b->authority) == 0 &&
+    return a->party == b->party && strcasecmp(a->authority, b->authority) == 0 &&
            a->has_anchor == b->has_anchor && bytes_equal(a->anchor_key, b->anchor_key) &&
            bytes_equal(a->anchor_certificate, b->anchor_certificate);
-}
-
-bool ipa_same_address(struct bytes a, struct bytes b)
-{
-    bool same = a.len == b.len;
-    for (size_t i = 0; same && i < a.len; i++)
-        same = tolower(a.data[i]) == tolower(b.data[i]);
-    return same;
 }

@@ -24,5 +24,3 @@ MUST_CHECK bool ipa_server_parse(struct arena *arena, enum party party, struct b
 
 /* Whether a connection to one serves for the other: the same role, host, port and trust anchor. */
 bool ipa_same_server(const struct ipa_server *a, const struct ipa_server *b);
-/* Whether two addresses in messages name the same server. */
-bool ipa_same_address(struct bytes a, struct bytes b);

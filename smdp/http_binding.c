@@ -69,10 +69,14 @@ void smdp_http_serve(struct smdp *smdp, enum smdp_role role, enum es9_function f
     const struct sgp22_remote_profile_provisioning_request *value =
         answer->binding == ES9_ASN1 ? es9_asn1_read_request(&arena, request, &in_body, &report)
                                     : es9_read_request(&arena, function, request, &report);
-    for (const struct der_note *note = report.notes; value && note; note = note->next)
-        CALLER_FINDING(smdp, role, "irregular-encoding", "%s: %s", name, note->text);
-    if (!value) {
+    if (!value)
         CALLER_FINDING(smdp, role, "malformed-request", "%s: %s", name, report.error.text);
+    for (const struct der_note *note = report.notes; value && note; note = note->next) {
+        smdp->counts.findings++;
+        if (!der_tolerate(smdp->config.trace, smdp_party(role), PARTY_IPA, name, note, &report.error))
+            value = NULL;
+    }
+    if (!value) {
         smdp->counts.refusals++;
         reply = es9_failure(&arena, function, ES9_INVALID_REQUEST, report.error.text);
     }
@@ -103,10 +107,22 @@ static void find_function_in(const struct smdp_http *binding, struct bytes body,
     arena_free(&arena);
 }
 
+static void check_protocol(const struct smdp_http *binding, const char *protocol,
+                           struct smdp_http_answer *answer)
+{
+    struct error refusal;
+    if (bytes_starts_with(bytes_of_text(protocol), bytes_of_text(PROTOCOL_PREFIX)))
+        return;
+    binding->smdp->counts.findings++;
+    if (!trace_tolerate(binding->smdp->config.trace, smdp_party(binding->role), PARTY_IPA, "http-header",
+                        &refusal, "X-Admin-Protocol is %s; expected " PROTOCOL_PREFIX "2.x.y",
+                        protocol ? protocol : "missing"))
+        answer_text(answer, HTTP_BAD_REQUEST, refusal.text);
+}
+
 static bool admit(const struct smdp_http *binding, const struct http_request *request,
                   enum es9_function *function, struct smdp_http_answer *answer)
 {
-    const char *protocol = http_header_value(request->headers, "X-Admin-Protocol");
     const bool asn1 = strcmp(request->path, ES9_ASN1_PATH) == 0;
     answer->binding = asn1 ? ES9_ASN1 : ES9_JSON;
     if (!asn1 && !es9_function_at(request->path, function))
@@ -118,10 +134,8 @@ static bool admit(const struct smdp_http *binding, const struct http_request *re
         answer_text(answer, HTTP_WRONG_MEDIA_TYPE,
                     asn1 ? "Content-Type must be " ES9_ASN1_CONTENT_TYPE
                          : "Content-Type must be " ES9_CONTENT_TYPE);
-    else if (!bytes_starts_with(bytes_of_text(protocol), bytes_of_text(PROTOCOL_PREFIX)))
-        CALLER_FINDING(binding->smdp, binding->role, "http-header",
-                       "X-Admin-Protocol is %s; expected " PROTOCOL_PREFIX "2.x.y",
-                       protocol ? protocol : "missing");
+    else
+        check_protocol(binding, http_header_value(request->headers, "X-Admin-Protocol"), answer);
     if (asn1 && !answer->status)
         find_function_in(binding, request->body, function, answer);
     if (!answer->status)

@@ -1,6 +1,5 @@
 /* InitiateAuthentication (SGP.22 5.6.1, 5.8.1). */
 #include <string.h>
-#include <strings.h>
 
 #include "smdp/functions.h"
 
@@ -22,30 +21,14 @@ static const struct refusals {
                       ES11_NO_SERVER_CERTIFICATE},
 };
 
-static struct bytes without_default_port(struct bytes address)
-{
-    const struct bytes port = bytes_of_text(":443");
-    if (address.len > port.len && memcmp(address.data + address.len - port.len, port.data, port.len) == 0)
-        address.len -= port.len;
-    return address;
-}
-
-/* RFC 9110 4.2.3: neither case nor a default port that is written out makes another address. */
-static bool names(struct bytes called, const char *address)
-{
-    called = without_default_port(called);
-    return called.len == without_default_port(bytes_of_text(address)).len &&
-           strncasecmp((const char *)called.data, address, called.len) == 0;
-}
-
 static bool check_address(struct smdp_exchange *exchange, struct bytes called)
 {
     const struct smdp_task *task = exchange->task;
     const struct smdp_addresses *own =
         task->role == SMDP_ROLE_DP ? &task->smdp->config.dp : &task->smdp->config.ds;
-    bool known = names(called, own->address);
+    bool known = server_address_equal(called, bytes_of_text(own->address));
     for (size_t i = 0; i < own->aliases.count; i++)
-        known = known || names(called, own->aliases.names[i]);
+        known = known || server_address_equal(called, bytes_of_text(own->aliases.names[i]));
     return known ||
            SMDP_DENY(exchange, refusals[task->role].address, "this server is %s, not \"%s\"", own->address,
                      arena_text(task->arena, text_truncate(called, ACTIVATION_CODE_MAX_LEN)));

@@ -63,3 +63,23 @@ void trace_finding(const struct trace *trace, enum party witness, enum party cul
     emit_described(trace, event, format, args);
     va_end(args);
 }
+
+void trace_word_refusal(struct error *refusal, const char *name, const char *text)
+{
+    error_format(refusal, "strict mode refuses %s: %s", name, text);
+}
+
+bool trace_tolerate(const struct trace *trace, enum party witness, enum party culprit, const char *name,
+                    struct error *refusal, const char *format, ...)
+{
+    struct buf text = {0};
+    va_list args;
+    va_start(args, format);
+    buf_vprintf(&text, format, args);
+    va_end(args);
+    trace_finding(trace, witness, culprit, name, "%s", buf_text(&text));
+    if (trace_is_strict(trace))
+        trace_word_refusal(refusal, name, buf_text(&text));
+    buf_free(&text);
+    return !trace_is_strict(trace);
+}

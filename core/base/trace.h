@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/base/clock.h"
+#include "core/base/error.h"
 #include "core/base/text.h"
 
 enum party {
@@ -67,6 +68,7 @@ struct trace {
     const struct clock *clock;
     struct trace_reader *readers;
     uint32_t layers;
+    bool strict; /* the parties that report here refuse what they would tolerate: see trace_tolerate */
 };
 
 void trace_subscribe(struct trace *trace, struct trace_reader *reader);
@@ -83,3 +85,16 @@ void trace_state(const struct trace *trace, enum party party, const char *name, 
 PRINTF_LIKE(5, 6)
 void trace_finding(const struct trace *trace, enum party witness, enum party culprit, const char *name,
                    const char *format, ...);
+
+static inline bool trace_is_strict(const struct trace *trace)
+{
+    return trace && trace->strict;
+}
+
+/* A finding about something that the standard forbids and the witness can live with. False if the trace is
+ * strict: the witness then refuses the message before it acts on it, for the reason in `refusal`. */
+PRINTF_LIKE(6, 7)
+MUST_CHECK bool trace_tolerate(const struct trace *trace, enum party witness, enum party culprit,
+                               const char *name, struct error *refusal, const char *format, ...);
+/* That reason. */
+void trace_word_refusal(struct error *refusal, const char *name, const char *text);

@@ -1,5 +1,7 @@
 #include "core/wire/activation_code.h"
 
+#include <arpa/inet.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -7,6 +9,10 @@
 
 #define DIGITS "0123456789"
 #define CAPITALS "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+
+enum {
+    HTTPS_PORT = 443
+};
 
 enum field {
     FORMAT,
@@ -52,6 +58,48 @@ bool activation_code_is_address(struct bytes text)
     for (size_t i = 0; i < digits.len; i++)
         port = port * 10 + (uint32_t)(digits.data[i] - '0');
     return port > 0 && port <= UINT16_MAX;
+}
+
+static const char *fold_name(struct arena *arena, struct bytes name)
+{
+    if (name.len > 1 && name.data[name.len - 1] == '.')
+        name.len--;
+    char *folded = ARENA_ARRAY(arena, char, name.len + 1);
+    for (size_t i = 0; i < name.len; i++)
+        folded[i] =
+            (char)(name.data[i] >= 'A' && name.data[i] <= 'Z' ? name.data[i] - 'A' + 'a' : name.data[i]);
+    return folded;
+}
+
+static const char *fold_host(struct arena *arena, struct bytes host)
+{
+    struct in6_addr ip;
+    char text[INET6_ADDRSTRLEN];
+    if (host.data[0] == '[' &&
+        inet_pton(AF_INET6, arena_text(arena, bytes_slice(host, 1, host.len - 2)), &ip) == 1 &&
+        inet_ntop(AF_INET6, &ip, text, sizeof(text)))
+        return arena_printf(arena, "[%s]", text);
+    return fold_name(arena, host);
+}
+
+struct bytes server_address_fold(struct arena *arena, struct bytes address)
+{
+    if (!activation_code_is_address(address))
+        return address;
+    const char *text = arena_text(arena, address);
+    const size_t len = host_len(address);
+    const unsigned long port = text[len] ? strtoul(text + len + 1, NULL, 10) : HTTPS_PORT;
+    const char *host = fold_host(arena, bytes_slice(address, 0, len));
+    return bytes_of_text(port == HTTPS_PORT ? host : arena_printf(arena, "%s:%lu", host, port));
+}
+
+bool server_address_equal(struct bytes a, struct bytes b)
+{
+    struct arena arena = {0};
+    const bool equal =
+        !a.data == !b.data && bytes_equal(server_address_fold(&arena, a), server_address_fold(&arena, b));
+    arena_free(&arena);
+    return equal;
 }
 
 /* Fields that the code does not reach stay absent. */

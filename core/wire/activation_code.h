@@ -32,3 +32,9 @@ MUST_CHECK const char *activation_code_format(struct arena *arena, const struct 
 bool activation_code_is_matching_id(struct bytes text);
 /* "host", "host:port" or "[IPv6]:port", and nothing that could leave its place in a URL or header. */
 bool activation_code_is_address(struct bytes text);
+
+/* RFC 9110 4.2.3: the host in lower case and without a final dot, an IPv6 address in its shortest form, and
+ * no port if it is 443. Text that is no address comes back as it is. */
+struct bytes server_address_fold(struct arena *arena, struct bytes address);
+/* Whether they fold to the same. An absent address equals only another. */
+bool server_address_equal(struct bytes a, struct bytes b);

@@ -110,7 +110,16 @@ enum der_fault {
 struct der_note {
     const char *text;
     const struct der_note *next;
+    bool allowed; /* the standard says how to take it: an extension, or a damaged item in a list */
 };
+
+/* The finding `irregular-encoding` for one note, after `subject` unless that is NULL. As trace_tolerate, but
+ * what is allowed is never refused. */
+MUST_CHECK bool der_tolerate(const struct trace *trace, enum party witness, enum party culprit,
+                             const char *subject, const struct der_note *note, struct error *refusal);
+/* The same for every note of a list. */
+MUST_CHECK bool der_tolerate_all(const struct trace *trace, enum party witness, enum party culprit,
+                                 const char *subject, const struct der_note *notes, struct error *refusal);
 
 /* Starts as {0}, or with the option set. */
 struct der_report {

@@ -135,3 +135,24 @@ struct bytes der_parse_oid(struct arena *arena, const char *text)
     buf_free(&again);
     return exact ? oid : BYTES_NONE;
 }
+
+bool der_tolerate(const struct trace *trace, enum party witness, enum party culprit, const char *subject,
+                  const struct der_note *note, struct error *refusal)
+{
+    const char *colon = subject ? ": " : "";
+    subject = subject ? subject : "";
+    if (!note->allowed)
+        return trace_tolerate(trace, witness, culprit, "irregular-encoding", refusal, "%s%s%s", subject,
+                              colon, note->text);
+    trace_finding(trace, witness, culprit, "irregular-encoding", "%s%s%s", subject, colon, note->text);
+    return true;
+}
+
+bool der_tolerate_all(const struct trace *trace, enum party witness, enum party culprit, const char *subject,
+                      const struct der_note *notes, struct error *refusal)
+{
+    bool tolerated = true;
+    for (const struct der_note *note = notes; note; note = note->next)
+        tolerated = der_tolerate(trace, witness, culprit, subject, note, refusal) && tolerated;
+    return tolerated;
+}

@@ -42,8 +42,8 @@ static bool fail_at(const struct decoder *decoder, const struct der_path *path, 
 #define FAIL(decoder, path, fault, place, ...)                                                               \
     (error_format(&(decoder)->report->error, __VA_ARGS__), fail_at(decoder, path, fault, place))
 
-static void note(const struct decoder *decoder, const struct der_path *path, const struct tlv *tlv,
-                 const char *what)
+static void add_note(const struct decoder *decoder, const struct der_path *path, const struct tlv *tlv,
+                     const char *what, bool allowed)
 {
     if (decoder->report->note_count++ >= DER_MAX_NOTES)
         return;
@@ -53,9 +53,15 @@ static void note(const struct decoder *decoder, const struct der_path *path, con
     const struct der_note **link = &decoder->report->notes;
     while (*link)
         link = (const struct der_note **)&(*link)->next;
-    *link =
-        ARENA_VALUE(decoder->arena, struct der_note, .text = arena_text(decoder->arena, buf_bytes(&text)));
+    *link = ARENA_VALUE(decoder->arena, struct der_note, .text = arena_text(decoder->arena, buf_bytes(&text)),
+                        .allowed = allowed);
     buf_free(&text);
+}
+
+static void note(const struct decoder *decoder, const struct der_path *path, const struct tlv *tlv,
+                 const char *what)
+{
+    add_note(decoder, path, tlv, what, false);
 }
 
 static bool read_next(const struct decoder *decoder, const struct der_path *path, struct tlv_reader *reader,
@@ -110,7 +116,7 @@ static bool decode_member(const struct decoder *decoder, const struct der_path *
 static bool accept_unknown(const struct decoder *decoder, const struct der_path *path, const struct tlv *tlv)
 {
     decoder->report->unknown_count++;
-    note(decoder, path, tlv, "is not in the schema here");
+    add_note(decoder, path, tlv, "is not in the schema here", true);
     return check_nesting(decoder, path, tlv->whole);
 }
 
@@ -228,7 +234,8 @@ static bool decode_item(const struct decoder *decoder, const struct der_path *pa
         return false;
     der_keep_members(item->type, value, 0);
     *(struct der_source *)value = (struct der_source){value, tlv->whole, tlv->whole, tlv->whole};
-    note(decoder, path, tlv, arena_printf(decoder->arena, "is damaged (%s)", decoder->report->error.text));
+    add_note(decoder, path, tlv, arena_printf(decoder->arena, "is damaged (%s)", decoder->report->error.text),
+             true);
     return true;
 }
 
@@ -284,7 +291,7 @@ static bool decode_named_bits(const struct decoder *decoder, const struct der_pa
     for (size_t bit = 0; bit < count; bit++) {
         set = in.data[1 + bit / 8] & 0x80U >> bit % 8;
         if (set && bit >= 64) {
-            note(decoder, path, tlv, "sets bits above 63, which are not shown");
+            add_note(decoder, path, tlv, "sets bits above 63, which are not shown", true);
             return true;
         }
         *value |= set ? UINT64_C(1) << bit : 0;

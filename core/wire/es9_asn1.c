@@ -15,9 +15,9 @@ static void take_notes(struct arena *arena, const struct der_report *whole, cons
     const bool replaced = source && whole->unknown_count && der_decode(extended, arena, source->tlv, &part);
     for (const struct der_note *note = whole->notes; note; note = note->next)
         if (!replaced || !strstr(note->text, member))
-            binding_note(arena, report, "%s", note->text);
+            binding_pass_note(arena, report, note);
     for (const struct der_note *note = part.notes; replaced && note; note = note->next)
-        binding_note(arena, report, "%s", note->text);
+        binding_pass_note(arena, report, note);
 }
 
 const struct sgp22_remote_profile_provisioning_request *es9_asn1_read_request(struct arena *arena,

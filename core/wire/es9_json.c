@@ -141,7 +141,9 @@ static struct es9_reply read_failure(struct arena *arena, enum es9_function func
 {
     const bool coded = given.subject && given.reason;
     if (!coded && strcmp(word, "Failed") == 0)
-        binding_note(arena, report, "header: the failure has no subjectCode and reasonCode");
+        binding_pass_note(arena, report,
+                          &(struct der_note){.text = "header: the failure has no subjectCode and reasonCode",
+                                             .allowed = true});
     struct es9_reply reply = es9_failure(
         arena, function, coded ? es9_code_of(given.subject, given.reason) : ES9_OTHER_FAILURE, given.message);
     reply.status.subject = given.subject ? given.subject : "?";

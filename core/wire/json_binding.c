@@ -33,17 +33,21 @@ json_t *binding_safe_string(const char *text)
     return json;
 }
 
+void binding_pass_note(struct arena *arena, struct der_report *report, const struct der_note *note)
+{
+    if (report->note_count++ < DER_MAX_NOTES)
+        report->notes = ARENA_VALUE(arena, struct der_note, .text = note->text, .next = report->notes,
+                                    .allowed = note->allowed);
+}
+
 void binding_note(struct arena *arena, struct der_report *report, const char *format, ...)
 {
-    if (report->note_count++ >= DER_MAX_NOTES)
-        return;
     struct buf text = {0};
     va_list args;
     va_start(args, format);
     buf_vprintf(&text, format, args);
     va_end(args);
-    report->notes = ARENA_VALUE(arena, struct der_note, .text = arena_text(arena, buf_bytes(&text)),
-                                .next = report->notes);
+    binding_pass_note(arena, report, &(struct der_note){.text = arena_text(arena, buf_bytes(&text))});
     buf_free(&text);
 }
 
@@ -132,7 +136,7 @@ static const void *read_constructed(const struct reader *reader, const struct bi
         der_decode(member->extended, reader->arena, der, &extended))
         report = extended;
     for (const struct der_note *note = report.notes; note; note = note->next)
-        binding_note(reader->arena, reader->report, "%s", note->text);
+        binding_pass_note(reader->arena, reader->report, note);
     return value;
 }
 
@@ -299,13 +303,23 @@ bool binding_put_number(struct arena *arena, const struct der_field *field, int6
     return integer.data != NULL;
 }
 
+/* Some stacks write "" for a member that they do not have. Text can really be empty. */
+static bool stands_for_absence(const struct binding_member *member, const struct der_type *type,
+                               const json_t *json)
+{
+    return json_is_string(json) && !json_string_length(json) && member->form != BINDING_TEXT &&
+           (type->kind == DER_CHOICE || field_of(type, member)->presence != DER_REQUIRED);
+}
+
 bool binding_translate(struct arena *arena, const struct binding_member *members, const struct der_type *type,
                        const json_t *object, struct buf *out, struct der_report *report)
 {
     const struct reader reader = {arena, report};
     for (const struct binding_member *member = members; member->key; member++) {
         const json_t *json = find_member(&reader, member, object);
-        if (json && !translate_member(&reader, member, field_of(type, member), json, out))
+        if (stands_for_absence(member, type, json))
+            binding_note(arena, report, "%s: it is empty, and taken to be absent", member->key);
+        else if (json && !translate_member(&reader, member, field_of(type, member), json, out))
             return error_wrap(&report->error, "%s", member->key);
     }
     return true;

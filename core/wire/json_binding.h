@@ -57,6 +57,8 @@ MUST_CHECK bool binding_put_number(struct arena *arena, const struct der_field *
 NEVER_NULL const void *binding_choose(struct arena *arena, const struct der_type *type,
                                       const struct der_field *field, const void *value);
 PRINTF_LIKE(3, 4) void binding_note(struct arena *arena, struct der_report *report, const char *format, ...);
+/* Copies one from another report in the same arena. */
+void binding_pass_note(struct arena *arena, struct der_report *report, const struct der_note *note);
 /* Takes over `value`. */
 void binding_put(json_t *object, const char *key, json_t *value);
 /* For text that may quote a peer, or have been cut inside a character. */

@@ -187,3 +187,12 @@ const void *sgp32_decode(const struct der_type *type, struct arena *arena, struc
     }
     return value;
 }
+
+bool sgp32_is_admin_protocol(const char *value)
+{
+    const struct bytes v1_3 = bytes_of_text("gsma/rsp/v1.3.");
+    if (!bytes_starts_with(bytes_of_text(value), v1_3))
+        return value && strcmp(value, SGP32_ADMIN_PROTOCOL) == 0;
+    const char *revision = value + v1_3.len;
+    return revision[0] && !revision[strspn(revision, "0123456789")];
+}

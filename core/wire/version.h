@@ -13,3 +13,8 @@ const struct der_type *sgp32_v1_0_type(struct bytes message);
  */
 MUST_CHECK const void *sgp32_decode(const struct der_type *type, struct arena *arena, struct bytes message,
                                     struct der_report *report);
+
+/* X-Admin-Protocol of ESipa (SGP.32 6.1) as v1.2 has it; and whether a value is that or v1.3's, which is the
+ * version of SGP.32 itself. */
+#define SGP32_ADMIN_PROTOCOL "gsma/rsp/v2.1.0"
+bool sgp32_is_admin_protocol(const char *value);

@@ -18,8 +18,8 @@ static int64_t check(struct isdr_call *call, const struct sgp22_authenticate_ser
         isdr_check_server(transaction, asked->server_certificate, CERTS_FOR_AUTHENTICATION, server);
     if (verdict != CERTS_SERVER_VALID)
         return verdict;
-    if (!certs_verify(transaction->card->crypto, &server->key, CERTS_MESSAGE(data->der.tlv),
-                      asked->server_signature1, error))
+    if (!euicc_verify(transaction, PARTY_SMDP, "serverSignature1", &server->key, CERTS_MESSAGE(data->der.tlv),
+                      asked->server_signature1))
         return BLAME(error, INVALID_SIGNATURE, "serverSignature1");
     if (!bytes_equal(data->euicc_challenge, BYTES_OF(session->challenge)))
         return REFUSE(error, EUICC_CHALLENGE_MISMATCH, "the signed euiccChallenge is not the card's last");

@@ -174,8 +174,9 @@ static uint16_t decode_and_run(struct isdr_call *call, const struct function *fu
         return well_formed && function->bad_input ? function->bad_input(call) : SW_WRONG_DATA;
     }
     for (const struct der_note *note = report.notes; note; note = note->next)
-        trace_finding(card->trace, PARTY_EUICC, author_of(function, note), "irregular-encoding", "%s",
-                      note->text);
+        if (!der_tolerate(card->trace, PARTY_EUICC, author_of(function, note), NULL, note,
+                          &call->transaction.error))
+            return SW_WRONG_DATA;
     const uint16_t sw = function->run(call, request);
     return call->failed ? SW_TECHNICAL_PROBLEM : sw;
 }

@@ -1,6 +1,4 @@
 /* ImmediateEnable (SGP.32 5.9.15) and ConfigureImmediateProfileEnabling (5.9.17). */
-#include <strings.h>
-
 #include "euicc/isdr/session.h"
 #include "euicc/isdr/settings.h"
 
@@ -49,8 +47,7 @@ bool isdr_grants_immediate_enable(const struct nvm *nvm, struct bytes oid, struc
 {
     const struct bytes usual = euicc_blob_bytes(nvm->default_smdp_address);
     return nvm->immediate_enable && bytes_equal(euicc_blob_bytes(nvm->immediate_enable_oid), oid) &&
-           usual.data && usual.len == address.len &&
-           strncasecmp((const char *)usual.data, (const char *)address.data, usual.len) == 0;
+           usual.data && server_address_equal(usual, address);
 }
 
 static struct nvm_profile *granted_profile(const struct isdr_call *call)

@@ -53,9 +53,11 @@ static int64_t run_segment(struct isdr_call *call, struct isdr_load *load, struc
         certs_bsp_unprotect(&load->bsp, part->segment_tag, segment, &data, &call->transaction.error);
     if (!reason && segment.len > CERTS_BSP_MAX_SEGMENT && !load->long_segment_seen) {
         load->long_segment_seen = true;
-        trace_finding(call->transaction.card->trace, PARTY_EUICC, PARTY_SMDP, "long-segment",
-                      "a segment has %zu bytes with its tag, length and MAC; the limit is %d", segment.len,
-                      CERTS_BSP_MAX_SEGMENT);
+        if (!trace_tolerate(call->transaction.card->trace, PARTY_EUICC, PARTY_SMDP, "long-segment",
+                            &call->transaction.error,
+                            "a segment has %zu bytes with its tag, length and MAC; the limit is %d",
+                            segment.len, CERTS_BSP_MAX_SEGMENT))
+            reason = SGP22_ERROR_REASON_SCP03T_STRUCTURE_ERROR;
     }
     if (!reason)
         reason = part->run(call, buf_bytes(&data));

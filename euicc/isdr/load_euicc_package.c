@@ -48,8 +48,8 @@ static bool is_authentic(struct euicc_transaction *transaction, const struct nvm
         return error_set(&transaction->error, "unknown eIM: no such eimId is associated");
     const struct bytes data =
         sgp32_signed_data(&transaction->arena, request->euicc_package_signed->der.tlv, eim->token);
-    return certs_verify(transaction->card->crypto, &eim->key, CERTS_MESSAGE(data), request->eim_signature,
-                        &transaction->error) ||
+    return euicc_verify(transaction, PARTY_EIM, "eimSignature", &eim->key, CERTS_MESSAGE(data),
+                        request->eim_signature) ||
            error_wrap(&transaction->error, "invalid signature, checked with association token %" PRId64,
                       eim->token);
 }

@@ -36,8 +36,8 @@ static int64_t check(struct isdr_call *call, const struct sgp22_prepare_download
     if (code)
         return code;
     const struct bytes chained = isdr_signature_object(&transaction->arena, session->signature);
-    if (!certs_verify(transaction->card->crypto, &binder->key, CERTS_MESSAGE(data->der.tlv, chained),
-                      asked->smdp_signature2, error)) {
+    if (!euicc_verify(transaction, PARTY_SMDP, "smdpSignature2", &binder->key,
+                      CERTS_MESSAGE(data->der.tlv, chained), asked->smdp_signature2)) {
         if (certs_verify(transaction->card->crypto, &binder->key, CERTS_MESSAGE(data->der.tlv),
                          asked->smdp_signature2, NULL))
             error_format(error, "it covers smdpSigned2 alone, without the object euiccSignature1");

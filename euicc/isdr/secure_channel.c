@@ -10,9 +10,9 @@ const void *isdr_decode_command(struct isdr_call *call, const struct der_type *t
     const void *command = der_decode(type, arena, arena_copy(arena, data), &report);
     if (!command)
         call->transaction.error = report.error;
-    for (const struct der_note *note = command ? report.notes : NULL; note; note = note->next)
-        trace_finding(call->transaction.card->trace, PARTY_EUICC, PARTY_SMDP, "irregular-encoding", "%s",
-                      note->text);
+    else if (!der_tolerate_all(call->transaction.card->trace, PARTY_EUICC, PARTY_SMDP, NULL, report.notes,
+                               &call->transaction.error))
+        return NULL;
     return command;
 }
 
@@ -36,9 +36,11 @@ static int64_t open_channel(struct isdr_call *call,
     const struct sgp22_control_ref_template *keys = request->control_ref_template;
     const struct bytes own_point = isdr_point_object(&transaction->arena, &own->public_key);
     struct error cause;
-    if (!certs_verify(transaction->card->crypto, &session->binding_key,
-                      CERTS_MESSAGE(signed_members(request), own_point), request->smdp_sign, &cause))
+    if (!euicc_verify(transaction, PARTY_SMDP, "smdpSign", &session->binding_key,
+                      CERTS_MESSAGE(signed_members(request), own_point), request->smdp_sign)) {
+        cause = transaction->error;
         return ISDR_FAIL(call, INVALID_SIGNATURE, "smdpSign: %s", cause.text);
+    }
     if (!bytes_equal(request->transaction_id, session->transaction_id))
         return ISDR_FAIL(call, INVALID_TRANSACTION_ID, "the transactionId is not that of AuthenticateServer");
     if (request->remote_op_id != SGP22_REMOTE_OP_ID_INSTALL_BOUND_PROFILE_PACKAGE)

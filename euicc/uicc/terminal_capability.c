@@ -65,9 +65,10 @@ uint16_t uicc_terminal_capability(struct uicc_exchange *exchange)
                       "the IPAe is already active; after a reset, declare the IPAd before TERMINAL PROFILE");
         return SW_OK;
     }
-    if (as_sgp22)
-        trace_finding(card->trace, PARTY_EUICC, PARTY_IPA, "ipad-declared-as-lpad",
-                      "TERMINAL CAPABILITY has tag 83 of SGP.22, but an IPAd declares itself with tag 84");
+    if (as_sgp22 &&
+        !trace_tolerate(card->trace, PARTY_EUICC, PARTY_IPA, "ipad-declared-as-lpad", NULL,
+                        "TERMINAL CAPABILITY has tag 83 of SGP.22, but an IPAd declares itself with tag 84"))
+        return SW_WRONG_DATA;
     card->ram.ipad_declared = true;
     trace_state(card->trace, PARTY_EUICC, "ipad-declared", "ES10 is open to the device");
     return SW_OK;

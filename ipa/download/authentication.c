@@ -66,7 +66,7 @@ static bool check_server(struct ipa_session *session, const struct sgp32_initiat
     const struct bytes address = ok->server_signed1->server_address;
     if (!session->source.address.data)
         session->source.address = address;
-    if (!ipa_same_address(address, session->source.address))
+    if (!server_address_equal(address, session->source.address))
         return error_set(error, "the server has signed the address %.100s, not %s",
                          arena_text(arena, address), arena_text(arena, session->source.address));
     return session_check_id(session, ok->transaction_id, error) &&

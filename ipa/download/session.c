@@ -219,16 +219,20 @@ static enum party author_of(const struct ipa_session *session, const struct der_
     return PARTY_EIM;
 }
 
-/* The first of each author. */
-static void report_notes(const struct ipa_session *session, const struct der_note *notes)
+/* Reports the first of each author, and any that is refused. */
+static bool tolerate_notes(const struct ipa_session *session, const struct der_note *notes,
+                           struct error *refusal)
 {
+    const struct trace *trace = session->job.trace;
     unsigned reported = 0;
     for (const struct der_note *note = notes; note; note = note->next) {
         const enum party author = author_of(session, note);
-        if (!(reported & 1U << author))
-            trace_finding(session->job.trace, PARTY_IPA, author, "irregular-encoding", "%s", note->text);
+        if ((!(reported & 1U << author) || trace_is_strict(trace)) &&
+            !der_tolerate(trace, PARTY_IPA, author, NULL, note, refusal))
+            return false;
         reported |= 1U << author;
     }
+    return true;
 }
 
 static void succeeded(struct ipa_session *session, const struct ipa_function *function, struct bytes response)
@@ -236,13 +240,11 @@ static void succeeded(struct ipa_session *session, const struct ipa_function *fu
     struct der_report report = {0};
     const void *answer =
         der_decode(steps[session->step].indirect.response, session->job.arena, response, &report);
-    if (!answer) {
+    /* The binding of ES9+ has reported on what it has read. */
+    if (!answer || (session_is_indirect(session) && !tolerate_notes(session, report.notes, &report.error))) {
         unreadable(session, function, report.error.text);
         return;
     }
-    /* The binding of ES9+ has reported on what it has read. */
-    if (session_is_indirect(session))
-        report_notes(session, report.notes);
     steps[session->step].succeeded(session, answer);
 }
 

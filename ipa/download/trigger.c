@@ -16,11 +16,13 @@ static enum reading read_activation_code(const struct ipa_job *job, struct bytes
     struct activation_code code;
     if (!activation_code_parse(job->arena, text, &code, error))
         return SOURCE_MALFORMED;
-    if (code.prefixed)
-        trace_finding(job->trace, PARTY_IPA, PARTY_EIM, "irregular-activation-code",
-                      "the prefix " ACTIVATION_CODE_PREFIX " belongs in a QR code, not in a trigger");
-    if (code.deviation)
-        trace_finding(job->trace, PARTY_IPA, PARTY_EIM, "irregular-activation-code", "%s", code.deviation);
+    const char *const deviations[] = {
+        code.prefixed ? "the prefix " ACTIVATION_CODE_PREFIX " belongs in a QR code, not in a trigger" : NULL,
+        code.deviation};
+    for (size_t i = 0; i < ARRAY_LEN(deviations); i++)
+        if (deviations[i] && !trace_tolerate(job->trace, PARTY_IPA, PARTY_EIM, "irregular-activation-code",
+                                             error, "%s", deviations[i]))
+            return SOURCE_MALFORMED;
     source->address = bytes_of_text(code.address);
     source->matching_id = bytes_of_text(code.matching_id);
     source->oid = code.oid;

@@ -56,6 +56,20 @@ static void read_event(void *context, const struct trace_event *event)
     buf_free(&text);
 }
 
+static bool describe_es9(const struct cli_arguments *arguments, json_t *description, struct error *error)
+{
+    enum es9_binding binding = ES9_JSON;
+    if (!cli_count(arguments, "--es9-binding"))
+        return true;
+    if (!cli_es9_binding(arguments, &binding, error))
+        return false;
+    if (!json_object_get(description, "download"))
+        document_set(description, "download", json_object());
+    document_set(json_object_get(description, "download"), "es9Binding",
+                 json_string(text_name_of(es9_binding_names, binding)));
+    return true;
+}
+
 static bool describe(const struct cli_arguments *arguments, const struct world_settings *settings,
                      json_t *description, struct error *error)
 {
@@ -75,7 +89,7 @@ static bool describe(const struct cli_arguments *arguments, const struct world_s
     if (cli_count(arguments, "--state") && !json_object_get(description, "seqNumber"))
         document_set(description, "seqNumber", json_integer(0));
     outside_eim_describe(settings->outside, description, false);
-    return true;
+    return describe_es9(arguments, description, error);
 }
 
 /* Prints what the eIM's operator needs, and passes it on if there is an API. */
@@ -183,6 +197,7 @@ static enum exit_status run(const struct cli_arguments *arguments)
 static const struct cli_option options[] = {
     {"--identity", NULL, "only print the EID and certificates to register at the eIM", false},
     {"--poll-interval", "TIME", "between polls (default " DEFAULT_POLL_INTERVAL ")", false},
+    {"--es9-binding", "NAME", "json (the default) or asn1, for its own calls to an SM-DP+ or SM-DS", false},
     {"--polls", "N", "stop after N polls; exit 1 if the last failed (default: run until Ctrl-C)", false},
     {"--for", "TIME", "stop after that long, likewise", false},
     {"-v", NULL, "add the decoded fields, and HTTP, to the ladder on standard error", true},

@@ -62,7 +62,8 @@ bool cli_reader_settings(const struct cli_arguments *arguments, struct world_set
 {
     if (cli_count(arguments, "--add-eim"))
         return cli_world_settings(arguments, settings, outside, error);
-    *settings = (struct world_settings){.outside = outside, .ipa = cli_value(arguments, "--ipa")};
+    *settings = (struct world_settings){
+        .outside = outside, .ipa = cli_value(arguments, "--ipa"), .strict = cli_count(arguments, "--strict")};
     if (settings->ipa && strcmp(settings->ipa, "ipae") != 0 && strcmp(settings->ipa, "ipad") != 0)
         return error_set(error, "--ipa takes ipae or ipad, not \"%s\"", settings->ipa);
     if (!refuse_any(arguments, (const char *const[]){"--eim-config", "--eim-cert", "--eim-ca", NULL},

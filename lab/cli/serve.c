@@ -130,7 +130,8 @@ static bool read_downloads(const struct cli_arguments *arguments, struct server_
     if (settings->direct_downloads && !settings->device_count)
         return error_set(error,
                          "--direct goes with --devices; for other cards, use \"eimlab eim export --direct\"");
-    return reach_parse(arguments->arena, cli_values(arguments, "--reach"), cli_count(arguments, "--reach"),
+    return cli_es9_binding(arguments, &settings->es9_binding, error) &&
+           reach_parse(arguments->arena, cli_values(arguments, "--reach"), cli_count(arguments, "--reach"),
                        &settings->reach, error);
 }
 
@@ -170,6 +171,7 @@ static bool read_settings(const struct cli_arguments *arguments, struct server_s
         .anchor_is_key = cli_count(arguments, "--tls-anchor-key") > 0,
         .signing_key_file = cli_value(arguments, "--signing-key"),
         .signing_certificate_file = cli_value(arguments, "--signing-cert"),
+        .strict = cli_count(arguments, "--strict") > 0,
         .verbosity = cli_verbosity(arguments),
         .log = write_log,
     };
@@ -221,6 +223,7 @@ static const struct cli_option options[] = {
     {"--devices", "N", "run and register this many simulated devices (default 0)", false},
     {"--poll-interval", "TIME", "how often they poll (default 3s, and 1s more per 50 devices)", false},
     {"--direct", NULL, "they call the SM-DP+ themselves, not through the eIM", false},
+    {"--strict", NULL, "refuse a peer's deviations from the standard, instead of only reporting them", false},
     {"--state", "DIR", "keep keys, token, devices, operations and orders there", false},
     {"--json", NULL, "when ready, print one line of JSON: esipa, api, token, ca, smdp, smds", false},
     {"-v", NULL, "log ESipa and ES9+ messages too; -vv also API calls and the simulated devices", true},
@@ -236,6 +239,8 @@ static const struct cli_option options[] = {
     {"--profiles", "DIR", "offer each profile package in that folder (DER or hex)", false},
     {"--reach", "HOST[:PORT]",
      "another SM-DP+ or SM-DS that may be called; add =ADDRESS:PORT if it is elsewhere", true},
+    {"--es9-binding", "NAME", "json (the default) or asn1, for calls to an SM-DP+ or SM-DS; ours serve both",
+     false},
     {"--smdp-port", "N", "for the SM-DP+ over HTTPS (default: ESipa's + 1, or a free one)", false},
     {"--smds-port", "N", "for the SM-DS over HTTPS (default: ESipa's + 2, or a free one)", false},
     {"--smdp-address", "HOST[:PORT]", "what activation codes name (default: the public name and its port)",

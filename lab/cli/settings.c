@@ -24,6 +24,7 @@ bool cli_lab_settings(const struct cli_arguments *arguments, struct lab_settings
 const struct cli_option cli_ipa_options[] = {
     {"--ipa", "KIND", "ipae (in the card; the default) or ipad (in the device), unless the description says",
      false},
+    {"--strict", NULL, "refuse a peer's deviations from the standard, instead of only reporting them", false},
     {0},
 };
 
@@ -47,7 +48,8 @@ bool cli_world_settings(const struct cli_arguments *arguments, struct world_sett
                         struct outside_eim *outside, struct error *error)
 {
     *settings = (struct world_settings){.ipa = cli_value(arguments, "--ipa"),
-                                        .skip_idle_time = cli_count(arguments, "--skip-idle")};
+                                        .skip_idle_time = cli_count(arguments, "--skip-idle"),
+                                        .strict = cli_count(arguments, "--strict")};
     if (settings->ipa && strcmp(settings->ipa, "ipae") != 0 && strcmp(settings->ipa, "ipad") != 0)
         return error_set(error, "--ipa takes ipae or ipad, not \"%s\"", settings->ipa);
     if (!cli_lab_settings(arguments, &settings->lab, error))
@@ -72,6 +74,16 @@ bool cli_world_settings(const struct cli_arguments *arguments, struct world_sett
     /* TLS secrets that anyone could work out are for the lab's own loopback only. */
     return options.url ? outside_eim_load(outside, &options, error)
                        : certs_random_install(settings->lab.seed, error);
+}
+
+bool cli_es9_binding(const struct cli_arguments *arguments, enum es9_binding *binding, struct error *error)
+{
+    const char *name = cli_value(arguments, "--es9-binding");
+    int64_t value = ES9_JSON;
+    if (name && !text_value_of(es9_binding_names, name, &value))
+        return error_set(error, "--es9-binding takes json or asn1, not \"%s\"", name);
+    *binding = (enum es9_binding)value;
+    return true;
 }
 
 size_t cli_verbosity(const struct cli_arguments *arguments)

@@ -22,3 +22,6 @@ MUST_CHECK bool cli_world_settings(const struct cli_arguments *arguments, struct
 size_t cli_verbosity(const struct cli_arguments *arguments);
 /* Prints the ladder on standard output. */
 struct scenario_viewer cli_viewer(size_t detail);
+/* From --es9-binding; JSON without it. */
+MUST_CHECK bool cli_es9_binding(const struct cli_arguments *arguments, enum es9_binding *binding,
+                                struct error *error);

@@ -56,7 +56,9 @@ static json_t *describe(struct arena *arena, const struct server_settings *setti
         description, "card",
         json_pack("{s:s, s:s}", "defaultSmdpAddress", CERTS_SMDP_HOST, "rootSmdsAddress", CERTS_SMDS_HOST));
     if (settings->direct_downloads)
-        document_set(description, "download", json_pack("{s:s}", "route", "direct"));
+        document_set(description, "download",
+                     json_pack("{s:s, s:s}", "route", "direct", "es9Binding",
+                               text_name_of(es9_binding_names, settings->es9_binding)));
     return description;
 }
 
@@ -125,6 +127,7 @@ struct server_devices *server_devices_new(struct server *server, const struct ne
     struct server_devices *devices = mem_alloc(1, sizeof(*devices));
     devices->trace.clock = &server->clock;
     devices->items = mem_alloc(server->settings->device_count, sizeof(struct device));
+    devices->trace.strict = server->settings->strict;
     if (server->settings->verbosity >= 2)
         server_log_trace(server, &devices->trace, &devices->log, 0);
     if (start(devices, server, esipa, error))

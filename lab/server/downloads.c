@@ -86,7 +86,7 @@ static bool start_smdp(struct server *server, struct error *error)
     for (enum smdp_role role = 0; role < SMDP_ROLE_COUNT; role++)
         if (!server->settings->sites[role].off && !open_site(server, role, error))
             return false;
-    downloads->trace.clock = &server->clock;
+    downloads->trace = (struct trace){.clock = &server->clock, .strict = server->settings->strict};
     server_log_trace(server, &downloads->trace, &downloads->log,
                      server->settings->verbosity ? TRACE_BIT(TRACE_ES9) : 0);
 
@@ -136,8 +136,10 @@ static bool start_relay(struct server *server, struct error *error)
         downloads->tls ? network_new(&(struct network_options){.loop = server->loop}, error) : NULL;
     if (!downloads->network || !server_downloads_join(server, downloads->network, error))
         return false;
-    struct eim_relay_config config = {
-        .loop = server->loop, .tls = downloads->tls, .router = network_router(downloads->network)};
+    struct eim_relay_config config = {.loop = server->loop,
+                                      .tls = downloads->tls,
+                                      .router = network_router(downloads->network),
+                                      .binding = server->settings->es9_binding};
     config.anchors = lab_keys_cis(&server->credentials.keys, &server->arena, &config.anchor_count);
     return eim_relay_start(server->eim, &config, error);
 }

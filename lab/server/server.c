@@ -110,7 +110,7 @@ bool server_start(struct server *server, const struct server_settings *settings,
 {
     *server = (struct server){.settings = settings,
                               .clock.now = clock_wall_time(),
-                              .trace.clock = &server->clock,
+                              .trace = {.clock = &server->clock, .strict = settings->strict},
                               .announcement = -1};
     server_log_trace(server, &server->trace, &server->log,
                      (settings->verbosity ? TRACE_BIT(TRACE_ESIPA) : 0) |

@@ -38,7 +38,9 @@ struct server_settings {
     struct reach_list reach;
 
     size_t device_count;
-    bool direct_downloads; /* by those devices */
+    bool direct_downloads;        /* by those devices */
+    enum es9_binding es9_binding; /* of their calls and the eIM's */
+    bool strict;
     millis poll_interval;
     size_t verbosity;
     /* Is handed each line of the log, escaped and without its end. */

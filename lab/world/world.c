@@ -213,6 +213,7 @@ bool world_start(struct world *world, const json_t *description, struct error *e
 {
     const struct world_settings *settings = world->settings;
     const json_t *network = json_object_get(description, "network");
+    world->trace.strict = validated_boolean(description, "strict", settings->strict);
     certs_random_reseed(settings->lab.seed);
     if (!lab_keys_load(&world->keys, &settings->lab, error))
         return false;

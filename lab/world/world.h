@@ -14,6 +14,7 @@ struct world_settings {
     const struct outside_eim *outside; /* NULL for the lab's own eIMs */
     const char *ipa;                   /* for devices that do not say; NULL for "ipae" */
     bool skip_idle_time;               /* with an outside eIM, time is otherwise real */
+    bool strict;                       /* for scenarios that do not say */
 };
 
 /* An HTTPS server of the lab. */

@@ -39,7 +39,8 @@ class Scenarios(Case):
         self.assertEqual([name for name in faults if f"`{name}`" not in manual], [])
 
     def test_every_event_name_is_in_the_manual(self):
-        emit = r'\b(?:trace_state|trace_finding|[A-Z]+_STATE|[A-Z]+_FINDING|report)\([^";]*"([a-z][a-z0-9.-]+)",'
+        emit = r'\b(?:trace_state|trace_finding|trace_tolerate|[A-Z]+_(?:STATE|FINDING|DEVIATION)|report)'
+        emit += r'\([^";]*"([a-z][a-z0-9.-]+)",'
         folders = ("euicc", "ipa", "bip", "eim", "smdp", "lab")
         names = {name for folder in folders for path in (SOURCE / folder).rglob("*.c")
                  for name in re.findall(emit, path.read_text())}
@@ -53,7 +54,7 @@ def case_for(path):
         jsonschema.validate(json.loads(path.read_text()), SCHEMA)
         stated = "ipa" in json.loads(path.read_text()).get("device", {})
         for ipa in ["ipae"] if stated else ["ipae", "ipad"]:
-            self.assertNotIn("fault-never-struck", self.eimlab("run", path, "--ipa", ipa).stdout)
+            self.assertNotIn("fault-never-struck", self.eimlab("run", path, "--ipa", ipa, "--strict").stdout)
     return test
 
 

@@ -102,6 +102,26 @@ class Download(ServerCase):
             self.assertEqual(metric(server, 'smds_requests_total{function="AuthenticateClient"}'), 1)
             self.assertEqual(server.all("smds/events"), [])
 
+    def test_strict_parties_download_over_es9_in_asn1_and_refuse_a_deviation(self) -> None:
+        self.eimlab("certs", "init", "pki")
+        flags = ("--strict", "--es9-binding", "asn1", "--certs", "pki")
+        server = self.serve("--devices", 1, "--poll-interval", "1s", *flags)
+        description = self.write("direct.json", {"download": {"route": "direct"}})
+        device = Process(self, "device", "--eim", server.ready["esipa"], *server.flags, "--device", description,
+                         "--reach", urlsplit(server.ready["smdp"]).netloc, "--poll-interval", "1s", *flags)
+        device.read_line()
+        until(lambda: server.call("GET", f"/api/v1/devices/{EID}").status == 200, "the registration")
+        address = urlsplit(server.ready["smdp"]).netloc
+        # Only in ASN.1 is the SM-DP+'s own message lost.
+        relayed, _ = (server.outcome(trigger(server, card, f"1${address}$NONE")) for card in (SIMULATED[0], EID))
+        self.assertRegex(relayed["reason"], "8.2.6/3.8: the matching ID is refused$")
+        until(lambda: "download-failed" in device.log, "the outcome")
+        self.assertRegex(device.log, "8.2.6/3.8: the matching ID is refused\\n")
+        reply = server.send(b"")
+        self.assertEqual(reply.status, 400)
+        self.assertIn(b"strict mode refuses empty-request", reply.body)
+        self.assertIn("json or asn1", self.refusal("--es9-binding", "xml"))
+
     def test_a_ts48_profile_from_a_folder_is_installed(self) -> None:
         source = self.data("rsp/profiles")
         shutil.copytree(source, self.folder / "packages", copy_function=shutil.copyfile)

@@ -27,6 +27,6 @@ eim_relay_rig_dep = declare_dependency(
 
 unit_tests += {
   'suite': 'eim',
-  'names': ['relay', 'relay_failures', 'relay_http', 'forwarding'],
+  'names': ['relay', 'relay_failures', 'relay_http', 'forwarding', 'capabilities', 'strict'],
   'dependencies': [eim_relay_rig_dep],
 }

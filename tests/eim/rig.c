@@ -54,6 +54,7 @@ void rig_restart(struct rig *rig)
 int rig_setup_bare(void **state)
 {
     struct rig *rig = mem_alloc(1, sizeof(*rig));
+    rig->capabilities = RIG_CAPABILITIES;
     *state = rig;
     rig->clock.now = START_2026;
     rig->trace.clock = &rig->clock;
@@ -254,7 +255,12 @@ const char *rig_call(struct rig *rig, const char *request)
 
 const char *rig_poll(struct rig *rig)
 {
-    return inside(rig_call(rig, wrap(0xBF4F, wrap(0x5A, hex_of(rig->eid)))), 0xBF4F);
+    const char *request = inside(rig_call(rig, wrap(0xBF4F, wrap(0x5A, hex_of(rig->eid)))), 0xBF4F);
+    const struct bytes tags = tlv_find(tlv_find(hex(request), 0xBF52), 0x5C);
+    if (!rig->capabilities || tags.len < 2 || !bytes_equal(bytes_from(tags, tags.len - 2), BYTES(0xA8, 0xA9)))
+        return request;
+    rig_provide(rig, ipa_data(request, "", rig->capabilities));
+    return rig_poll(rig);
 }
 
 const char *rig_result_request(const struct rig *rig, const char *result)

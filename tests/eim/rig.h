@@ -17,6 +17,7 @@
 #define POLL "BF4F125A10" EID
 #define POLL_WITH_CAUSE(cause) "BF4F175A10" EID "80008101" cause
 #define NO_PACKAGE "BF4F03020101"
+#define RIG_CAPABILITIES "A804800206C0" /* both routes, and no more */
 #define EMPTY_RESPONSE "BF50023000"
 #define ACK(seq_number) "BF5006BF53038001" seq_number
 
@@ -52,6 +53,7 @@ struct rig {
     struct eim *eim;
     struct bytes eid;
     struct card card;
+    const char *capabilities; /* what rig_poll answers by itself before a download; NULL for nothing */
     void (*fault)(struct rig *rig, struct eim_draft *draft);
     const void *fault_data;
     json_t *kept;

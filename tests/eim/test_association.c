@@ -299,7 +299,54 @@ RIG_TEST(f10_the_ci_of_the_configuration_or_of_the_registration_is_asked_for)
     assert_state(2, "succeeded");
 }
 
-RUN_TESTS(WITH_DEVICE(e014_e035_deleting_itself_ends_the_association_until_the_device_is_registered_again),
+static const char *compact_notification_of(struct card *card, const char *later_members)
+{
+    const char *metadata = card_metadata(card, "81020640", ICCID_B_TLV);
+    return wrap(0xA1, TEXT("5A10" EID "%s%s%s", metadata, card_signature(card, metadata), later_members));
+}
+
+static enum eim_outcome notify(struct rig *rig, const char *notification)
+{
+    struct buf response = {0};
+    struct error error;
+    return eim_esipa(rig->eim, hex(wrap(0xBF3D, wrap(0xA0, notification))), &response, &error);
+}
+
+RIG_TEST(a_compact_notification_waits_for_the_certificates_of_its_key)
+{
+    const struct certs_euicc second = second_identity(rig);
+    order_ci(rig, second.ci_key_id);
+    give_certificates_under(rig, second.ci_key_id, &second);
+    rig_cycle(rig, "8A0100");
+    const char *former = compact_notification_of(&rig->card, "");
+    rig->card.identity = second;
+    const char *present = compact_notification_of(&rig->card, "");
+    assert_int_equal(notify(rig, former), EIM_NO_CONTENT);
+    assert_int_equal(notify(rig, present), EIM_NOT_TAKEN);
+    give_certificates_under(rig, second.ci_key_id, &second);
+    assert_int_equal(notify(rig, present), EIM_NO_CONTENT);
+    assert_int_equal(json_array_size(json_object_get(rig_device(rig), "notifications")), 2);
+    assert_string_equal(rig_poll(rig), "020101");
+    assert_int_equal(rig->findings, 0);
+}
+
+RIG_TEST(a_compact_notification_that_may_be_under_another_ci_is_not_blamed_or_dropped)
+{
+    struct card other = rig->card;
+    other.identity = second_identity(rig);
+    const char *ci = wrap(0x04, hex_of(other.identity.ci_key_id));
+    assert_int_equal(notify(rig, compact_notification_of(&other, ci)), EIM_NOT_TAKEN);
+    rig_queue(rig, "{'ipaEuiccDataRequest': {'tagList': 'BF20'}}");
+    rig_provide(rig, ipa_data(rig_poll(rig), wrap(0xBF20, "8203020500A900AA060401AA0401BB"), ""));
+    assert_int_equal(notify(rig, compact_notification_of(&other, "")), EIM_NOT_TAKEN);
+    assert_int_equal(notify(rig, wrap(0xA0, "A00E8001AB020101A206A0044F0200135F370155")), EIM_NOT_TAKEN);
+    assert_device("notifications", "[]");
+    assert_int_equal(rig->findings, 0);
+}
+
+RUN_TESTS(WITH_DEVICE(a_compact_notification_that_may_be_under_another_ci_is_not_blamed_or_dropped),
+          WITH_DEVICE(a_compact_notification_waits_for_the_certificates_of_its_key),
+          WITH_DEVICE(e014_e035_deleting_itself_ends_the_association_until_the_device_is_registered_again),
           WITH_DEVICE(a_deletion_that_fails_or_names_another_eim_ends_nothing),
           WITH_DEVICE(deleting_and_adding_itself_in_one_package_gives_a_new_token_and_counter),
           WITH_DEVICE(e037_a_package_that_rewinds_the_counter_is_never_repeated),

@@ -406,7 +406,28 @@ RIG_TEST(the_lab_can_sit_between_http_and_the_eim)
     assert_device("polls", "3");
 }
 
-RUN_TESTS(OVER_HTTP(e050_json_has_the_status_codes_and_refusals),
+RIG_TEST(strict_mode_refuses_odd_transport_and_serves_a_chunked_request)
+{
+    rig->trace.strict = true;
+    const uint64_t id = rig_queue(rig, ENABLE_B);
+    assert_refusal(curl("/esipa", hex(POLL), ARGS(AS_IPA)), "400/1 ", "strict mode refuses url-path: ");
+    assert_refusal(post(""), "400/1 ", "refuses empty-request: ");
+    assert_refusal(curl(EIM_HTTP_PATH, hex(POLL), ARGS(ASN1)), "400/1 ", "X-Admin-Protocol is missing");
+    assert_refusal(curl(EIM_HTTP_PATH, hex(POLL), ARGS(ASN1, "-H", "X-Admin-Protocol: gsma/rsp/v2.1.0")),
+                   "400/1 ", "User-Agent is curl");
+    assert_refusal(
+        post_json("/gsma/rsp2/esipa/getEimPackage", "{\"eidValue\": \"" EID "\", \"rPLMN\": \"APEQ\"}"),
+        "400/1 ", "it is spelt rPLMN");
+    assert_state(id, "queued");
+    assert_device("polls", "0");
+    assert_string_equal(
+        curl(EIM_HTTP_PATH, hex(POLL), ARGS(AS_IPA, "-H", "Transfer-Encoding: chunked")).output, "200/1 ");
+    assert_traced("chunked-request: ");
+    assert_state(id, "delivered");
+}
+
+RUN_TESTS(OVER_HTTP(strict_mode_refuses_odd_transport_and_serves_a_chunked_request),
+          OVER_HTTP(e050_json_has_the_status_codes_and_refusals),
           OVER_HTTP(another_path_is_served_with_a_finding),
           OVER_HTTP(e020_curl_gets_a_package_and_then_no_eim_package_available),
           OVER_HTTP(curl_refuses_the_eim_under_another_anchor),

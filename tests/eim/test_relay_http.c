@@ -60,17 +60,20 @@ static int stop_binding(void **state)
 }
 
 /* Each on a new connection. */
-static const char *post(struct ipa *ipa, const char *request)
+static const char *post_as(struct ipa *ipa, const char *path, const char *type, struct bytes body)
 {
-    const struct http_call call = {.method = "POST",
-                                   .target = EIM_HTTP_PATH,
-                                   .headers = HTTP_HEADERS({"Content-Type", EIM_HTTP_CONTENT_TYPE}),
-                                   .body = hex(request)};
+    const struct http_call call = {
+        .method = "POST", .target = path, .headers = HTTP_HEADERS({"Content-Type", type}), .body = body};
     ipa->outcome = "";
     http_client_close(ipa->client);
     REQUIRE(http_client_send(ipa->client, &call, NULL));
     relay_run(0);
     return ipa->outcome;
+}
+
+static const char *post(struct ipa *ipa, const char *request)
+{
+    return post_as(ipa, EIM_HTTP_PATH, EIM_HTTP_CONTENT_TYPE, hex(request));
 }
 
 static const char *expected(enum call call)
@@ -126,6 +129,29 @@ RECORDED_TEST(the_lab_can_drop_or_replace_a_response_that_comes_later)
     assert_int_equal(site.post_count, 2);
 }
 
-RUN_TESTS(OVER_HTTP(f13_each_step_may_come_on_a_new_connection),
+RECORDED_TEST(a_json_ipa_gets_the_servers_own_status_also_when_it_asks_again)
+{
+    static const char *const pairs[][2] = {{"8.8.4", "3.7"}, {"8.2", "1.2"}, {"9.9", "4.2"}};
+    const struct bytes request = esipa_json_write_request(
+        test_arena(), esipa_json_named("initiateAuthentication"), hex(ipa_request(INITIATE)), NULL);
+    for (size_t i = 0; i < ARRAY_LEN(pairs); i++) {
+        relay_order(rig, RECORDED_ORDER, INITIATE);
+        reply_failure(rig, INITIATE, pairs[i][0], pairs[i][1]);
+        for (int again = 0; again < 2; again++) {
+            const char *outcome = post_as(&front.ipas[0], ESIPA_JSON_PATH "/initiateAuthentication",
+                                          ESIPA_JSON_MEDIA_TYPE, request);
+            assert_contains(
+                arena_text(test_arena(), hex(outcome + sizeof("200"))),
+                TEXT("\"Failed\",\"statusCodeData\":{\"subjectCode\":\"%s\",\"reasonCode\":\"%s\"",
+                     pairs[i][0], pairs[i][1]));
+            relay_restart(rig);
+            front.binding.eim = rig->eim;
+        }
+        assert_int_equal(site.post_count, i + 1);
+    }
+}
+
+RUN_TESTS(OVER_HTTP(a_json_ipa_gets_the_servers_own_status_also_when_it_asks_again),
+          OVER_HTTP(f13_each_step_may_come_on_a_new_connection),
           OVER_HTTP(a_silent_server_delays_no_poll_and_the_ipa_may_leave_meanwhile),
           OVER_HTTP(the_lab_can_drop_or_replace_a_response_that_comes_later))

@@ -225,7 +225,7 @@ RIG_TEST(ecall_active_from_the_ipa_postpones_requests_triggers_and_queries_until
         rig_register(rig, rig_registration(rig, cases[i].certificates));
         const uint64_t id = rig_queue_expiring(rig, cases[i].order, HOURS(5));
         for (int hour = 0; hour < 5; hour++) {
-            assert_string_not_equal(rig_call(rig, POLL), NO_PACKAGE);
+            assert_string_not_equal(rig_poll(rig), "020101");
             rig_provide(rig, cases[i].refusal);
             assert_string_equal(rig_call(rig, POLL), NO_PACKAGE);
             assert_state(id, "queued");

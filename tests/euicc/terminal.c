@@ -6,7 +6,7 @@
 
 struct bench bench;
 
-static struct trace trace;
+struct trace bench_trace;
 static struct trace_reader log_reader;
 static struct certs_context *crypto;
 
@@ -129,15 +129,15 @@ static void log_event(void *context, const struct trace_event *event)
 
 struct euicc_config bench_config(void)
 {
-    if (!trace.readers) {
+    if (!bench_trace.readers) {
         log_reader = (struct trace_reader){.layers = TRACE_ALL, .read = log_event, .context = &bench.log};
-        trace_subscribe(&trace, &log_reader);
+        trace_subscribe(&bench_trace, &log_reader);
     }
     if (!crypto)
         crypto = certs_context_new();
     (void)bench_credentials(0);
     struct euicc_config config = {
-        .credentials = credentials, .credential_count = 1, .trace = &trace, .crypto = crypto};
+        .credentials = credentials, .credential_count = 1, .trace = &bench_trace, .crypto = crypto};
     memcpy(config.eid, hex(EID).data, EID_LEN);
     return config;
 }
@@ -147,6 +147,7 @@ static void discard_card(void)
     euicc_free(bench.card);
     buf_free(&bench.log);
     bench = (struct bench){0};
+    bench_trace.strict = false;
 }
 
 int bench_release(void **state)
@@ -249,7 +250,8 @@ void bench_restore(void)
     struct error error;
     const struct bytes state = bench_state();
     euicc_free(bench.card);
-    bench.card = euicc_restore(state, &(struct euicc_fittings){.trace = &trace, .crypto = crypto}, &error);
+    bench.card =
+        euicc_restore(state, &(struct euicc_fittings){.trace = &bench_trace, .crypto = crypto}, &error);
     if (!bench.card)
         FAIL("%s", error.text);
     bench.link = euicc_link(bench.card);

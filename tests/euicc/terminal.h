@@ -51,6 +51,7 @@ struct bench {
     uint16_t sw;       /* of the last ES10 call */
 };
 extern struct bench bench;
+extern struct trace bench_trace;
 
 /* A test with its own card. */
 #define CARD_TEST(name) cmocka_unit_test_teardown(name, bench_release)

@@ -99,10 +99,10 @@ TEST(f05_a_server_signature_in_the_der_form_is_invalid)
 {
     bench_for_download(NULL);
     assert_text(es10(in_der_form(authentication_request(), "BF38")), NOT_AUTHENTICATED("02"));
-    assert_logged("serverSignature1: the signature is a DER SEQUENCE");
+    assert_logged("der-signature euicc>smdp: serverSignature1: the signature is a DER SEQUENCE");
     authenticate();
     assert_text(es10(in_der_form(preparation_request(), "BF21")), NOT_PREPARED("02"));
-    assert_logged("smdpSignature2: the signature is a DER SEQUENCE");
+    assert_logged("der-signature euicc>smdp: smdpSignature2: the signature is a DER SEQUENCE");
 }
 
 TEST(f06_the_second_signatures_cover_the_ones_before)

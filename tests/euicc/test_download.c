@@ -283,7 +283,18 @@ TEST(a_command_that_is_cut_short_gives_a_result)
     }
 }
 
-RUN_TESTS(CARD_TEST(a_profile_installs_on_either_card_and_curve_with_either_keys),
+TEST(a_strict_card_refuses_a_long_segment)
+{
+    bench_for_download(NULL);
+    bench_trace.strict = true;
+    smdp.segment = 1008;
+    assert_contains(download(), "A106800105810107");
+    assert_logged("strict mode refuses long-segment");
+    assert_string_equal(profiles(), "A* B C");
+}
+
+RUN_TESTS(CARD_TEST(a_strict_card_refuses_a_long_segment),
+          CARD_TEST(a_profile_installs_on_either_card_and_curve_with_either_keys),
           CARD_TEST(the_ipae_downloads_through_its_host),
           CARD_TEST(split_metadata_are_kept_and_notifications_use_the_key_of_the_download),
           CARD_TEST(a_downloaded_test_profile_counts_as_field_loaded),

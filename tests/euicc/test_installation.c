@@ -203,7 +203,7 @@ static void ready_for_immediate_enable(const char *setting)
 TEST(u081_a_profile_from_the_default_smdp_is_enabled_immediately)
 {
     ready_for_immediate_enable(DEFAULT_SMDP);
-    smdp.address = "44502E54455354"; /* DP.TEST */
+    smdp.address = "44502E544553543A343433"; /* DP.TEST:443 */
     assert_text(download(), INSTALLED("0013"));
     assert_string_equal(notifications(), "2 install F");
     (void)es10("BF2B00");

@@ -128,7 +128,7 @@ TEST(u009_f05_a_signature_in_the_der_form_is_invalid)
     const char *signature = wrap("5F37", to_hex(buf_bytes(&der)));
     buf_free(&der);
     assert_text(es10(wrap("BF51", text("%s%s", package_data(EID, 1, COMMANDS), signature))), UNSIGNED_ERROR);
-    assert_logged("DER");
+    assert_logged("finding der-signature euicc>eim: eimSignature: the signature is a DER SEQUENCE");
 }
 
 TEST(f07_the_signature_covers_the_bytes_as_they_came)
@@ -260,7 +260,21 @@ TEST(a_failure_at_the_last_step_undoes_the_whole_package)
     assert_true(euicc_status(bench.card).change_pending);
 }
 
-RUN_TESTS(CARD_TEST(u001_a_result_echoes_the_eim_and_the_counter),
+TEST(a_strict_card_refuses_ber_and_takes_an_extension)
+{
+    bench_ready();
+    bench_trace.strict = true;
+    const char *padded =
+        sign_package("308123" EIM_ID_TLV "5A10" EID "810101" COMMANDS, &bench.eim_key, NO_TOKEN);
+    assert_text(es10(padded), "6A80");
+    assert_logged("strict mode refuses irregular-encoding");
+    const char *extended = "3026" EIM_ID_TLV "5A10" EID "810101" COMMANDS "9F7000";
+    assert_text(signed_content(es10(sign_package(extended, &bench.eim_key, NO_TOKEN)), "A0"),
+                EIM_ID_TLV "810101 830101 3002A600");
+}
+
+RUN_TESTS(CARD_TEST(a_strict_card_refuses_ber_and_takes_an_extension),
+          CARD_TEST(u001_a_result_echoes_the_eim_and_the_counter),
           CARD_TEST(u002_u003_the_token_is_signed_as_a_der_integer),
           CARD_TEST(u004_the_eim_key_may_be_a_certificate_or_on_brainpool),
           CARD_TEST(the_ci_key_id_of_the_eim_chooses_the_signing_key),

@@ -350,7 +350,17 @@ TEST(f21_one_kind_closes_es10_from_a_switch_until_a_reset)
     assert_text(es10("BF5E03800100"), "BF5E03800100");
 }
 
-RUN_TESTS(CARD_TEST(u097_ipae_activation_hands_over_until_the_next_reset),
+TEST(a_strict_card_refuses_the_declaration_of_sgp22)
+{
+    bench_ready();
+    bench_trace.strict = true;
+    reset();
+    EXPECT("80AA00000AA9088100820101830107", "6A80");
+    assert_logged("finding ipad-declared-as-lpad euicc>ipa");
+}
+
+RUN_TESTS(CARD_TEST(a_strict_card_refuses_the_declaration_of_sgp22),
+          CARD_TEST(u097_ipae_activation_hands_over_until_the_next_reset),
           CARD_TEST(f23_one_kind_takes_the_declaration_only_with_a_channel_open),
           CARD_TEST(f21_one_kind_closes_es10_from_a_switch_until_a_reset),
           CARD_TEST(u098_without_an_ipad_the_applet_starts_on_terminal_profile),

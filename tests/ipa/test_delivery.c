@@ -366,7 +366,38 @@ TEST(a_card_that_cannot_list_or_remove_does_not_stop_the_poll)
     assert_contains(record_last(script->record, "card-failed")->text, "6F00");
 }
 
-RUN_TESTS(cmocka_unit_test(i007_every_request_has_the_path_and_headers_of_the_binding),
+TEST(a_strict_ipa_acts_on_no_deviant_answer)
+{
+    const struct {
+        struct http_headers headers;
+        const char *body, *reason;
+    } cases[] = {
+        {HTTP_HEADERS({"Content-Type", "application/x-gsma-rsp-asn1"},
+                      {"X-Admin-Protocol", "gsma/rsp/v1.3.0"}),
+         "BF50{BF53{800101}}", NULL},
+        {HTTP_HEADERS({"Content-Type", "application/x-gsma-rsp-asn1"}), "BF50{BF53{800101}}",
+         "admin-protocol"},
+        {HTTP_HEADERS({"X-Admin-Protocol", "gsma/rsp/v2.1.0"}), "BF50{BF53{800101}}", "content-type"},
+        {ASN1_HEADERS, "BF50{BF53{80020001}}", "irregular-encoding"},
+        {ASN1_HEADERS, "BF5000", "v1.0-response"},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
+        struct script *script = script_new();
+        script->record->trace.strict = true;
+        card_store(script->card, "01", RESULT("01"));
+        script_start(script);
+        reply_with(script, PROVIDE(RESULT("01")), 200, cases[i].headers, cases[i].body);
+        if (cases[i].reason)
+            script_end(script, IPA_FAILED,
+                       arena_printf(test_arena(), "strict mode refuses %s", cases[i].reason));
+        else
+            script_finish(script);
+        assert_string_equal(card_numbers(script->card), cases[i].reason ? "01" : "");
+    }
+}
+
+RUN_TESTS(cmocka_unit_test(a_strict_ipa_acts_on_no_deviant_answer),
+          cmocka_unit_test(i007_every_request_has_the_path_and_headers_of_the_binding),
           cmocka_unit_test(f19_wrong_reply_headers_are_tolerated_with_a_finding),
           cmocka_unit_test(i043_json_has_its_own_path_and_a_failed_header_is_the_mapped_error),
           cmocka_unit_test(stored_results_go_first_in_rising_order),

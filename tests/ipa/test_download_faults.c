@@ -359,7 +359,18 @@ TEST(a_server_that_takes_no_call_twice_gets_one_new_session)
     download_end_failed(script, DOWNLOAD_ERROR_WITH("BF3A{81015F}"), "invalidTransactionId");
 }
 
-RUN_TESTS(FOR_ROUTES(i026_an_error_of_the_server_reaches_the_eim_and_is_cancelled_at_the_card_alone),
+TEST(a_strict_ipa_starts_no_download_from_an_irregular_code)
+{
+    (void)state;
+    struct script *script = download_new(IPA_ROUTE_INDIRECT);
+    script->record->trace.strict = true;
+    script_run(script, CODE("LPA:1$dp.test$ABC"), "A0{8001DD 020101}");
+    assert_contains(record_last(script->record, "invalid-package")->text,
+                    "strict mode refuses irregular-activation-code");
+}
+
+RUN_TESTS(cmocka_unit_test(a_strict_ipa_starts_no_download_from_an_irregular_code),
+          FOR_ROUTES(i026_an_error_of_the_server_reaches_the_eim_and_is_cancelled_at_the_card_alone),
           cmocka_unit_test(irregular_encoding_is_laid_at_the_door_of_whoever_made_the_object),
           FOR_ROUTES(an_answer_that_is_cut_short_anywhere_fails_the_download),
           FOR_ROUTES(an_answer_for_another_session_or_address_goes_no_further),

@@ -107,6 +107,16 @@ TEST(an_answer_can_be_lost)
     binding = (struct smdp_http){0};
 }
 
-RUN_TESTS(WITH_SERVER(a_function_that_ran_is_answered_200),
+TEST(strict_mode_refuses_a_request_without_the_protocol_header)
+{
+    bench.trace.strict = true;
+    assert_contains(exchange(POST("cancelSession"), HEADERS, CANCEL), "HTTP/1.1 200");
+    const char *answer = exchange(POST("cancelSession"), JSON, CANCEL);
+    assert_contains(answer, "HTTP/1.1 400");
+    assert_contains(answer, "strict mode refuses http-header");
+}
+
+RUN_TESTS(WITH_SERVER(strict_mode_refuses_a_request_without_the_protocol_header),
+          WITH_SERVER(a_function_that_ran_is_answered_200),
           WITH_SERVER(a_notification_is_answered_204_without_a_body), WITH_SERVER(what_is_no_call_is_refused),
           WITH_SERVER(asn1_is_served_beside_json), WITH_SERVER(an_answer_can_be_lost))

@@ -84,5 +84,28 @@ TEST(the_limit_is_255_characters)
     assert_false(activation_code_parse(test_arena(), bytes_of_text(longer), &code, NULL));
 }
 
-RUN_TESTS(cmocka_unit_test(fields_count_by_position), cmocka_unit_test(deviations_are_read_but_not_written),
-          cmocka_unit_test(bad_codes_name_the_cause), cmocka_unit_test(the_limit_is_255_characters))
+TEST(addresses_are_compared_as_servers)
+{
+    static const char *const folds[][2] = {
+        {"DP.Test", "dp.test"},
+        {"dp.test:443", "dp.test"},
+        {"dp.test.:0443", "dp.test"},
+        {"dp.test:4430", "dp.test:4430"},
+        {"[2001:DB8:0::1]:443", "[2001:db8::1]"},
+        {"[::1]:8443", "[::1]:8443"},
+        {"No host:443", "No host:443"},
+        {"", ""},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(folds); i++) {
+        const struct bytes address = bytes_of_text(folds[i][0]);
+        assert_string_equal(arena_text(test_arena(), server_address_fold(test_arena(), address)),
+                            folds[i][1]);
+        assert_true(server_address_equal(address, bytes_of_text(folds[i][1])));
+        assert_false(server_address_equal(address, bytes_of_text("dp.test:80")));
+        assert_false(server_address_equal(address, BYTES_NONE));
+    }
+}
+
+RUN_TESTS(cmocka_unit_test(addresses_are_compared_as_servers), cmocka_unit_test(fields_count_by_position),
+          cmocka_unit_test(deviations_are_read_but_not_written), cmocka_unit_test(bad_codes_name_the_cause),
+          cmocka_unit_test(the_limit_is_255_characters))
