@@ -226,6 +226,13 @@ static void take_unsigned_error(struct eim_exchange *exchange,
     if (package->eim_transaction_id.data && !error->eim_transaction_id.data)
         EIM_DEVIATION(exchange, PARTY_EUICC, "transaction-id-missing",
                       "an unsigned error does not echo the eimTransactionId");
+    /* SGP.32 v1.3: the card has not come as far as the signature, so another token is of no use. */
+    if (error->euicc_package_unsigned_error_code.value ==
+        SGP32_EUICC_PACKAGE_UNSIGNED_ERROR_CODE_SIZE_OVERFLOW) {
+        eim_operation_refuse(exchange, operation, result->der.tlv,
+                             "the card refused the package with an unsigned error: sizeOverflow(15)");
+        return;
+    }
     eim_after_unsigned_error(
         exchange, operation, result->der.tlv,
         explain_unsigned_error(exchange->arena, error->association_token, operation->token),

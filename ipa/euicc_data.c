@@ -162,10 +162,12 @@ static der_members read_tag_list(const struct ipa_job *job, struct bytes tag_lis
     size_t strangers = 0;
     if (!der_read_tag_list(&sgp32_ipa_euicc_data_type, tag_list, &wanted, &strangers))
         return 0;
+    const char *former = sgp32_v1_0_tag_list(tag_list);
     if (strangers)
         trace_finding(job->trace, PARTY_IPA, PARTY_EIM, "unknown-data-tag",
-                      "%zu of the tags in tagList %s name no item of IpaEuiccData", strangers,
-                      text_hex(job->arena, bytes_slice(tag_list, 0, 32)));
+                      "%zu of the tags in tagList %s name no item of IpaEuiccData%s%s", strangers,
+                      text_hex(job->arena, bytes_slice(tag_list, 0, 32)), former ? "; " : "",
+                      former ? former : "");
     return wanted & ~ITEM(eim_transaction_id);
 }
 

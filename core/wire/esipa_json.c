@@ -15,6 +15,8 @@
 #define TRANSACTION_ID AS(HEX, "transactionId")
 #define TYPES(name) &sgp32_##name##_request_esipa_type, &sgp32_##name##_response_esipa_type
 #define EID_KEY "eidValue"
+#define RESULT_KEY "eimPackageResult"
+#define NOTIFIED_KEY "provideEimPackageResult"
 #define PACKAGE_ERROR_KEY "eimPackageError"
 #define TRANSFER_RESPONSE (&sgp32_transfer_eim_package_response_type)
 
@@ -53,12 +55,12 @@ static const struct esipa_json_function functions[] = {
     {"provideEimPackageResult",
      &sgp32_provide_eim_package_result_type,
      &sgp32_provide_eim_package_result_response_type,
-     MEMBERS(AS(HEX, EID_KEY), AS(TLV, "eimPackageResult")),
+     MEMBERS(AS(HEX, EID_KEY), AS(TLV, RESULT_KEY)),
      {{NULL, MEMBERS(AS(TLV, "eimAcknowledgements")), "eimAcknowledgements"}, {"emptyResponse", none, NULL}}},
     {"handleNotification",
      &sgp32_handle_notification_esipa_type,
      NULL,
-     MEMBERS(AS(TLV, "pendingNotification"), AS(TLV, "provideEimPackageResult")),
+     MEMBERS(AS(TLV, "pendingNotification"), AS(TLV, NOTIFIED_KEY)),
      {{0}}},
     {"initiateAuthentication",
      TYPES(initiate_authentication),
@@ -263,14 +265,59 @@ static struct bytes conclude(struct arena *arena, bool good, uint32_t tag, struc
     return message;
 }
 
-/* An EID that spells no bytes is passed on as an empty one, so that it earns invalidEid like any bad EID. */
-static void blank_unreadable_eid(struct arena *arena, json_t *json, struct der_report *report)
+/* An EID that spells no bytes is passed on as one byte, so that it earns invalidEid like any bad EID. */
+static void replace_unreadable_eid(struct arena *arena, json_t *json, struct der_report *report)
 {
     const char *eid = json_string_value(json_object_get(json, EID_KEY));
     if (!eid || text_hex_to_bytes(arena, bytes_of_text(eid), NULL).data)
         return;
-    binding_note(arena, report, EID_KEY ": \"%.40s\" is not 32 digits", eid);
-    binding_put(json, EID_KEY, json_string(""));
+    const char *text = arena_printf(arena, EID_KEY ": \"%.40s\" is not 32 digits", eid);
+    binding_pass_note(arena, report, &(struct der_note){.text = text, .allowed = true});
+    binding_put(json, EID_KEY, json_string("00"));
+}
+
+/* A result has BF50 around it in handleNotification, and not in provideEimPackageResult; some IPAs mix the
+ * two up. Returns the content of that BF50, or absent if the member has not the other function's form. */
+static struct bytes read_swapped_result(struct arena *arena, bool notified, const json_t *json)
+{
+    static const struct binding_member bare[] = {SPELT(TLV, NOTIFIED_KEY, RESULT_KEY), {0}};
+    static const struct binding_member wrapped[] = {SPELT(TLV, RESULT_KEY, NOTIFIED_KEY), {0}};
+    struct der_report report = {0};
+    struct buf out = {0};
+    const bool good = binding_translate(arena, notified ? bare : wrapped,
+                                        notified ? &sgp32_provide_eim_package_result_type
+                                                 : &sgp32_handle_notification_esipa_type,
+                                        json, &out, &report);
+    const struct bytes read =
+        good && out.len && !report.note_count ? arena_copy(arena, buf_bytes(&out)) : BYTES_NONE;
+    buf_free(&out);
+    return notified ? read : tlv_find(read, sgp32_provide_eim_package_result_type.tag);
+}
+
+/* `out` has the members in front of the result: an EID, or a notification that makes the message invalid. */
+static bool add_swapped_result(struct arena *arena, const struct esipa_json_function *function,
+                               const json_t *json, struct buf *out, struct der_report *report)
+{
+    const struct der_type *provided = &sgp32_provide_eim_package_result_type;
+    const bool notified = function->request == &sgp32_handle_notification_esipa_type;
+    const struct bytes content =
+        notified || function->request == provided ? read_swapped_result(arena, notified, json) : BYTES_NONE;
+    if (!content.data || !bytes_starts_with(bytes_of_text(report->error.text),
+                                            bytes_of_text(notified ? NOTIFIED_KEY : RESULT_KEY)))
+        return false;
+    if (notified) {
+        binding_note(arena, report, NOTIFIED_KEY ": it lacks its BF50");
+        tlv_put(out, provided->tag, content);
+        return true;
+    }
+    if (tlv_find(content, provided->fields[0].tag).data) {
+        if (!bytes_starts_with(content, buf_bytes(out)))
+            return error_set(&report->error, RESULT_KEY ": it is a whole BF50, with another " EID_KEY);
+        buf_clear(out);
+    }
+    binding_note(arena, report, RESULT_KEY ": it has BF50 around it");
+    buf_add(out, content);
+    return true;
 }
 
 struct bytes esipa_json_read_request(struct arena *arena, const struct esipa_json_function *function,
@@ -278,9 +325,10 @@ struct bytes esipa_json_read_request(struct arena *arena, const struct esipa_jso
 {
     json_t *json = binding_parse(body, report);
     struct buf out = {0};
-    blank_unreadable_eid(arena, json, report);
+    replace_unreadable_eid(arena, json, report);
     const bool good =
-        json && binding_translate(arena, function->members, function->request, json, &out, report);
+        json && (binding_translate(arena, function->members, function->request, json, &out, report) ||
+                 add_swapped_result(arena, function, json, &out, report));
     return conclude(arena, good, function->request->tag, &out, json);
 }
 
@@ -310,7 +358,10 @@ static bool read_result(struct arena *arena, const struct esipa_json_function *f
         return esipa_transfer_read(arena, json, out, report);
     const struct result *result = function->results;
     const json_t *telling = result->telling_key ? json_object_get(json, result->telling_key) : NULL;
-    if (result->telling_key && (!telling || json_is_null(telling)))
+    const bool empty = json_is_string(telling) && !json_string_length(telling);
+    if (empty)
+        binding_note(arena, report, "%s: it is empty, and taken to be absent", result->telling_key);
+    if (result->telling_key && (!telling || json_is_null(telling) || empty))
         result++;
     const struct der_field *holder = holder_of(function->response, result);
     if (!binding_translate(arena, result->members, holder ? holder->type : function->response, json, out,
@@ -321,14 +372,15 @@ static bool read_result(struct arena *arena, const struct esipa_json_function *f
     return true;
 }
 
-/* An eIM may give eimPackageError under either status, and as 0 beside a package. */
+/* An eIM may give eimPackageError under either status, as 0 beside a package, and for a result. */
 static bool read_outcome(struct arena *arena, const struct esipa_json_function *function, const json_t *json,
                          struct buf *out, const char **remark, struct der_report *report)
 {
     const json_t *execution = json_object_get(json_object_get(json, "header"), "functionExecutionStatus");
     const char *word = json_string_value(json_object_get(execution, "status"));
     const struct der_field *field = error_field(function->response);
-    const int64_t given = strcmp(field->name, PACKAGE_ERROR_KEY) == 0
+    const bool provided = function->request == &sgp32_provide_eim_package_result_type;
+    const int64_t given = provided || strcmp(field->name, PACKAGE_ERROR_KEY) == 0
                               ? json_integer_value(json_object_get(json, PACKAGE_ERROR_KEY))
                               : 0;
     if (!word)
@@ -341,6 +393,10 @@ static bool read_outcome(struct arena *arena, const struct esipa_json_function *
     }
     if (strcmp(word, "Executed-Success") != 0 && strcmp(word, "Executed-WithWarning") != 0)
         return error_set(&report->error, "header.functionExecutionStatus.status: \"%s\" is unknown", word);
+    if (provided && given) {
+        binding_note(arena, report, PACKAGE_ERROR_KEY ": a refused result is a Failed status");
+        return binding_put_number(arena, field, given, out, &report->error);
+    }
     if (!read_result(arena, function, json, out, report))
         return false;
     if (out->len && given)

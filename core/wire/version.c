@@ -149,6 +149,15 @@ const char *sgp32_v1_0_form(const struct der_type *type, struct bytes message)
     return tlv.tag ? form_of(type, tlv.tag, tlv.value) : NULL;
 }
 
+const char *sgp32_v1_0_tag_list(struct bytes tag_list)
+{
+    struct tlv_reader reader = tlv_reader_of(tag_list);
+    for (uint32_t tag = 0; reader.rest.len && tlv_read_tag(&reader, &tag, NULL);)
+        if (tag == 0x80 || tag == 0x88 || tag == 0xBF2B)
+            return FORM("tagList", "80, 88 and BF2B; v1.2 has 81, A8 and A0");
+    return NULL;
+}
+
 static bool is_valid_as(const struct der_type *type, struct bytes message)
 {
     struct arena arena = {0};

@@ -7,6 +7,8 @@
 /* "this is the SGP.32 v1.0 form of X: ...", a constant, if `message` or a part of it has a layout that v1.0
  * gave to `type` and v1.2 does not. Else NULL. */
 const char *sgp32_v1_0_form(const struct der_type *type, struct bytes message);
+/* The same for the tagList of an IpaEuiccDataRequest. */
+const char *sgp32_v1_0_tag_list(struct bytes tag_list);
 /* For bytes of unknown type: the type whose v1.0 form they have. NULL also if they are any type's in v1.2. */
 const struct der_type *sgp32_v1_0_type(struct bytes message);
 /* der_decode for what a peer sent. A v1.0 form is named at the end of the error, or else in the first note.

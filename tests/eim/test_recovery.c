@@ -226,7 +226,16 @@ RIG_TEST(devices_have_separate_queues_and_counters)
     assert_state(second, "succeeded");
 }
 
-RUN_TESTS(WITH_DEVICE(e037_a_lost_result_is_read_from_the_card),
+RIG_TEST(an_unsigned_size_overflow_of_v1_3_is_not_taken_for_a_wrong_key)
+{
+    const uint64_t id = rig_queue(rig, GET_RAT);
+    rig_provide(rig, card_unsigned_error(rig_poll(rig), "8401078F010F"));
+    assert_failed(id, "sizeOverflow(15)");
+    assert_string_equal(rig_poll(rig), "020101");
+}
+
+RUN_TESTS(WITH_DEVICE(an_unsigned_size_overflow_of_v1_3_is_not_taken_for_a_wrong_key),
+          WITH_DEVICE(e037_a_lost_result_is_read_from_the_card),
           WITH_DEVICE(e037_a_lost_package_is_sent_again_unchanged),
           WITH_DEVICE(e037_a_result_that_is_gone_for_good_does_not_run_the_package_twice),
           WITH_DEVICE(e037_replay_error_waits_until_the_stored_results_have_been_read),

@@ -122,7 +122,15 @@ TEST(i024_nothing_is_given_while_the_emergency_profile_is_enabled)
     script_run(script, "BF52{5C01A8 8301CC}", "BF52{A1{8001CC 020168}}");
 }
 
-RUN_TESTS(cmocka_unit_test(i005_all_eleven_items_in_the_order_of_the_type),
+TEST(the_tags_of_v1_0_are_named_as_such)
+{
+    struct script *script = script_new();
+    script_run(script, "BF52{5C{80 88 BF2B}}", "BF52{A1{020101}}");
+    assert_contains(record_last(script->record, "unknown-data-tag")->text, "SGP.32 v1.0");
+}
+
+RUN_TESTS(cmocka_unit_test(the_tags_of_v1_0_are_named_as_such),
+          cmocka_unit_test(i005_all_eleven_items_in_the_order_of_the_type),
           cmocka_unit_test(only_what_is_asked_for_is_read_and_given),
           cmocka_unit_test(what_the_card_cannot_give_is_left_out),
           cmocka_unit_test(i020_token_and_capabilities),

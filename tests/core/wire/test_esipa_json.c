@@ -218,7 +218,11 @@ TEST(deviations_are_noted)
     assert_read(
         true,
         &(struct pair){"getEimPackage", "{'notifyStateChange':false,'rPLMN':'APEQ'}", "BF4F05820300F110"}, 1);
-    assert_read(true, &(struct pair){"getEimPackage", "{'eidValue':'890'}", "BF4F025A00"}, 1);
+    assert_read(true, &(struct pair){"getEimPackage", "{'eidValue':'890'}", "BF4F035A0100"}, 1);
+    assert_read(true,
+                &(struct pair){"provideEimPackageResult",
+                               "{'eidValue':'890','eimPackageResult':'<" RESULT ">'}", "BF500B5A0100" RESULT},
+                1);
     assert_read(false,
                 &(struct pair){"getEimPackage", FAILED_WITH("8.1.1", "3.9", "") ",'eimPackageError':1}",
                                "BF4F03020101"},
@@ -296,7 +300,39 @@ TEST(transfer_eim_package)
         assert_read(false, &other_readings[i], 0);
 }
 
-RUN_TESTS(cmocka_unit_test(transfer_eim_package), cmocka_unit_test(e050_requests),
+TEST(the_ways_of_other_stacks_are_read_with_a_note)
+{
+    static const struct pair requests[] = {
+        {"provideEimPackageResult", "{'eidValue':'','eimPackageResult':'<" RESULT ">'}", "BF5008" RESULT},
+        {"provideEimPackageResult", "{'eimPackageResult':'<BF501A5A10" EID RESULT ">'}",
+         "BF501A5A10" EID RESULT},
+        {"provideEimPackageResult", "{'eidValue':'" EID "','eimPackageResult':'<BF5008" RESULT ">'}",
+         "BF501A5A10" EID RESULT},
+        {"provideEimPackageResult", "{'eidValue':'" EID "','eimPackageResult':'<BF501A5A10" EID RESULT ">'}",
+         "BF501A5A10" EID RESULT},
+        {"handleNotification", "{'provideEimPackageResult':'<" RESULT ">'}", "BF3D0BBF5008" RESULT},
+        {"handleNotification", "{'provideEimPackageResult':'','pendingNotification':'<" NOTIFICATION ">'}",
+         "BF3D17A015" NOTIFICATION},
+    };
+    static const struct pair responses[] = {
+        {"provideEimPackageResult", SUCCESS ",'eimPackageError':2}", "BF5003020102"},
+        {"provideEimPackageResult", SUCCESS ",'eimAcknowledgements':''}", "BF50023000"},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(responses); i++)
+        assert_read(false, &responses[i], 1);
+    for (size_t i = 0; i < ARRAY_LEN(requests); i++)
+        assert_read(true, &requests[i], 1);
+    struct der_report report = {0};
+    assert_null(
+        read_either(true, "provideEimPackageResult",
+                    body_of("{'eidValue':'" SIXTEEN "','eimPackageResult':'<BF501A5A10" EID RESULT ">'}"),
+                    &report)
+            .data);
+    assert_contains(report.error.text, "another eidValue");
+}
+
+RUN_TESTS(cmocka_unit_test(the_ways_of_other_stacks_are_read_with_a_note),
+          cmocka_unit_test(transfer_eim_package), cmocka_unit_test(e050_requests),
           cmocka_unit_test(e050_results), cmocka_unit_test(i043_status_codes),
           cmocka_unit_test(every_named_error_survives_the_binding),
           cmocka_unit_test(other_readings_are_accepted_without_a_note),
