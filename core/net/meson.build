@@ -1,8 +1,14 @@
 net_sources = files(
   'address.c',
+  'coap.c',
+  'coap_client.c',
+  'coap_exchange.c',
+  'coap_link.c',
+  'coap_server.c',
   'dns.c',
   'dns_resolver.c',
   'dns_server.c',
+  'dtls.c',
   'endpoint.c',
   'http.c',
   'http_client.c',
@@ -23,6 +29,7 @@ net_sources = files(
   'tls_session.c',
   'tls_verify.c',
   'udp.c',
+  'udp_gate.c',
 )
 
 net_needs = [base_dep, wire_dep, certs_dep, ssl_dep, crypto_dep, uv_dep, cares_dep, microhttpd_dep, curl_dep]

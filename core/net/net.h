@@ -2,6 +2,8 @@
 #pragma once
 
 #include "core/net/address.h"
+#include "core/net/coap_client.h"
+#include "core/net/coap_server.h"
 #include "core/net/dns.h"
 #include "core/net/dns_resolver.h"
 #include "core/net/dns_server.h"

@@ -121,6 +121,7 @@ void tls_free(struct tls *tls)
     if (!tls)
         return;
     SSL_free(tls->ssl);
+    dtls_release(tls->dtls);
     EVP_PKEY_free(tls->trust.key);
     sk_X509_pop_free(tls->trust.certificates, X509_free);
     free(tls->trust.host);
@@ -163,7 +164,7 @@ static bool survive(struct tls *tls, int result)
     /* A refused certificate has been explained already. */
     if (!tls->failure.text[0])
         explain_failure(tls, kind);
-    error_prefix(&tls->failure, "TLS %sfailed", tls->state == TLS_HANDSHAKING ? "handshake " : "");
+    error_prefix(&tls->failure, "%s %sfailed", tls->dtls ? "DTLS" : "TLS", tls->state == TLS_HANDSHAKING ? "handshake " : "");
     ERR_clear_error();
     tls->state = TLS_FAILED;
     return false;
@@ -181,7 +182,7 @@ static void encrypt(struct tls *tls, struct bytes plaintext)
         (void)survive(tls, 0);
 }
 
-static void shake_hands(struct tls *tls)
+void tls_shake_hands(struct tls *tls)
 {
     const int result = SSL_do_handshake(tls->ssl);
     if (result != 1) {
@@ -193,29 +194,38 @@ static void shake_hands(struct tls *tls)
     buf_free(&tls->held);
 }
 
-static void decrypt(struct tls *tls, struct buf *plaintext)
+bool tls_decrypt_record(struct tls *tls, struct buf *plaintext)
 {
     uint8_t piece[SSL3_RT_MAX_PLAIN_LENGTH];
     size_t len = 0;
-    while (SSL_read_ex(tls->ssl, piece, sizeof(piece), &len))
-        buf_add(plaintext, (struct bytes){piece, len});
-    (void)survive(tls, 0);
+    ERR_clear_error();
+    if (!SSL_read_ex(tls->ssl, piece, sizeof(piece), &len)) {
+        (void)survive(tls, 0);
+        return false;
+    }
+    buf_add(plaintext, (struct bytes){piece, len});
+    return true;
 }
 
-bool tls_feed(struct tls *tls, struct bytes received, struct buf *plaintext, struct error *error)
+void tls_store(struct tls *tls, struct bytes received)
 {
-    if (tls->state == TLS_CLOSED || tls->state == TLS_FAILED)
-        return report(tls, error);
     size_t stored = 0;
     if (received.len && !BIO_write_ex(SSL_get_rbio(tls->ssl), received.data, received.len, &stored))
         mem_exhausted();
     tls->received += received.len;
     /* SSL_get_error would take another caller's leftovers for ours. */
     ERR_clear_error();
+}
+
+bool tls_feed(struct tls *tls, struct bytes received, struct buf *plaintext, struct error *error)
+{
+    if (tls->state == TLS_CLOSED || tls->state == TLS_FAILED)
+        return report(tls, error);
+    tls_store(tls, received);
     if (tls->state == TLS_HANDSHAKING)
-        shake_hands(tls);
-    if (tls->state == TLS_ESTABLISHED)
-        decrypt(tls, plaintext);
+        tls_shake_hands(tls);
+    for (bool more = tls->state == TLS_ESTABLISHED; more;)
+        more = tls_decrypt_record(tls, plaintext);
     return report(tls, error);
 }
 

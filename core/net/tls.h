@@ -96,7 +96,7 @@ void tls_free(struct tls *tls);
 
 /* The texts are static. */
 struct tls_info {
-    const char *version; /* "TLSv1.2" or "TLSv1.3" */
+    const char *version; /* "TLSv1.2", "TLSv1.3" or "DTLSv1.2" */
     const char *suite;   /* by its IANA name */
     bool resumed;
     uint16_t max_fragment; /* as agreed; 0 if none was */

@@ -11,20 +11,29 @@
 
 struct tls_client {
     SSL_CTX *context;
+    SSL_CTX *datagram_context; /* made on first use */
     /* Parsed anchors by their bytes, since parsing one costs a quarter of a handshake. */
     struct map keys;
     struct map certificates;
 };
 
-struct tls_client *tls_client_new(struct error *error)
+static SSL_CTX *make_context(const SSL_METHOD *method, struct error *error)
 {
-    SSL_CTX *context = tls_context_new(TLS_client_method(), "P-256:brainpoolP256r1", error);
+    SSL_CTX *context = tls_context_new(method, "P-256:brainpoolP256r1", error);
     if (!context)
         return NULL;
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
     SSL_CTX_set_cert_verify_callback(context, tls_verify_server, NULL);
     /* Bytes that only serve old middleboxes (RFC 8446 D.4) are dear over BIP. */
     SSL_CTX_clear_options(context, SSL_OP_ENABLE_MIDDLEBOX_COMPAT);
+    return context;
+}
+
+struct tls_client *tls_client_new(struct error *error)
+{
+    SSL_CTX *context = make_context(TLS_client_method(), error);
+    if (!context)
+        return NULL;
     struct tls_client *client = mem_alloc(1, sizeof(*client));
     client->context = context;
     return client;
@@ -52,6 +61,7 @@ void tls_client_free(struct tls_client *client)
         return;
     forget_anchors(client);
     SSL_CTX_free(client->context);
+    SSL_CTX_free(client->datagram_context);
     free(client);
 }
 
@@ -150,18 +160,44 @@ static bool set_max_fragment(struct tls *tls, uint16_t len, struct error *error)
     return len == 0 || error_set(error, "max_fragment_length is 512, 1024, 2048 or 4096, not %u", len);
 }
 
-struct tls *tls_connect(struct tls_client *client, const struct tls_options *options, struct error *error)
+/* Frees the connection if it cannot start. */
+static struct tls *say_hello(struct tls_client *client, struct tls *tls, const struct tls_options *options,
+                             struct error *error)
 {
-    struct tls *tls = tls_new(client->context, options->versions, options->key_log);
     tls->trust.now = options->now;
     SSL_set_connect_state(tls->ssl);
     if (set_anchor(client, options, &tls->trust, error) && set_host(tls, options, error) &&
         set_max_fragment(tls, options->max_fragment, error)) {
         struct buf none = {0};
         tls_prepare_session(tls, options);
-        if (tls_feed(tls, BYTES_NONE, &none, error))
+        if (tls->dtls)
+            dtls_feed(tls, BYTES_NONE);
+        if (tls->dtls ? tls->state != TLS_FAILED || error_set(error, "%s", tls->failure.text)
+                      : tls_feed(tls, BYTES_NONE, &none, error))
             return tls;
     }
     tls_free(tls);
     return NULL;
+}
+
+struct tls *tls_connect(struct tls_client *client, const struct tls_options *options, struct error *error)
+{
+    return say_hello(client, tls_new(client->context, options->versions, options->key_log), options, error);
+}
+
+struct tls *dtls_connect(struct tls_client *client, const struct tls_options *options, size_t datagram_size,
+                         struct error *error)
+{
+    if (datagram_size < DTLS_DATAGRAM_MIN) {
+        error_format(error, "DTLS needs datagrams of at least %d bytes, not %zu", DTLS_DATAGRAM_MIN,
+                     datagram_size);
+        return NULL;
+    }
+    if (!client->datagram_context)
+        client->datagram_context = make_context(DTLS_client_method(), error);
+    if (!client->datagram_context)
+        return NULL;
+    struct tls *tls = tls_new(client->datagram_context, TLS_1_2_ONLY, options->key_log);
+    dtls_prepare(tls, datagram_size < DTLS_DATAGRAM_MAX ? datagram_size : DTLS_DATAGRAM_MAX);
+    return say_hello(client, tls, options, error);
 }

@@ -3,7 +3,7 @@
 #include <openssl/sha.h>
 #include <openssl/ssl.h>
 
-#include "core/net/tls.h"
+#include "core/net/dtls.h"
 
 /* What a client holds the server to. */
 struct tls_trust {
@@ -24,7 +24,10 @@ struct tls {
     struct error failure;
     struct tls_key_log key_log;
 
-    const struct clock *clock; /* a server's */
+    struct dtls *dtls; /* NULL over a stream */
+
+    const struct clock *clock;                /* a server's */
+    uint8_t cookie[SHA256_DIGEST_LENGTH / 2]; /* that a DTLS server expects */
 
     struct tls_trust trust; /* the rest is a client's */
     bool resumable;
@@ -34,6 +37,14 @@ struct tls {
 /* With the settings that both sides share. */
 SSL_CTX *tls_context_new(const SSL_METHOD *method, const char *groups, struct error *error);
 NEVER_NULL struct tls *tls_new(SSL_CTX *context, enum tls_versions versions, struct tls_key_log key_log);
+/* The parts of tls_feed. The last appends one record, and is false if there is none. */
+void tls_store(struct tls *tls, struct bytes received);
+void tls_shake_hands(struct tls *tls);
+bool tls_decrypt_record(struct tls *tls, struct buf *plaintext);
+/* Turns a new connection of a DTLS context into one that dtls.h can be used on. */
+void dtls_prepare(struct tls *tls, size_t datagram_size);
+void dtls_release(struct dtls *dtls);
+
 /* Sets the error to `what` with OpenSSL's reason, and returns false. */
 bool tls_library_failed(const char *what, struct error *error);
 /* NULL unless `der` is exactly one certificate. */

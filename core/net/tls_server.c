@@ -1,11 +1,15 @@
 #include <openssl/err.h>
+#include <openssl/rand.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 #include "core/net/tls_private.h"
 
 struct tls_server {
     SSL_CTX *context; /* one per identity, and with it the keys that protect tickets */
+    SSL_CTX *datagram_context; /* the same for DTLS, made on first use */
+    uint8_t cookie_secret[SHA256_DIGEST_LENGTH];
     bool brainpool;
     const struct clock *clock;
     enum tls_versions versions;
@@ -76,6 +80,18 @@ static bool use_issuers(SSL_CTX *context, const struct tls_identity *identity, s
     return true;
 }
 
+static SSL_CTX *make_context(const SSL_METHOD *method, struct error *error)
+{
+    /* Most clients guess X25519, and would otherwise need another round trip. */
+    SSL_CTX *context = tls_context_new(method, "P-256:brainpoolP256r1:X25519", error);
+    if (!context)
+        return NULL;
+    (void)SSL_CTX_set_timeout(context, TLS_TICKET_LIFETIME / 1000);
+    (void)SSL_CTX_set_num_tickets(context, 1);
+    (void)SSL_CTX_set_session_ticket_cb(context, date_ticket, judge_ticket, NULL);
+    return context;
+}
+
 bool tls_server_set_identity(struct tls_server *server, const struct tls_identity *identity,
                              struct error *error)
 {
@@ -83,16 +99,14 @@ bool tls_server_set_identity(struct tls_server *server, const struct tls_identit
     const bool brainpool = identity->key && identity->key->public_key.curve == CERTS_BRAINPOOL_P256R1;
     if (brainpool && server->versions == TLS_1_3_ONLY)
         return error_set(error, "a key on brainpoolP256r1 needs TLS 1.2");
-    /* Most clients guess X25519, and would otherwise need another round trip. */
-    SSL_CTX *context = tls_context_new(TLS_server_method(), "P-256:brainpoolP256r1:X25519", error);
+    SSL_CTX *context = make_context(TLS_server_method(), error);
     if (!context || !use_key(context, identity, error) || !use_issuers(context, identity, error)) {
         SSL_CTX_free(context);
         return false;
     }
-    (void)SSL_CTX_set_timeout(context, TLS_TICKET_LIFETIME / 1000);
-    (void)SSL_CTX_set_num_tickets(context, 1);
-    (void)SSL_CTX_set_session_ticket_cb(context, date_ticket, judge_ticket, NULL);
     SSL_CTX_free(server->context);
+    SSL_CTX_free(server->datagram_context);
+    server->datagram_context = NULL;
     server->context = context;
     server->brainpool = brainpool;
     return true;
@@ -119,6 +133,7 @@ void tls_server_free(struct tls_server *server)
     if (!server)
         return;
     SSL_CTX_free(server->context);
+    SSL_CTX_free(server->datagram_context);
     free(server);
 }
 
@@ -129,4 +144,64 @@ struct tls *tls_accept(struct tls_server *server)
     tls->clock = server->clock;
     SSL_set_accept_state(tls->ssl);
     return tls;
+}
+
+/* DTLS: a client first proves that it can be reached at its address (RFC 6347 4.2.1). */
+
+static int write_cookie(SSL *ssl, unsigned char *cookie, unsigned int *len)
+{
+    const struct tls *tls = SSL_get_app_data(ssl);
+    memcpy(cookie, tls->cookie, sizeof(tls->cookie));
+    *len = sizeof(tls->cookie);
+    return 1;
+}
+
+static int check_cookie(SSL *ssl, const unsigned char *cookie, unsigned int len)
+{
+    const struct tls *tls = SSL_get_app_data(ssl);
+    return len == sizeof(tls->cookie) && CRYPTO_memcmp(cookie, tls->cookie, len) == 0;
+}
+
+static SSL_CTX *datagram_context(struct tls_server *server)
+{
+    if (server->datagram_context)
+        return server->datagram_context;
+    SSL_CTX *context = mem_required(make_context(DTLS_server_method(), NULL));
+    STACK_OF(X509) *issuers = NULL;
+    if (!SSL_CTX_get0_chain_certs(server->context, &issuers) ||
+        !SSL_CTX_use_cert_and_key(context, SSL_CTX_get0_certificate(server->context),
+                                  SSL_CTX_get0_privatekey(server->context), issuers, 1) ||
+        RAND_bytes(server->cookie_secret, sizeof(server->cookie_secret)) != 1)
+        mem_exhausted();
+    SSL_CTX_set_cookie_generate_cb(context, write_cookie);
+    SSL_CTX_set_cookie_verify_cb(context, check_cookie);
+    server->datagram_context = context;
+    return context;
+}
+
+struct tls *dtls_listen(struct tls_server *server, struct bytes datagram, const struct net_address *from,
+                        struct buf *reply)
+{
+    struct tls *tls = tls_new(datagram_context(server), TLS_1_2_ONLY, server->key_log);
+    tls->clock = server->clock;
+    /* A source port differs from run to run, and the handshake's bytes must not. */
+    uint8_t digest[SHA256_DIGEST_LENGTH];
+    mem_required(EVP_Q_mac(NULL, "HMAC", NULL, "SHA256", NULL, server->cookie_secret,
+                           sizeof(server->cookie_secret), from->ip, from->ip_len, digest, sizeof(digest), NULL));
+    memcpy(tls->cookie, digest, sizeof(tls->cookie));
+    dtls_prepare(tls, DTLS_DATAGRAM_MAX);
+    SSL_set_accept_state(tls->ssl);
+    tls_store(tls, datagram);
+    BIO_ADDR *unused = mem_required(BIO_ADDR_new());
+    const bool verified = DTLSv1_listen(tls->ssl, unused) == 1;
+    BIO_ADDR_free(unused);
+    ERR_clear_error();
+    if (verified) {
+        SSL_set_mtu(tls->ssl, DTLS_DATAGRAM_MAX);
+        dtls_feed(tls, BYTES_NONE);
+        return tls;
+    }
+    tls_take(tls, reply);
+    tls_free(tls);
+    return NULL;
 }
