@@ -84,6 +84,15 @@ void eim_http_serve(struct eim *eim, struct bytes request, struct eim_http_answe
         set_outcome(answer, outcome, &error);
 }
 
+void eim_http_finish(struct eim_http_answer *answer, enum eim_outcome outcome, struct bytes response,
+                     const struct error *error)
+{
+    if (answer->status)
+        return;
+    buf_add(&answer->body, response);
+    set_outcome(answer, outcome, error);
+}
+
 /* Whether a header's value is that word, in any case, with or without parameters after a semicolon. */
 static bool header_is(const char *value, const char *word)
 {
@@ -243,10 +252,7 @@ static void finished(void *context, enum eim_outcome outcome, struct bytes respo
                      const struct error *error)
 {
     struct serving *serving = context;
-    if (!serving->answer.status) {
-        buf_add(&serving->answer.body, response);
-        set_outcome(&serving->answer, outcome, error);
-    }
+    eim_http_finish(&serving->answer, outcome, response, error);
     conclude(serving);
 }
 

@@ -34,3 +34,6 @@ struct http_server_options eim_http_server_options(struct eim_http *binding);
 
 /* Runs the request and sets status and body, or `waiting`. */
 void eim_http_serve(struct eim *eim, struct bytes request, struct eim_http_answer *answer);
+/* For a binding: completes an answer that was `waiting` with what its waiter is told. */
+void eim_http_finish(struct eim_http_answer *answer, enum eim_outcome outcome, struct bytes response,
+                     const struct error *error);

@@ -52,7 +52,9 @@ static struct sgp32_eim_configuration_data make_identity(struct arena *arena, co
             .eim_public_key = config->signing_certificate.data
                                   ? BYTES_NONE
                                   : certs_public_key_spki(arena, &config->signing_key->public_key)),
-        .eim_supported_protocol = DER_BITS(SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_HTTPS),
+        .eim_supported_protocol =
+            DER_BITS(SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_HTTPS |
+                     (config->offers_coap ? SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_COAPS : 0)),
         .euicc_ci_pk_id = arena_copy(arena, config->euicc_ci_pk_id),
     };
     if (config->tls_anchor_certificate.data || config->tls_anchor_key.data)

@@ -28,6 +28,7 @@ struct eim_config {
     struct bytes tls_anchor_key; /* a SubjectPublicKeyInfo */
     /* The CI whose key cards are to sign their results with. Absent: each card's first. */
     struct bytes euicc_ci_pk_id;
+    bool offers_coap;          /* which its configuration then says */
     struct rng rng;            /* for transaction identifiers */
     bool trace_esipa;          /* emit TRACE_ESIPA, for IPAs that do not */
     bool ignore_state_changes; /* queue no listProfileInfo of its own, as on notifyStateChange */

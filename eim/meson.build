@@ -3,6 +3,7 @@ eim_sources = files(
   'authenticate_client.c',
   'cancel_session.c',
   'capabilities.c',
+  'coap_binding.c',
   'delivery.c',
   'device.c',
   'entries.c',

@@ -269,10 +269,12 @@ bool ipa_consider(struct ipa *ipa, millis now, bool timed)
 
 void ipa_begin_cycle(struct ipa *ipa, millis now, const char *imei)
 {
+    const uint64_t protocols = ipa->config.transport == IPA_TRANSPORT_COAPS
+                                   ? SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_COAPS
+                                   : SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_HTTPS;
     ipa->cycle = ipa_cycle_start(&(struct ipa_setup){
         .card = ipa->card,
-        .device = {SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_HTTPS, imei, ipa->config.download,
-                   &ipa->confirmation_code, ipa->config.clock},
+        .device = {protocols, imei, ipa->config.download, &ipa->confirmation_code, ipa->config.clock},
         .trace = ipa->config.trace,
         .memory = &ipa->memory,
         .now = now,

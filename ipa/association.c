@@ -9,20 +9,23 @@ static struct bytes address_of(const struct sgp32_eim_configuration_data *config
 }
 
 /* A card fills in eimProprietary alone for an eIM that has stated nothing. */
-static bool excludes_https_retrieval(const struct sgp32_eim_configuration_data *configuration)
+static bool excludes(const struct sgp32_eim_configuration_data *configuration, uint64_t protocol)
 {
     const uint64_t stated =
         configuration->eim_supported_protocol.value & ~SGP32_EIM_SUPPORTED_PROTOCOL_EIM_PROPRIETARY;
-    return stated && !(stated & SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_HTTPS);
+    return stated && !(stated & protocol);
 }
 
 static struct ipa_eim eim_of(struct arena *arena, const struct sgp32_eim_configuration_data *configuration,
-                             struct ipa_contact *contact)
+                             struct ipa_contact *contact, uint64_t protocols)
 {
+    const bool coaps = protocols & SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_COAPS;
     struct ipa_eim eim = {.configuration = configuration, .contact = contact};
     const struct bytes address = address_of(configuration);
     struct error error;
-    if (excludes_https_retrieval(configuration))
+    if (coaps && excludes(configuration, SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_COAPS))
+        eim.obstacle = "the eIM's eimSupportedProtocol excludes eimRetrieveCoaps";
+    else if (!coaps && excludes(configuration, SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_HTTPS))
         eim.obstacle = "the eIM's eimSupportedProtocol excludes eimRetrieveHttps";
     else if (!address.data)
         eim.obstacle = "the eIM has no address: eimFqdn, or an eimId of type FQDN";
@@ -39,8 +42,8 @@ static struct ipa_eim eim_of(struct arena *arena, const struct sgp32_eim_configu
     return eim;
 }
 
-bool ipa_read_eims(const struct ipa_card *card, struct ipa_memory *memory, struct arena *arena,
-                   struct ipa_eims *eims, struct error *error)
+bool ipa_read_eims(const struct ipa_card *card, struct ipa_memory *memory, uint64_t protocols,
+                   struct arena *arena, struct ipa_eims *eims, struct error *error)
 {
     const struct sgp32_get_eim_configuration_data_request request = {0};
     const struct sgp32_get_eim_configuration_data_response *response =
@@ -54,7 +57,7 @@ bool ipa_read_eims(const struct ipa_card *card, struct ipa_memory *memory, struc
     struct ipa_eim *items = ARENA_ARRAY(arena, struct ipa_eim, count);
     for (size_t i = 0; i < count; i++) {
         const struct sgp32_eim_configuration_data *data = &response->eim_configuration_data_list->items[i];
-        items[i] = eim_of(arena, data, ipa_meet_contact(memory, data->eim_id));
+        items[i] = eim_of(arena, data, ipa_meet_contact(memory, data->eim_id), protocols);
         items[i].contact->associated = true;
     }
     if (count)
@@ -71,7 +74,7 @@ const struct ipa_eim *ipa_find_eim(struct ipa_eims eims, const struct ipa_contac
     return NULL;
 }
 
-const struct ipa_eim *ipa_former_eim(struct arena *arena, struct ipa_contact *contact)
+const struct ipa_eim *ipa_former_eim(struct arena *arena, struct ipa_contact *contact, uint64_t protocols)
 {
     const struct sgp32_eim_configuration_data *configuration =
         contact->former.data
@@ -79,6 +82,6 @@ const struct ipa_eim *ipa_former_eim(struct arena *arena, struct ipa_contact *co
             : NULL;
     if (!configuration)
         return NULL;
-    const struct ipa_eim eim = eim_of(arena, configuration, contact);
+    const struct ipa_eim eim = eim_of(arena, configuration, contact, protocols);
     return eim.obstacle ? NULL : arena_dup(arena, &eim, sizeof(eim));
 }

@@ -18,10 +18,10 @@ struct ipa_eims {
 };
 
 /* Every associated eIM, in the arena. It brings the memory's contacts up to date, and frees none.
- * On failure nothing has changed. */
-MUST_CHECK bool ipa_read_eims(const struct ipa_card *card, struct ipa_memory *memory, struct arena *arena,
-                              struct ipa_eims *eims, struct error *error);
+ * `protocols` are the IPA's own. On failure nothing has changed. */
+MUST_CHECK bool ipa_read_eims(const struct ipa_card *card, struct ipa_memory *memory, uint64_t protocols,
+                              struct arena *arena, struct ipa_eims *eims, struct error *error);
 /* NULL if it is not associated. */
 const struct ipa_eim *ipa_find_eim(struct ipa_eims eims, const struct ipa_contact *contact);
 /* The eIM at its former address; NULL if it has none that can be used. */
-const struct ipa_eim *ipa_former_eim(struct arena *arena, struct ipa_contact *contact);
+const struct ipa_eim *ipa_former_eim(struct arena *arena, struct ipa_contact *contact, uint64_t protocols);

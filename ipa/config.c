@@ -10,6 +10,7 @@
 enum {
     DEFAULT_STATUS_COUNT = 120,
     LONGEST_PATH = 1024,
+    LONGEST_VERSION = 8,
 };
 
 static bool settle_durations(struct ipa_config *config, struct error *error)
@@ -28,6 +29,7 @@ static bool settle_durations(struct ipa_config *config, struct error *error)
         {&config->fallback_after, MINUTES(10), true, "wait before a fallback"},
         {&config->return_after, HOURS(24), true, "time on the fallback profile"},
         {&config->download.patience, MINUTES(5), false, "patience in a download"},
+        {&config->coap.ack_timeout, COAP_ACK_TIMEOUT, false, "wait for a CoAP acknowledgement"},
         {&config->device.refresh_wait, SECONDS(10), false, "wait for REFRESH"},
     };
     for (size_t i = 0; i < ARRAY_LEN(durations); i++) {
@@ -56,6 +58,26 @@ static bool settle_path(struct ipa *ipa, struct error *error)
                              "the IPA's URL path: offset %zu: this character has to be percent-encoded", i);
     ipa->config.path = ipa->config.path ? arena_text(&ipa->copies, bytes_of_text(path)) : path;
     return true;
+}
+
+static bool settle_coap(struct ipa *ipa, struct error *error)
+{
+    static const uint8_t version[] = {1, 2, 0};
+    struct ipa_coap_config *coap = &ipa->config.coap;
+    if (ipa->config.transport == IPA_TRANSPORT_HTTPS)
+        return true;
+    if (ipa->config.binding != IPA_BINDING_ASN1)
+        return error_set(error, "CoAP carries only the ASN.1 binding, not JSON");
+    if (coap->block_size && coap_block_size(coap->block_size) != coap->block_size)
+        return error_set(error, "the CoAP block size must be a power of two from 16 to 1024, not %u",
+                         coap->block_size);
+    if (coap->version.len > LONGEST_VERSION)
+        return error_set(error, "the CoAP version option has at most %d bytes", LONGEST_VERSION);
+    coap->version = coap->version.data ? arena_copy(&ipa->copies, coap->version) : BYTES_OF(version);
+    struct arena arena = {0};
+    const bool fits = coap_add_target(&(struct coap_message){0}, &arena, ipa->config.path, error);
+    arena_free(&arena);
+    return fits || error_wrap(error, "the IPA's URL path");
 }
 
 static bool settle_access_name(struct ipa *ipa, struct error *error)
@@ -124,7 +146,7 @@ bool ipa_init(struct ipa *ipa, const struct ipa_config *config, struct error *er
     ipa->config = *config;
     if (!config->clock || !config->tls)
         return error_set(error, "an IPA needs a clock and a TLS client");
-    if (!settle_durations(&ipa->config, error) || !settle_path(ipa, error) ||
+    if (!settle_durations(&ipa->config, error) || !settle_path(ipa, error) || !settle_coap(ipa, error) ||
         !settle_access_name(ipa, error) || !check_network(config, error) || !settle_download(ipa, error))
         return false;
     if (!config->dns_server.port)

@@ -1,5 +1,6 @@
 #include "ipa/connection.h"
 
+#include "ipa/coap_binding.h"
 #include "ipa/http_binding.h"
 
 static bool read_profile_access(const struct ipa *ipa, struct arena *arena, struct connectivity *access)
@@ -92,8 +93,8 @@ void ipa_trace_reconnection(const struct ipa *ipa, const char *cause)
     trace_state(ipa->config.trace, PARTY_IPA, "reconnecting", "%s", cause);
 }
 
-static void emit(const struct trace *trace, enum party peer, bool outward, enum trace_layer layer,
-                 const char *name, const char *text, struct bytes bytes)
+void ipa_trace_exchange(const struct trace *trace, enum party peer, bool outward, enum trace_layer layer,
+                        const char *name, const char *text, struct bytes bytes)
 {
     trace_emit(trace, (struct trace_event){.from = outward ? PARTY_IPA : peer,
                                            .to = outward ? peer : PARTY_IPA,
@@ -105,14 +106,14 @@ static void emit(const struct trace *trace, enum party peer, bool outward, enum 
 
 void ipa_trace_dns(const struct trace *trace, bool outward, const char *text, struct bytes message)
 {
-    emit(trace, PARTY_DNS, outward, TRACE_DNS, outward ? "Query" : "Answer", text, message);
+    ipa_trace_exchange(trace, PARTY_DNS, outward, TRACE_DNS, outward ? "Query" : "Answer", text, message);
 }
 
 void ipa_trace_client_hello(const struct ipa *ipa, const struct ipa_server *server, bool omit_sni,
                             struct bytes hello)
 {
-    emit(ipa->config.trace, server->party, true, TRACE_TLS, "ClientHello",
-         omit_sni ? "without a server name" : server->host, hello);
+    ipa_trace_exchange(ipa->config.trace, server->party, true, TRACE_TLS, "ClientHello",
+                       omit_sni ? "without a server name" : server->host, hello);
 }
 
 void ipa_trace_handshake(const struct ipa *ipa, const struct ipa_server *server, const struct tls_info *info)
@@ -123,7 +124,8 @@ void ipa_trace_handshake(const struct ipa *ipa, const struct ipa_server *server,
     buf_printf(&text, "%s, %s%s", info->version, info->suite, info->resumed ? ", resumed" : "");
     if (info->max_fragment)
         buf_printf(&text, ", max_fragment_length %u", info->max_fragment);
-    emit(ipa->config.trace, server->party, false, TRACE_TLS, "Handshake", buf_text(&text), BYTES_NONE);
+    ipa_trace_exchange(ipa->config.trace, server->party, false, TRACE_TLS, "Handshake", buf_text(&text),
+                       BYTES_NONE);
     buf_free(&text);
 }
 
@@ -134,8 +136,8 @@ void ipa_call_sent(struct ipa *ipa, struct bytes wire)
     if (!trace_wants(ipa->config.trace, TRACE_HTTP))
         return;
     struct arena arena = {0};
-    emit(ipa->config.trace, call->server->party, true, TRACE_HTTP, "POST",
-         ipa_http_path(call, &ipa->config, &arena), wire);
+    ipa_trace_exchange(ipa->config.trace, call->server->party, true, TRACE_HTTP, "POST",
+                       ipa_http_path(call, &ipa->config, &arena), wire);
     arena_free(&arena);
 }
 
@@ -143,8 +145,8 @@ void ipa_call_answered(struct ipa *ipa, const struct http_reply *reply, struct b
 {
     struct error status;
     error_format(&status, "%u %s", reply->status, reply->reason);
-    emit(ipa->config.trace, ipa_cycle_call(ipa->cycle)->server->party, false, TRACE_HTTP, "POST", status.text,
-         wire);
+    ipa_trace_exchange(ipa->config.trace, ipa_cycle_call(ipa->cycle)->server->party, false, TRACE_HTTP,
+                       "POST", status.text, wire);
     ipa_http_answer(ipa->cycle, reply, &ipa->config);
 }
 
@@ -166,10 +168,12 @@ void ipa_call_failed(struct ipa *ipa, enum ipa_stage stage, const char *peer, co
     const char *subject = stage >= IPA_STAGE_AWAITING ? ipa_cycle_call(ipa->cycle)->function->name : peer;
     struct error error;
     const struct bytes repetition = bytes_of_text(stages[stage].repetition);
-    error_format(&error, "%s",
-                 cause + (bytes_starts_with(bytes_of_text(cause), repetition) ? repetition.len : 0));
+    const bool dtls = (stage == IPA_STAGE_HANDSHAKE || stage == IPA_STAGE_VERIFYING) &&
+                      ipa_uses_coap(ipa, ipa_cycle_call(ipa->cycle)->server);
+    const struct bytes said = bytes_from(bytes_of_text(cause), dtls);
+    error_format(&error, "%s", cause + (bytes_starts_with(said, repetition) ? dtls + repetition.len : 0));
     if (stages[stage].before)
-        error_prefix(&error, "%s%s%s", stages[stage].before, subject, stages[stage].after);
+        error_prefix(&error, "%s%s%s%s", dtls ? "D" : "", stages[stage].before, subject, stages[stage].after);
     ipa_cycle_fail(ipa->cycle, stage == IPA_STAGE_VERIFYING ? IPA_UNUSABLE : IPA_NO_ANSWER, error.text);
 }
 

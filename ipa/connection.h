@@ -1,4 +1,4 @@
-/* The rules and the words that both IPAs' HTTPS connections share (SGP.32 2.6.3, 6.1). */
+/* The rules and the words that both IPAs' connections share (SGP.32 2.6.3, 6.1, 6.2). */
 #pragma once
 
 #include "ipa/agent.h"
@@ -32,6 +32,8 @@ bool ipa_retries_without_sni(const struct ipa *ipa, const struct ipa_server *ser
 /* A kept connection ended before any reply. */
 void ipa_trace_reconnection(const struct ipa *ipa, const char *cause);
 
+void ipa_trace_exchange(const struct trace *trace, enum party peer, bool outward, enum trace_layer layer,
+                        const char *name, const char *text, struct bytes bytes);
 void ipa_trace_dns(const struct trace *trace, bool outward, const char *text, struct bytes message);
 void ipa_trace_client_hello(const struct ipa *ipa, const struct ipa_server *server, bool omit_sni,
                             struct bytes hello);

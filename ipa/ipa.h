@@ -18,6 +18,19 @@ enum ipa_binding {
     IPA_BINDING_JSON,
 };
 
+/* How they reach the eIM (6.1, 6.2). Other servers are always called over HTTPS. */
+enum ipa_transport {
+    IPA_TRANSPORT_HTTPS,
+    IPA_TRANSPORT_COAPS, /* with ASN.1 only */
+};
+
+struct ipa_coap_config {
+    uint16_t port;        /* the one in the eIM's address, or 5684 if that is 443 or none */
+    uint16_t block_size;  /* 1024; a power of two from 16 */
+    millis ack_timeout;   /* 2 s before a datagram is first sent again */
+    struct bytes version; /* option 2056: 01 02 00, and at most 8 bytes; empty to leave it out */
+};
+
 /* What starts an IPAe's regular polls. Retries, rollback and fallback go by time in any case. */
 enum ipa_wake {
     IPA_WAKE_BY_TIMER,
@@ -114,6 +127,8 @@ struct ipa_config {
     struct net_address dns_server;
     enum dns_preference dns_preference;
     enum ipa_binding binding;
+    enum ipa_transport transport;
+    struct ipa_coap_config coap;
     const char *path; /* "/gsma/rsp2/asn1"; in JSON "/gsma/rsp2/esipa", to which /FUNCTION is added */
 
     struct tls_client *tls;

@@ -81,7 +81,8 @@ static enum cycle_state run_euicc_package(struct ipa_cycle *cycle, const struct 
     ipa_outbox_add_result(&cycle->outbox, result->der.tlv, IPA_ITEM_OFFERED);
     ipa_outbox_read_notifications(&cycle->outbox);
     struct error error;
-    if (package->euicc_package->eco_list && !ipa_read_eims(card, memory, &cycle->arena, &cycle->eims, &error))
+    if (package->euicc_package->eco_list &&
+        !ipa_read_eims(card, memory, job->device->protocols, &cycle->arena, &cycle->eims, &error))
         trace_state(job->trace, PARTY_IPA, "card-failed", "%s", error.text);
     return CYCLE_SENDING_NEW_RESULT;
 }

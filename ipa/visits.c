@@ -31,7 +31,8 @@ enum cycle_state cycle_read_card(struct ipa_cycle *cycle)
     struct ipa_memory *memory = cycle->setup.memory;
     struct error error;
     cycle->eid = ipa_read_eid(&cycle->setup.card, &cycle->arena, &error);
-    if (!cycle->eid.data || !ipa_read_eims(&cycle->setup.card, memory, &cycle->arena, &cycle->eims, &error))
+    if (!cycle->eid.data || !ipa_read_eims(&cycle->setup.card, memory, cycle->setup.device.protocols,
+                                           &cycle->arena, &cycle->eims, &error))
         return cycle_end(cycle, IPA_FAILED, error.text);
     ipa_prune_contacts(memory);
     for (struct ipa_contact *contact = memory->contacts; contact; contact = contact->next)
@@ -89,7 +90,7 @@ static enum cycle_state try_contact(struct ipa_cycle *cycle, struct ipa_contact 
     const struct ipa_eim *current = current_address(cycle, contact);
     if (!contact->visited_former && ipa_outbox_find_result(&cycle->outbox, contact->id)) {
         contact->visited_former = true;
-        const struct ipa_eim *former = ipa_former_eim(&cycle->arena, contact);
+        const struct ipa_eim *former = ipa_former_eim(&cycle->arena, contact, cycle->setup.device.protocols);
         if (former && !(current && ipa_same_server(&former->server, &current->server)))
             return begin_visit(cycle, former, true);
     }

@@ -21,6 +21,7 @@ build libpcsclite-dev     pkg-config --exists libpcsclite
 test  pcscd               test -x /usr/sbin/pcscd
 test  libcmocka-dev       pkg-config --exists cmocka
 test  curl                command -v curl
+test  libcoap3-bin        command -v coap-client-openssl
 test  openssl             command -v openssl
 test  python3-jsonschema  has_module jsonschema
 lint  git                 command -v git

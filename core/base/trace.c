@@ -7,9 +7,19 @@ const struct text_name party_names[] = {
 };
 
 const struct text_name trace_layer_names[] = {
-    {TRACE_APDU, "apdu"}, {TRACE_TOOLKIT, "toolkit"}, {TRACE_NETWORK, "network"}, {TRACE_DNS, "dns"},
-    {TRACE_TLS, "tls"},   {TRACE_HTTP, "http"},       {TRACE_ES10, "es10"},       {TRACE_ESIPA, "esipa"},
-    {TRACE_ES9, "es9"},   {TRACE_STATE, "state"},     {TRACE_FINDING, "finding"}, {0, NULL},
+    {TRACE_APDU, "apdu"},
+    {TRACE_TOOLKIT, "toolkit"},
+    {TRACE_NETWORK, "network"},
+    {TRACE_DNS, "dns"},
+    {TRACE_TLS, "tls"},
+    {TRACE_HTTP, "http"},
+    {TRACE_COAP, "coap"},
+    {TRACE_ES10, "es10"},
+    {TRACE_ESIPA, "esipa"},
+    {TRACE_ES9, "es9"},
+    {TRACE_STATE, "state"},
+    {TRACE_FINDING, "finding"},
+    {0, NULL},
 };
 
 void trace_subscribe(struct trace *trace, struct trace_reader *reader)

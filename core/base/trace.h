@@ -25,6 +25,7 @@ enum trace_layer {
     TRACE_DNS,     /* the IPA: queries and answers */
     TRACE_TLS,     /* the IPA: a handshake's start and outcome */
     TRACE_HTTP,    /* the IPA: whole requests and replies */
+    TRACE_COAP,    /* the IPA: each message, copies too */
     TRACE_ES10,    /* the card: whole requests and responses */
     TRACE_ESIPA,   /* the IPA; the eIM only for devices outside the lab */
     TRACE_ES9,     /* ES9+ and ES11: whoever calls; the server only for callers outside the lab */

@@ -247,7 +247,8 @@ bool coap_read_block(const struct coap_message *message, uint16_t number, struct
     if (option.len > 3 || !coap_find_uint(message, number, &value) || (value & 7) == RESERVED_SIZE_EXPONENT)
         return error_set(error, "option Block%d is longer than 3 bytes, or has the reserved size 7",
                          number == COAP_BLOCK1 ? 1 : 2);
-    *block = (struct coap_block){true, value >> 4, (value & 8) != 0, (uint16_t)(COAP_BLOCK_MIN << (value & 7))};
+    *block =
+        (struct coap_block){true, value >> 4, (value & 8) != 0, (uint16_t)(COAP_BLOCK_MIN << (value & 7))};
     return true;
 }
 

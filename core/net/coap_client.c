@@ -62,7 +62,8 @@ static bool has_more_to_send(const struct coap_client *client)
 static void add_body(const struct coap_client *client, struct coap_message *message, struct arena *arena)
 {
     coap_add_uint(message, arena, COAP_CONTENT_FORMAT, COAP_FORMAT_OCTETS);
-    message->payload = client->in_blocks ? bytes_slice(client->body, client->sent, client->size) : client->body;
+    message->payload =
+        client->in_blocks ? bytes_slice(client->body, client->sent, client->size) : client->body;
     if (client->in_blocks)
         coap_add_block(message, arena, COAP_BLOCK1,
                        (struct coap_block){true, (uint32_t)(client->sent / client->size),
@@ -161,9 +162,10 @@ static bool continue_reply(struct coap_client *client, const struct coap_message
     if (coap_block_offset(block) != client->received.len)
         return error_set(&client->error, "a block of the reply starts at offset %zu, where %zu is next",
                          coap_block_offset(block), client->received.len);
-    if (block.present && (block.more ? message->payload.len != block.size : message->payload.len > block.size))
-        return error_set(&client->error, "block %u of the reply has %zu bytes, but a size of %u", block.number,
-                         message->payload.len, block.size);
+    if (block.present &&
+        (block.more ? message->payload.len != block.size : message->payload.len > block.size))
+        return error_set(&client->error, "block %u of the reply has %zu bytes, but a size of %u",
+                         block.number, message->payload.len, block.size);
     if (client->received.len && !bytes_equal(etag, client->etag))
         return error_set(&client->error, "the reply's ETag changes at block %u", block.number);
     if (client->received.len + message->payload.len > client->body_limit)
@@ -196,7 +198,8 @@ static bool take_response(struct coap_client *client, const struct coap_message 
         return true;
     }
     /* RFC 7959 2.9.3 */
-    if (message->code == COAP_TOO_LARGE && taken.present && taken.size < client->size && !client->received.len) {
+    if (message->code == COAP_TOO_LARGE && taken.present && taken.size < client->size &&
+        !client->received.len) {
         client->size = taken.size;
         send_from_start(client, now);
         return true;

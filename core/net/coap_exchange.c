@@ -112,8 +112,9 @@ void coap_respond(struct coap_request *request, const struct coap_response *resp
     struct coap_exchange *exchange = &peer->exchange;
     exchange->state = COAP_RESPONDING;
     exchange->etag++;
-    exchange->response = (struct coap_response){response->code, arena_copy(&exchange->arena, response->version),
-                                                arena_copy(&exchange->arena, response->body)};
+    exchange->response =
+        (struct coap_response){response->code, arena_copy(&exchange->arena, response->version),
+                               arena_copy(&exchange->arena, response->body)};
     timer_stop(&exchange->acknowledge);
     buf_free(&exchange->body);
     send_response(peer, &exchange->origin);

@@ -6,7 +6,6 @@
 #include "core/net/coap.h"
 #include "core/net/dtls.h"
 
-
 /* RFC 7252 4.8 */
 #define COAP_ACK_TIMEOUT SECONDS(2)
 #define COAP_EXCHANGE_LIFETIME SECONDS(247)

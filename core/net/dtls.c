@@ -110,7 +110,8 @@ size_t dtls_room(const struct tls *tls)
 
 static bool is_of_handshake(struct bytes records)
 {
-    return records.len && (records.data[0] == SSL3_RT_HANDSHAKE || records.data[0] == SSL3_RT_CHANGE_CIPHER_SPEC);
+    return records.len &&
+           (records.data[0] == SSL3_RT_HANDSHAKE || records.data[0] == SSL3_RT_CHANGE_CIPHER_SPEC);
 }
 
 /* Of the first of OpenSSL's own records. */

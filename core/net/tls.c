@@ -164,7 +164,8 @@ static bool survive(struct tls *tls, int result)
     /* A refused certificate has been explained already. */
     if (!tls->failure.text[0])
         explain_failure(tls, kind);
-    error_prefix(&tls->failure, "%s %sfailed", tls->dtls ? "DTLS" : "TLS", tls->state == TLS_HANDSHAKING ? "handshake " : "");
+    error_prefix(&tls->failure, "%s %sfailed", tls->dtls ? "DTLS" : "TLS",
+                 tls->state == TLS_HANDSHAKING ? "handshake " : "");
     ERR_clear_error();
     tls->state = TLS_FAILED;
     return false;

@@ -7,7 +7,7 @@
 #include "core/net/tls_private.h"
 
 struct tls_server {
-    SSL_CTX *context; /* one per identity, and with it the keys that protect tickets */
+    SSL_CTX *context;          /* one per identity, and with it the keys that protect tickets */
     SSL_CTX *datagram_context; /* the same for DTLS, made on first use */
     uint8_t cookie_secret[SHA256_DIGEST_LENGTH];
     bool brainpool;
@@ -187,7 +187,8 @@ struct tls *dtls_listen(struct tls_server *server, struct bytes datagram, const 
     /* A source port differs from run to run, and the handshake's bytes must not. */
     uint8_t digest[SHA256_DIGEST_LENGTH];
     mem_required(EVP_Q_mac(NULL, "HMAC", NULL, "SHA256", NULL, server->cookie_secret,
-                           sizeof(server->cookie_secret), from->ip, from->ip_len, digest, sizeof(digest), NULL));
+                           sizeof(server->cookie_secret), from->ip, from->ip_len, digest, sizeof(digest),
+                           NULL));
     memcpy(tls->cookie, digest, sizeof(tls->cookie));
     dtls_prepare(tls, DTLS_DATAGRAM_MAX);
     SSL_set_accept_state(tls->ssl);

@@ -33,8 +33,8 @@ static void seal(const struct tls *tls, struct bytes rest, uint8_t out[SEAL_LEN]
 static void note_terms(struct tls *tls, const struct tls_options *options)
 {
     struct buf terms = {0};
-    buf_printf(&terms, "%s%s %d %d %u %u %zu ", tls->dtls ? "DTLS " : "", options->host, options->omit_sni, options->now != 0,
-               options->versions, options->max_fragment, options->anchor_key.len);
+    buf_printf(&terms, "%s%s %d %d %u %u %zu ", tls->dtls ? "DTLS " : "", options->host, options->omit_sni,
+               options->now != 0, options->versions, options->max_fragment, options->anchor_key.len);
     buf_add(&terms, options->anchor_key);
     buf_add(&terms, options->anchor_certificate);
     digest(&terms, tls->terms);

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "ipa/connection.h"
-#include "ipa/ipad/https.h"
+#include "ipa/ipad/carrier.h"
 #include "ipa/ipad/link.h"
 
 enum {
@@ -21,7 +21,7 @@ struct ipad {
     struct ipa ipa;
     struct ipad_link link;
     struct dns_resolver *resolver;
-    struct ipad_https *https; /* only while polling */
+    struct ipad_carrier *carrier; /* only while polling */
 
     struct timer step;
     struct timer restart; /* runs while the card is to be left alone */
@@ -48,10 +48,10 @@ static void wake(struct ipa *ipa)
         timer_start(&((struct ipad *)ipa)->step, 0);
 }
 
-static void release_https(struct ipad *ipad, bool in_good_order)
+static void release_carrier(struct ipad *ipad, bool in_good_order)
 {
-    ipad_https_free(ipad->https, in_good_order);
-    ipad->https = NULL;
+    ipad_carrier_free(ipad->carrier, in_good_order);
+    ipad->carrier = NULL;
 }
 
 static void ask_for_reset(struct ipad *ipad)
@@ -90,7 +90,7 @@ static void end_poll(struct ipad *ipad)
         ipad->reset_tried = ipa->yielded = false;
     /* A reset would also undo the activation of the card's IPAe. */
     const bool needs_reset = ipad->link.refused && !ipad->link.reached && !ipad->reset_tried && !ipa->yielded;
-    release_https(ipad, true);
+    release_carrier(ipad, true);
     ipad_link_close(&ipad->link);
     ipa_end_poll(ipa, now_of(ipad), ipa_cycle_outcome(ipa->cycle), ipa_cycle_reason(ipa->cycle));
     if (needs_reset) {
@@ -108,7 +108,7 @@ static void begin_poll(struct ipad *ipad)
     ipad_link_close(&ipad->link);
     ipa_begin_cycle(ipa, now_of(ipad), ipa->config.device.imei);
     if (ipa_cycle_call(ipa->cycle))
-        ipad->https = ipad_https_new(&(struct ipad_https_setup){ipa, ipad->resolver, step, ipad});
+        ipad->carrier = ipad_carrier_new(&(struct ipad_carrier_setup){ipa, ipad->resolver, step, ipad});
 }
 
 static void rest(struct ipad *ipad)
@@ -140,7 +140,7 @@ static void step(void *context)
         begin_poll(ipad);
     if (!ipa->cycle) {
         rest(ipad);
-    } else if (!ipad->https || ipad_https_advance(ipad->https)) {
+    } else if (!ipad->carrier || ipad_carrier_advance(ipad->carrier)) {
         end_poll(ipad);
         wake(ipa);
     }
@@ -150,7 +150,7 @@ static void step(void *context)
 
 static void stop(struct ipad *ipad)
 {
-    release_https(ipad, false);
+    release_carrier(ipad, false);
     ipa_stop(&ipad->ipa, now_of(ipad));
     timer_stop(&ipad->step);
     timer_stop(&ipad->restart);
@@ -175,8 +175,8 @@ void ipa_service_changed(struct ipa *ipa, const char *plmn)
         return;
     uint8_t coded[PLMN_LEN];
     const bool service = plmn && plmn[0];
-    if (!service && ipad->https)
-        ipad_https_lose_service(ipad->https);
+    if (!service && ipad->carrier)
+        ipad_carrier_lose_service(ipad->carrier);
     ipa_set_service(ipa, now_of(ipad), service,
                     service && plmn_parse(plmn, coded, NULL) ? BYTES_OF(coded) : BYTES_NONE);
     wake(ipa);
@@ -243,7 +243,7 @@ static bool make_resolver(struct ipad *ipad, struct error *error)
 static void destroy(struct ipa *ipa)
 {
     struct ipad *ipad = (struct ipad *)ipa;
-    release_https(ipad, false);
+    release_carrier(ipad, false);
     dns_resolver_free(ipad->resolver);
     timer_stop(&ipad->step);
     timer_stop(&ipad->restart);

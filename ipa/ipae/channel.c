@@ -101,9 +101,21 @@ static void opened(struct ipae_channel *channel, const struct ipae_reply *reply)
 
 /* Data */
 
+static void take_next_datagram(struct ipae_channel *channel)
+{
+    const struct bytes queue = buf_bytes(&channel->datagrams);
+    const size_t len = (size_t)(queue.data[0] << 8 | queue.data[1]);
+    buf_clear(&channel->out);
+    buf_add(&channel->out, bytes_slice(queue, 2, len));
+    buf_consume(&channel->datagrams, 2 + len);
+    channel->sent = 0;
+}
+
 /* The terminal stores pieces until its buffer is full or nothing follows, and sends them as one. */
 static bool put_send(struct ipae_channel *channel, struct buf *out)
 {
+    if (channel->sent == channel->out.len && channel->datagrams.len)
+        take_next_datagram(channel);
     const struct bytes rest = bytes_from(buf_bytes(&channel->out), channel->sent);
     if (!rest.len || channel->dropped)
         return false;
@@ -269,6 +281,7 @@ bool ipae_channel_event(struct ipae_channel *channel, const struct toolkit_pdu *
 void ipae_channel_release(struct ipae_channel *channel)
 {
     buf_free(&channel->out);
+    buf_free(&channel->datagrams);
     buf_free(&channel->in);
     *channel = (struct ipae_channel){.terminal = channel->terminal, .access = channel->access};
 }
@@ -296,9 +309,14 @@ void ipae_channel_send(struct ipae_channel *channel, struct bytes bytes)
         break_off(channel, "the terminal's buffer is too small for the datagram");
         return;
     }
+    channel->received = 0;
+    if (channel->protocol == TOOLKIT_UDP_CLIENT) {
+        buf_add_u16(&channel->datagrams, (uint16_t)bytes.len);
+        buf_add(&channel->datagrams, bytes);
+        return;
+    }
     buf_consume(&channel->out, channel->sent);
     channel->sent = 0;
-    channel->received = 0;
     buf_add(&channel->out, bytes);
 }
 

@@ -44,6 +44,7 @@ struct ipae_channel {
     unsigned close_attempts;
     size_t buffer_size;
 
+    struct buf datagrams; /* that wait to become `out`, each after two bytes of length */
     struct buf out;
     size_t sent;   /* of `out` */
     size_t stored; /* in the terminal's transmit buffer */
@@ -56,7 +57,7 @@ struct ipae_channel {
 void ipae_channel_open(struct ipae_channel *channel, enum toolkit_protocol protocol,
                        const struct net_address *peer);
 void ipae_channel_ask_dns_servers(struct ipae_channel *channel);
-/* Over UDP, one datagram at a time. Ignored unless it is open. */
+/* Over UDP it is one datagram. Ignored unless it is open. */
 void ipae_channel_send(struct ipae_channel *channel, struct bytes bytes);
 /* Appends what has come, once the terminal has no more: over UDP, one datagram. False if there is nothing. */
 bool ipae_channel_take(struct ipae_channel *channel, struct buf *out);

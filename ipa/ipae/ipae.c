@@ -3,7 +3,7 @@
  */
 #include <stdlib.h>
 
-#include "ipa/ipae/https.h"
+#include "ipa/ipae/carrier.h"
 
 enum state {
     IDLE,
@@ -20,7 +20,7 @@ struct ipae {
     struct ipae_terminal terminal;
     struct ipae_timers timers;
     struct ipae_resolver resolver;
-    struct ipae_https *https; /* only while polling */
+    struct ipae_carrier *carrier; /* only while polling */
 };
 
 static millis now_of(const struct ipae *ipae)
@@ -28,10 +28,10 @@ static millis now_of(const struct ipae *ipae)
     return ipae_now(&ipae->timers);
 }
 
-static void release_https(struct ipae *ipae)
+static void release_carrier(struct ipae *ipae)
 {
-    ipae_https_free(ipae->https);
-    ipae->https = NULL;
+    ipae_carrier_free(ipae->carrier);
+    ipae->carrier = NULL;
 }
 
 /* One of the terminal's timers serves for whatever is due first. */
@@ -46,7 +46,7 @@ static void arm_timer(struct ipae *ipae)
 
 static enum state end_poll(struct ipae *ipae, enum ipa_outcome outcome, const char *reason)
 {
-    release_https(ipae);
+    release_carrier(ipae);
     ipa_end_poll(&ipae->ipa, now_of(ipae), outcome, reason);
     arm_timer(ipae);
     return IDLE;
@@ -71,8 +71,8 @@ static enum state await_subscription(struct ipae *ipae)
     if (ipae->terminal.subscription == IPAE_SUBSCRIPTION_REFUSED)
         return end_poll(ipae, IPA_FAILED, "SET UP EVENT LIST failed, so no data could be received");
     ipa_begin_cycle(&ipae->ipa, now_of(ipae), ipae->terminal.imei[0] ? ipae->terminal.imei : NULL);
-    ipae->https = ipae_https_new(
-        &(struct ipae_https_setup){&ipae->ipa, &ipae->terminal, &ipae->timers, &ipae->resolver});
+    ipae->carrier = ipae_carrier_new(
+        &(struct ipae_carrier_setup){&ipae->ipa, &ipae->terminal, &ipae->timers, &ipae->resolver});
     return POLLING;
 }
 
@@ -81,7 +81,7 @@ static enum state await_cycle(struct ipae *ipae)
     /* Once the cycle is over they wait for the channel to close, and for any restart. */
     if (ipa_cycle_call(ipae->ipa.cycle))
         ipa_run_local_calls(&ipae->ipa, now_of(ipae));
-    if (!ipae_https_advance(ipae->https))
+    if (!ipae_carrier_advance(ipae->carrier))
         return POLLING;
     return end_poll(ipae, ipa_cycle_outcome(ipae->ipa.cycle), ipa_cycle_reason(ipae->ipa.cycle));
 }
@@ -96,7 +96,7 @@ static enum state (*const steps[])(struct ipae *ipae) = {
 static void stop(void *self)
 {
     struct ipae *ipae = self;
-    release_https(ipae);
+    release_carrier(ipae);
     ipa_stop(&ipae->ipa, now_of(ipae));
     ipae_timers_forget(&ipae->timers);
     ipae->terminal.outstanding.type = 0;
@@ -138,7 +138,7 @@ static bool next_command(void *self, struct buf *command)
     } while (ipae->state != before);
     return ipae_terminal_command(&ipae->terminal, command) ||
            ipae_timers_command(&ipae->timers, &ipae->terminal, command) ||
-           (ipae->https && ipae_channel_command(ipae_https_channel(ipae->https), command));
+           (ipae->carrier && ipae_channel_command(ipae_carrier_channel(ipae->carrier), command));
 }
 
 static void terminal_response(void *self, struct bytes response)
@@ -151,8 +151,8 @@ static void terminal_response(void *self, struct bytes response)
         ipae_terminal_reply(&ipae->terminal, &reply);
     else if (reply.command == TOOLKIT_TIMER_MANAGEMENT)
         ipae_timers_reply(&ipae->timers, &reply, ipae->ipa.config.trace);
-    else if (ipae->https)
-        ipae_channel_reply(ipae_https_channel(ipae->https), &reply);
+    else if (ipae->carrier)
+        ipae_channel_reply(ipae_carrier_channel(ipae->carrier), &reply);
     if (reply.command == TOOLKIT_PROVIDE_LOCAL_INFORMATION && ipae->terminal.imei[0])
         ipa_set_imei(&ipae->ipa, ipae->terminal.imei);
 }
@@ -189,7 +189,7 @@ static bool read_envelope(struct ipae *ipae, struct bytes bytes, struct error *e
     if (pdu.kind != TOOLKIT_EVENT_DOWNLOAD)
         return true;
     if (pdu.event == TOOLKIT_EVENT_DATA_AVAILABLE || pdu.event == TOOLKIT_EVENT_CHANNEL_STATUS)
-        return ipae_channel_event(ipae->https ? ipae_https_channel(ipae->https) : NULL, &pdu, error);
+        return ipae_channel_event(ipae->carrier ? ipae_carrier_channel(ipae->carrier) : NULL, &pdu, error);
     return pdu.event != TOOLKIT_EVENT_LOCATION_STATUS || location_changed(ipae, &pdu, error);
 }
 
@@ -215,7 +215,7 @@ static void status(void *self)
 static void destroy(struct ipa *ipa)
 {
     struct ipae *ipae = (struct ipae *)ipa;
-    release_https(ipae);
+    release_carrier(ipae);
     ipae_resolver_release(&ipae->resolver);
     ipa_release(ipa);
     free(ipae);

@@ -59,7 +59,7 @@ static const struct trace *trace_of(const struct ipae_lookup *lookup)
 
 static void hang_up(struct ipae_lookup *lookup)
 {
-    ipae_timer_cancel(lookup->timers, IPAE_DNS_TIMER);
+    ipae_timer_cancel(lookup->timers, IPAE_DATAGRAM_TIMER);
     ipae_channel_close(lookup->channel);
 }
 
@@ -145,7 +145,7 @@ static enum ipae_lookup_state send_query(struct ipae_lookup *lookup)
         ipa_trace_dns(trace_of(lookup), true, text, buf_bytes(&query));
     buf_free(&query);
     lookup->attempts++;
-    ipae_timer_set(lookup->timers, IPAE_DNS_TIMER, ipae_now(lookup->timers) + IPAE_DNS_TIMEOUT);
+    ipae_timer_set(lookup->timers, IPAE_DATAGRAM_TIMER, ipae_now(lookup->timers) + IPAE_DNS_TIMEOUT);
     return lookup->channel->state == IPAE_CHANNEL_OPEN ? IPAE_LOOKUP_WAITING
                                                        : next_server(lookup, lookup->channel->error.text);
 }
@@ -217,7 +217,7 @@ static enum ipae_lookup_state await_answer(struct ipae_lookup *lookup)
         return next;
     if (lookup->channel->state != IPAE_CHANNEL_OPEN)
         return next_server(lookup, lookup->channel->error.text);
-    if (!ipae_timer_expired(lookup->timers, IPAE_DNS_TIMER))
+    if (!ipae_timer_expired(lookup->timers, IPAE_DATAGRAM_TIMER))
         return IPAE_LOOKUP_WAITING;
     const struct error cause = lookup->error;
     return lookup->attempts < IPAE_DNS_ATTEMPTS ? send_query(lookup) : next_server(lookup, cause.text);

@@ -8,7 +8,7 @@
 enum ipae_timer {
     IPAE_POLL_TIMER,
     IPAE_WATCHDOG_TIMER,
-    IPAE_DNS_TIMER,
+    IPAE_DATAGRAM_TIMER, /* for sending one again, in DNS or CoAP */
     IPAE_TIMER_COUNT,
 };
 

@@ -199,7 +199,7 @@ static enum exit_status run(const struct cli_arguments *arguments)
 static const struct cli_option options[] = {
     {"--junit", "FILE", "write a JUnit XML report; - for standard output", false},
     {"--json", "FILE", "write a JSON report; - for standard output", false},
-    {"--matrix", NULL, "run each under every IPA, binding and curve, and show what each costs the device",
+    {"--matrix", NULL, "run each under every IPA, transport, binding and curve, and show what each costs",
      false},
     {"--skip-idle", NULL, "with --eim, jump over idle time instead of waiting it out", false},
     {"-v", NULL, "print each scenario's message ladder", true},

@@ -135,6 +135,22 @@ static bool read_downloads(const struct cli_arguments *arguments, struct server_
                        &settings->reach, error);
 }
 
+static bool read_coap(const struct cli_arguments *arguments, struct server_settings *settings,
+                      struct error *error)
+{
+    uint64_t port = 0;
+    if (!cli_number(arguments, "--coap-port", UINT16_MAX, &port, error))
+        return false;
+    const char *path = settings->coap_path = cli_value(arguments, "--coap-path");
+    settings->coap = (struct server_site_settings){.off = cli_count(arguments, "--no-coap") > 0,
+                                                   .port = (uint16_t)port,
+                                                   .port_is_chosen = cli_count(arguments, "--coap-port") > 0};
+    if (settings->coap.off && (path || settings->coap.port_is_chosen))
+        return error_set(error, "%s is for a server that is switched off",
+                         path ? "--coap-path" : "--coap-port");
+    return !path || path[0] == '/' || error_set(error, "--coap-path must start with /");
+}
+
 static bool check_pairs(const struct server_settings *settings, struct error *error)
 {
     if (!settings->tls_chain_file != !settings->tls_key_file)
@@ -182,7 +198,7 @@ static bool read_settings(const struct cli_arguments *arguments, struct server_s
            read_public_name(arguments, settings, error) &&
            read_api_hosts(arguments, &settings->api_hosts, error) &&
            read_devices(arguments, settings, error) && check_pairs(settings, error) &&
-           read_downloads(arguments, settings, error);
+           read_coap(arguments, settings, error) && read_downloads(arguments, settings, error);
 }
 
 /* A closed pipe and a full file are errors to report, and each connection takes three descriptors. */
@@ -225,7 +241,7 @@ static const struct cli_option options[] = {
     {"--direct", NULL, "they call the SM-DP+ themselves, not through the eIM", false},
     {"--strict", NULL, "refuse a peer's deviations from the standard, instead of only reporting them", false},
     {"--state", "DIR", "keep keys, token, devices, operations and orders there", false},
-    {"--json", NULL, "when ready, print one line of JSON: esipa, api, token, ca, smdp, smds", false},
+    {"--json", NULL, "when ready, print one line of JSON: esipa, api, token, ca, smdp, smds, coap", false},
     {"-v", NULL, "log ESipa and ES9+ messages too; -vv also API calls and the simulated devices", true},
     {"-vv", NULL, "the same as -v -v", false},
     {"--listen", "ADDRESS", "the IPv4 or IPv6 address for ESipa, SM-DP+ and SM-DS (default 127.0.0.1)",
@@ -236,6 +252,9 @@ static const struct cli_option options[] = {
     {"--eim-id", "ID", "the eimId (default " CERTS_EIM_HOST ")", false},
     {"--public-name", "HOST", "the name or address that cards dial (default: that of --listen)", false},
     {"--public-port", "N", "the port that cards dial (default: that of ESipa)", false},
+    {"--coap-port", "N", "for ESipa over CoAP and DTLS, on UDP (default: the same number as --port)", false},
+    {"--coap-path", "PATH", "where it is served (default " EIM_HTTP_PATH ")", false},
+    {"--no-coap", NULL, "serve ESipa over HTTPS only", false},
     {"--profiles", "DIR", "offer each profile package in that folder (DER or hex)", false},
     {"--reach", "HOST[:PORT]",
      "another SM-DP+ or SM-DS that may be called; add =ADDRESS:PORT if it is elsewhere", true},

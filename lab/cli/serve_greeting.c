@@ -14,10 +14,10 @@ void serve_add_ready_line(struct buf *out, const struct server *server)
     certs_certificate_put_pem(&ca, server->credentials.tls.ca);
     if (smdp->listener && !bytes_equal(smdp->tls.ca, server->credentials.tls.ca))
         certs_certificate_put_pem(&ca, smdp->tls.ca);
-    json_t *line =
-        mem_required(json_pack("{s:s, s:s, s:s, s:s, s:s*, s:s*}", "esipa", server->esipa_url, "api",
-                               server->api_url, "token", server->credentials.token, "ca", buf_text(&ca),
-                               "smdp", smdp->url, "smds", server->downloads.sites[SMDP_ROLE_DS].url));
+    json_t *line = mem_required(
+        json_pack("{s:s, s:s, s:s, s:s, s:s*, s:s*, s:s*}", "esipa", server->esipa_url, "api",
+                  server->api_url, "token", server->credentials.token, "ca", buf_text(&ca), "smdp", smdp->url,
+                  "smds", server->downloads.sites[SMDP_ROLE_DS].url, "coap", server->coap_url));
     document_write(out, line, 0);
     buf_add_u8(out, '\n');
     json_decref(line);
@@ -51,6 +51,8 @@ static void add_addresses(struct buf *out, const struct server *server)
     static const char *const titles[SMDP_ROLE_COUNT] = {[SMDP_ROLE_DP] = "SM-DP+", [SMDP_ROLE_DS] = "SM-DS"};
     buf_printf(out, "The eIM is running; Ctrl-C stops it.\n  ESipa   %s (cards dial %s)\n", server->esipa_url,
                server->public_address);
+    if (server->coap_url)
+        buf_printf(out, "          %s\n", server->coap_url);
     for (enum smdp_role role = 0; role < SMDP_ROLE_COUNT; role++) {
         const struct server_site *site = &server->downloads.sites[role];
         if (site->listener)

@@ -29,7 +29,8 @@ const struct cli_option cli_ipa_options[] = {
 };
 
 const struct cli_option cli_outside_options[] = {
-    {"--eim", "URL", "the eIM to poll, such as https://127.0.0.1:8443; a path replaces /gsma/rsp2/asn1",
+    {"--eim", "URL",
+     "the eIM to poll, at https://HOST[:PORT] or coaps://HOST[:PORT]; a path replaces /gsma/rsp2/asn1",
      false},
     {"--eim-config", "FILE", "its EimConfigurationData, as hex, DER or JSON", false},
     {"--eim-cert", "CERT", "or the certificate of its signing key", false},

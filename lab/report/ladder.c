@@ -32,7 +32,7 @@ static const enum style layer_styles[TRACE_LAYER_COUNT] = {
 uint32_t ladder_layers(enum ladder_detail detail)
 {
     return TRACE_ALL & ~(detail < LADDER_APDUS ? TRACE_BIT(TRACE_NETWORK) : 0) &
-           ~(detail < LADDER_FIELDS ? TRACE_BIT(TRACE_HTTP) : 0);
+           ~(detail < LADDER_FIELDS ? TRACE_BIT(TRACE_HTTP) | TRACE_BIT(TRACE_COAP) : 0);
 }
 
 static bool is_one_of(const char *name, const char *const *names)

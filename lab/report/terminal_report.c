@@ -85,11 +85,11 @@ void report_add_row(struct buf *out, const struct outcome *outcome, bool heading
         style_begin(out, colour, STYLE_STRONG);
         buf_add_text(out, outcome->name);
         style_end(out, colour, STYLE_STRONG);
-        buf_printf(out, "\n      %-30s%10s%10s%13s%8s\n", "IPA, binding, curve", "sent", "received",
-                   "round trips", "APDUs");
+        buf_printf(out, "\n      %-36s%10s%10s%13s%8s\n", "IPA, transport, binding, curve", "sent",
+                   "received", "round trips", "APDUs");
     }
     add_verdict(out, outcome, colour);
-    buf_printf(out, "  %-30s%10" PRIu64 "%10" PRIu64 "%13" PRIu64 "%8" PRIu64 "\n", outcome->variant,
+    buf_printf(out, "  %-36s%10" PRIu64 "%10" PRIu64 "%13" PRIu64 "%8" PRIu64 "\n", outcome->variant,
                cost->bytes_sent, cost->bytes_received, cost->round_trips, cost->apdus);
     add_details(out, outcome);
 }

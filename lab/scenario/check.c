@@ -109,8 +109,8 @@ static bool check_fault(const json_t *step, struct error *error)
     if (!name || !text_value_of(fault_names, name, &fault))
         return true;
     if (fault_seam((enum fault)fault) == SEAM_TLS &&
-        (json_object_get(step, "times") || json_object_get(step, "skip")))
-        return error_set(error, "%s lasts until it is cleared, and takes neither \"times\" nor \"skip\"",
+        (json_object_get(step, "times") || json_object_get(step, "skip") || json_object_get(step, "every")))
+        return error_set(error, "%s lasts until it is cleared, and takes no \"times\", \"skip\" or \"every\"",
                          name);
     if (fault_seam((enum fault)fault) != SEAM_HTTP && json_object_get(step, "function"))
         return error_set(error, "%s takes no \"function\"", name);

@@ -2,10 +2,14 @@
 
 #include <string.h>
 
-/* A full TLS 1.2 handshake has a second flight. */
-static bool took_two_flights(const struct trace_event *handshake)
+/* DTLS reports each flight. Over TCP the ClientHello stands for TCP's handshake too, and a full TLS 1.2
+ * handshake has a second flight. */
+static unsigned round_trips_of(const struct trace_event *event, bool outward)
 {
-    return handshake->text && strstr(handshake->text, "TLSv1.2") && !strstr(handshake->text, "resumed");
+    const struct bytes text = bytes_of_text(event->text);
+    if (outward)
+        return bytes_equal(bytes_slice(event->bytes, 1, 1), BYTES(3)) ? 2 : 1;
+    return bytes_starts_with(text, bytes_of_text("TLSv1.2")) && !strstr(event->text, "resumed");
 }
 
 static void read_event(void *context, const struct trace_event *event)
@@ -27,11 +31,10 @@ static void read_event(void *context, const struct trace_event *event)
         cost->round_trips += outward;
         break;
     case TRACE_TLS:
-        /* The ClientHello stands for TCP's handshake and TLS's first flight. */
-        cost->round_trips += outward ? 2 : took_two_flights(event);
+        cost->round_trips += round_trips_of(event, outward);
         break;
     default:
-        cost->round_trips += outward;
+        cost->round_trips += outward && strcmp(event->name, "POST") == 0;
     }
 }
 
@@ -39,7 +42,7 @@ void cost_meter_start(struct cost_meter *meter, struct trace *trace)
 {
     *meter = (struct cost_meter){
         .reader = {.layers = TRACE_BIT(TRACE_APDU) | TRACE_BIT(TRACE_TLS) | TRACE_BIT(TRACE_NETWORK) |
-                             TRACE_BIT(TRACE_DNS) | TRACE_BIT(TRACE_HTTP),
+                             TRACE_BIT(TRACE_DNS) | TRACE_BIT(TRACE_HTTP) | TRACE_BIT(TRACE_COAP),
                    .read = read_event,
                    .context = meter},
     };

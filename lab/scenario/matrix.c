@@ -13,6 +13,9 @@ static const struct axis {
     } choices[MOST_CHOICES];
 } axes[] = {
     {2, {{"ipae", "{\"ipa\": \"ipae\"}"}, {"ipad", "{\"ipa\": \"ipad\"}"}}},
+    {2,
+     {{"https", "{\"transport\": \"https\"}"},
+      {"coaps", "{\"transport\": \"coaps\", \"binding\": \"asn1\"}"}}},
     {3,
      {{"asn1", "{\"binding\": \"asn1\"}"},
       {"json", "{\"binding\": \"json\"}"},

@@ -87,6 +87,7 @@ static bool fault(struct run *run, const json_t *step)
     const struct fault_setting setting = {
         .times = validated_integer(step, "times", FAULT_UNTIL_CLEARED),
         .skip = validated_integer(step, "skip", 0),
+        .gap = validated_integer(step, "every", 1) - 1,
         .function = document_string(step, "function"),
         .status = (uint16_t)validated_integer(step, "status", 503),
     };

@@ -8,7 +8,7 @@ bool server_is_wildcard(const struct net_address *address)
     return bytes_starts_with(BYTES_OF(unspecified), net_address_ip(address));
 }
 
-static struct net_address reachable(struct net_address address)
+struct net_address server_reachable_at(struct net_address address)
 {
     if (!server_is_wildcard(&address))
         return address;
@@ -18,7 +18,7 @@ static struct net_address reachable(struct net_address address)
 
 struct net_address server_reachable(const struct http_server *listener)
 {
-    return reachable(http_server_address(listener));
+    return server_reachable_at(http_server_address(listener));
 }
 
 const char *server_url(struct arena *arena, const char *scheme, const struct http_server *listener)
@@ -29,7 +29,7 @@ const char *server_url(struct arena *arena, const char *scheme, const struct htt
 
 const char *server_local_host(struct arena *arena, const struct net_address *address)
 {
-    struct net_address local = reachable(*address);
+    struct net_address local = server_reachable_at(*address);
     local.port = 0;
     return arena_printf(arena, "%s", net_address_format(&local).text);
 }

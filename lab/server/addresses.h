@@ -10,6 +10,7 @@ enum {
 bool server_is_wildcard(const struct net_address *address);
 /* How this machine reaches the listener. */
 struct net_address server_reachable(const struct http_server *listener);
+struct net_address server_reachable_at(struct net_address address);
 /* The same as a URL. */
 const char *server_url(struct arena *arena, const char *scheme, const struct http_server *listener);
 /* The IP address at which this machine reaches what listens on `address`, without brackets. */

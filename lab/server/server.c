@@ -25,6 +25,33 @@ static bool listen_for_esipa(struct server *server, struct error *error)
     return true;
 }
 
+/* With ESipa's port number one eimFqdn serves for both transports. */
+static bool listen_for_coap(struct server *server, struct error *error)
+{
+    const struct server_site_settings *settings = &server->settings->coap;
+    if (settings->off)
+        return true;
+    server->coap = (struct eim_coap){&server->esipa, server->settings->coap_path};
+    struct coap_server_options options = eim_coap_server_options(&server->coap);
+    options.tls = server->credentials.tls.server;
+    options.address = http_server_address(server->esipa_server);
+    if (settings->port_is_chosen)
+        options.address.port = settings->port;
+    else if (options.address.port == SERVER_HTTPS_PORT)
+        options.address.port = COAPS_PORT;
+    server->coap_server = coap_server_new(server->loop, &options, error);
+    if (!server->coap_server && !settings->port_is_chosen) {
+        server_log(server, "warning: CoAP takes a free port (see --coap-port): %s", error->text);
+        options.address.port = 0;
+        server->coap_server = coap_server_new(server->loop, &options, error);
+    }
+    if (!server->coap_server)
+        return error_wrap(error, "CoAP (see --coap-port)");
+    const struct net_address address = server_reachable_at(coap_server_address(server->coap_server));
+    server->coap_url = arena_printf(&server->arena, "coaps://%s", net_address_format(&address).text);
+    return true;
+}
+
 static bool listen_for_api(struct server *server, struct error *error)
 {
     server->api = (struct api){
@@ -54,6 +81,7 @@ static bool start_eim(struct server *server, struct error *error)
         .signing_certificate = credentials->signing.certificate,
         .tls_anchor_certificate = credentials->tls.anchor_key.data ? BYTES_NONE : credentials->tls.ca,
         .tls_anchor_key = credentials->tls.anchor_key,
+        .offers_coap = server->coap_server != NULL,
         .trace_esipa = true,
         .trust = credentials->keys.trust,
         .state = server->state,
@@ -128,8 +156,8 @@ bool server_start(struct server *server, const struct server_settings *settings,
     const char *const hosts[] = {server->public_host, local};
     const struct certs_names names = {hosts, strcmp(hosts[0], local) == 0 ? 1 : 2};
     if (!server_credentials_load(&server->credentials, settings, names, &server->clock, error) ||
-        !listen_for_esipa(server, error) || !listen_for_api(server, error) || !start_eim(server, error) ||
-        !start_downloads(server, error))
+        !listen_for_esipa(server, error) || !listen_for_coap(server, error) ||
+        !listen_for_api(server, error) || !start_eim(server, error) || !start_downloads(server, error))
         return false;
     warn(server);
     if (settings->device_count) {
@@ -153,6 +181,7 @@ void server_free(struct server *server)
     server_devices_free(server->devices);
     http_server_free(server->api_server);
     http_server_free(server->esipa_server);
+    coap_server_free(server->coap_server);
     eim_free(server->eim);
     server_downloads_free(&server->downloads);
     loop_free(server->loop);

@@ -20,12 +20,15 @@ struct server {
     struct eim *eim;
     struct eim_http esipa;
     struct http_server *esipa_server;
+    struct eim_coap coap;
+    struct coap_server *coap_server; /* NULL if it is switched off */
     struct server_downloads downloads;
     struct api api;
     struct http_server *api_server;
     struct server_devices *devices;
 
-    /* Where clients on this machine find the two. */
+    /* Where clients on this machine find them. */
+    const char *coap_url;
     const char *esipa_url;
     const char *api_url;
     /* What cards dial: the host alone, and as in their eimFqdn. */

@@ -34,6 +34,8 @@ struct server_settings {
     const char *signing_certificate_file;
 
     struct server_site_settings sites[SMDP_ROLE_COUNT];
+    struct server_site_settings coap; /* without an address; its port is ESipa's unless it is chosen */
+    const char *coap_path;
     const char *profiles_folder;
     struct reach_list reach;
 

@@ -15,6 +15,9 @@ static const struct text_name wake_names[] = {
 static const struct text_name binding_names[] = {
     {IPA_BINDING_ASN1, "asn1"}, {IPA_BINDING_JSON, "json"}, {0, NULL}};
 
+static const struct text_name transport_names[] = {
+    {IPA_TRANSPORT_HTTPS, "https"}, {IPA_TRANSPORT_COAPS, "coaps"}, {0, NULL}};
+
 static const struct text_name route_names[] = {
     {IPA_ROUTE_INDIRECT, "indirect"}, {IPA_ROUTE_DIRECT, "direct"}, {0, NULL}};
 
@@ -67,6 +70,16 @@ static millis read_delay(const json_t *description, const char *key)
                                                             : validated_duration(description, key, 0);
 }
 
+static struct ipa_coap_config read_coap(const json_t *coap, struct arena *arena)
+{
+    return (struct ipa_coap_config){
+        .port = (uint16_t)validated_integer(coap, "port", 0),
+        .block_size = (uint16_t)validated_integer(coap, "blockSize", 0),
+        .ack_timeout = validated_duration(coap, "ackTimeout", 0),
+        .version = validated_hex(arena, coap, "version"),
+    };
+}
+
 static bool make_ipa(struct lab_card *card, const struct lab_card_factory *factory, const json_t *description,
                      struct ipa_config config, struct arena *arena, struct error *error)
 {
@@ -82,6 +95,9 @@ static bool make_ipa(struct lab_card *card, const struct lab_card_factory *facto
     config.access_name = document_string(description, "apn");
     config.binding =
         (enum ipa_binding)validated_name(description, "binding", binding_names, IPA_BINDING_ASN1);
+    config.transport =
+        (enum ipa_transport)validated_name(description, "transport", transport_names, IPA_TRANSPORT_HTTPS);
+    config.coap = read_coap(json_object_get(description, "coap"), arena);
     config.path = document_string(description, "path");
     config.tls = factory->tls;
     config.tls_versions =

@@ -9,6 +9,9 @@ const struct text_name fault_names[] = {
     {FAULT_TLS_UNTRUSTED, "tls-untrusted"},
     {FAULT_TLS_WRONG_NAME, "tls-wrong-name"},
     {FAULT_TLS_EXPIRED, "tls-expired"},
+    {FAULT_LOSE_DATAGRAM, "lose-datagram"},
+    {FAULT_REPEAT_DATAGRAM, "repeat-datagram"},
+    {FAULT_REORDER_DATAGRAM, "reorder-datagram"},
     {FAULT_DROP_REQUEST, "drop-request"},
     {FAULT_DROP_RESPONSE, "drop-response"},
     {FAULT_HTTP_ERROR, "http-error"},
@@ -30,9 +33,8 @@ const struct text_name fault_names[] = {
 enum fault_seam fault_seam(enum fault fault)
 {
     static const enum fault last_of[] = {
-        [SEAM_DNS] = FAULT_DNS_SILENCE,
-        [SEAM_TLS] = FAULT_TLS_EXPIRED,
-        [SEAM_HTTP] = FAULT_HTTP_ERROR,
+        [SEAM_DNS] = FAULT_DNS_SILENCE,           [SEAM_TLS] = FAULT_TLS_EXPIRED,
+        [SEAM_DATAGRAM] = FAULT_REORDER_DATAGRAM, [SEAM_HTTP] = FAULT_HTTP_ERROR,
         [SEAM_EIM] = FAULT_COUNTER_OVERFLOW,
     };
     enum fault_seam seam = SEAM_DNS;
@@ -52,6 +54,7 @@ bool faults_strike(struct faults *faults, enum fault fault, const char *function
     }
     if (setting->times != FAULT_UNTIL_CLEARED)
         setting->times--;
+    setting->skip = setting->gap;
     setting->struck = true;
     trace_state(faults->trace, PARTY_LAB, "fault", "%s", text_name_of(fault_names, fault));
     return true;

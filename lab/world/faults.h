@@ -12,6 +12,9 @@ enum fault {
     FAULT_TLS_UNTRUSTED,
     FAULT_TLS_WRONG_NAME,
     FAULT_TLS_EXPIRED,
+    FAULT_LOSE_DATAGRAM,
+    FAULT_REPEAT_DATAGRAM,
+    FAULT_REORDER_DATAGRAM,
     FAULT_DROP_REQUEST,
     FAULT_DROP_RESPONSE,
     FAULT_HTTP_ERROR,
@@ -32,11 +35,12 @@ enum fault {
 
 extern const struct text_name fault_names[];
 
-/* Where a fault acts. The first three are at any server. */
+/* Where a fault acts. DNS, TLS and HTTP are at any server. */
 enum fault_seam {
     SEAM_DNS,
-    SEAM_TLS,  /* these last until cleared */
-    SEAM_HTTP, /* these can be kept to one function */
+    SEAM_TLS,      /* these last until cleared */
+    SEAM_DATAGRAM, /* an eIM's CoAP port */
+    SEAM_HTTP,     /* these can be kept to one function */
     SEAM_EIM,
     SEAM_SMDP,
 };
@@ -47,6 +51,7 @@ enum fault_seam fault_seam(enum fault fault);
 struct fault_setting {
     int64_t times;        /* still to strike; 0 when it is off */
     int64_t skip;         /* chances to let pass first */
+    int64_t gap;          /* and after each strike */
     const char *function; /* only for the function of this name; NULL for any. It outlives the setting */
     uint16_t status;      /* for FAULT_HTTP_ERROR */
     bool struck;

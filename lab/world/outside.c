@@ -11,7 +11,7 @@
 static const char *url_part(struct arena *arena, CURLU *url, CURLUPart part)
 {
     char *text = NULL;
-    if (curl_url_get(url, part, &text, CURLU_DEFAULT_PORT) != CURLUE_OK)
+    if (curl_url_get(url, part, &text, 0) != CURLUE_OK)
         return "";
     const char *copy = arena_text(arena, bytes_of_text(text));
     curl_free(text);
@@ -22,23 +22,27 @@ static const char *url_part(struct arena *arena, CURLU *url, CURLUPart part)
 static const char *read_url(struct outside_eim *eim, const char *text, struct error *error)
 {
     CURLU *url = mem_required(curl_url());
-    const bool parsed = curl_url_set(url, CURLUPART_URL, text, 0) == CURLUE_OK;
-    const bool https = parsed && strcmp(url_part(&eim->arena, url, CURLUPART_SCHEME), "https") == 0;
+    const bool parsed = curl_url_set(url, CURLUPART_URL, text, CURLU_NON_SUPPORT_SCHEME) == CURLUE_OK;
+    const char *scheme = parsed ? url_part(&eim->arena, url, CURLUPART_SCHEME) : "";
     const char *host = url_part(&eim->arena, url, CURLUPART_HOST);
     const char *port = url_part(&eim->arena, url, CURLUPART_PORT);
     const char *path = url_part(&eim->arena, url, CURLUPART_PATH);
     curl_url_cleanup(url);
-    if (!https) {
+    eim->coap = strcmp(scheme, "coaps") == 0;
+    if (!eim->coap && strcmp(scheme, "https") != 0) {
         error_format(error,
-                     "\"%s\" is not an address like https://eim.example:8443; ESipa always runs over TLS",
+                     "\"%s\" is not an address like https://eim.example:8443 or coaps://eim.example; ESipa "
+                     "always runs over TLS or DTLS",
                      text);
         return NULL;
     }
+    const char *standard_port = eim->coap ? "5684" : "443";
+    port = *port ? port : standard_port;
     eim->url_host = reach_host_of(&eim->arena, host);
     eim->path = strcmp(path, "/") == 0 ? NULL : path;
     if (!reach_look_up(eim->url_host, (uint16_t)strtoul(port, NULL, 10), &eim->address, error))
         return NULL;
-    return strcmp(port, "443") == 0 ? host : arena_printf(&eim->arena, "%s:%s", host, port);
+    return strcmp(port, standard_port) == 0 ? host : arena_printf(&eim->arena, "%s:%s", host, port);
 }
 
 static const struct sgp32_eim_configuration_data *ask_api(struct outside_eim *eim, struct error *error)
@@ -142,6 +146,8 @@ void outside_eim_describe(const struct outside_eim *eim, json_t *description, bo
     };
     if (eim->path && !json_object_get(description, "path"))
         document_set(description, "path", document_text(eim->path));
+    if (eim->coap && !json_object_get(description, "transport"))
+        document_set(description, "transport", document_text("coaps"));
     const millis age = clock_wall_time() - LAB_EPOCH;
     if (age > 0 && !json_object_get(description, "seqNumber"))
         document_set(description, "seqNumber", json_integer(age / SECONDS(1)));

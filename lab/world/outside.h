@@ -23,6 +23,7 @@ struct outside_eim {
     const char *card_host; /* the one that the configuration names */
     const char *id;
     const char *path; /* NULL for the standard's */
+    bool coap;
     struct net_address address;
     struct bytes configuration;  /* an EimConfigurationData */
     struct reach_list further;   /* SM-DP+ and SM-DS servers for direct downloads */
@@ -36,6 +37,7 @@ void outside_eim_free(struct outside_eim *eim);
 
 /* Whichever of the two hosts a device dials, it reaches the URL's address. */
 MUST_CHECK bool outside_eim_join(const struct outside_eim *eim, struct network *network, struct error *error);
-/* Adds to a device's description what it needs there, unless it says so itself: the URL's path; a sequence
- * number above those of any earlier run, since the eIM remembers them; and with `fresh_eid` a random EID. */
+/* Adds to a device's description what it needs there, unless it says so itself: the URL's transport and path;
+ * a sequence number above those of any earlier run, since the eIM remembers them; and with `fresh_eid` a
+ * random EID. */
 void outside_eim_describe(const struct outside_eim *eim, json_t *description, bool fresh_eid);

@@ -12,6 +12,16 @@ struct dns_fault seam_dns(struct faults *faults)
                                                                                            : DNS_NOERROR};
 }
 
+enum udp_fate seam_datagram(void *faults, bool inward)
+{
+    (void)inward;
+    if (faults_strike(faults, FAULT_LOSE_DATAGRAM, NULL))
+        return UDP_LOSE;
+    if (faults_strike(faults, FAULT_REORDER_DATAGRAM, NULL))
+        return UDP_HOLD;
+    return faults_strike(faults, FAULT_REPEAT_DATAGRAM, NULL) ? UDP_REPEAT : UDP_PASS;
+}
+
 static void remember_package(struct faults *faults, struct bytes response)
 {
     struct arena arena = {0};

@@ -4,6 +4,7 @@
 #include "lab/world/faults.h"
 
 struct dns_fault seam_dns(struct faults *faults);
+enum udp_fate seam_datagram(void *faults, bool inward);
 void seam_esipa(void *faults, struct bytes request, struct eim_http_answer *answer);
 void seam_signing(void *faults, struct eim_draft *draft);
 void seam_es9(void *faults, enum es9_function function, struct bytes request,

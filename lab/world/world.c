@@ -113,10 +113,30 @@ static bool make_eim(struct world *world, struct world_site *eim, const json_t *
     config.euicc_ci_pk_id = json_object_get(description, "curve") ? certs_pki_ci_key_id(pki) : BYTES_NONE;
     config.rng = is_own ? config.rng : rng_seeded(world->keys.seed, eim->host);
     config.ignore_state_changes = !validated_boolean(description, "listOnStateChange", true);
+    config.offers_coap = !json_is_false(json_object_get(description, "coap"));
     config.before_signing = seam_signing;
     config.context = &eim->faults;
     eim->eim = eim_new(&config, error);
     return eim->eim != NULL;
+}
+
+static bool open_coap(struct world *world, struct world_site *site, const json_t *coap, struct error *error)
+{
+    if (json_is_false(coap))
+        return true;
+    site->coap = (struct eim_coap){&site->esipa, document_string(coap, "path")};
+    struct coap_server_options options = eim_coap_server_options(&site->coap);
+    options.address = net_loopback(0);
+    options.tls = site->tls_server;
+    options.rng = rng_seeded(world->keys.seed, "coap server");
+    options.fate = seam_datagram;
+    options.fate_context = &site->faults;
+    site->coap_server = coap_server_new(world->loop, &options, error);
+    if (!site->coap_server)
+        return false;
+    const struct net_address address = coap_server_address(site->coap_server);
+    return network_add_host(world->network, site->host, (uint16_t)validated_integer(coap, "port", COAPS_PORT),
+                            &address, PARTY_EIM, error);
 }
 
 static bool serve_eim(struct world *world, struct world_site *site, const json_t *description,
@@ -133,7 +153,8 @@ static bool serve_eim(struct world *world, struct world_site *site, const json_t
     site->faults.eim = site->eim;
     site->esipa = (struct eim_http){.eim = site->eim, .intercept = seam_esipa, .context = &site->faults};
     return eim_relay_start(site->eim, &relay, error) &&
-           open_site(world, site, eim_http_server_options(&site->esipa), PARTY_EIM, description, error);
+           open_site(world, site, eim_http_server_options(&site->esipa), PARTY_EIM, description, error) &&
+           open_coap(world, site, json_object_get(description, "coap"), error);
 }
 
 static bool start_eims(struct world *world, const json_t *descriptions, struct error *error)
@@ -239,6 +260,7 @@ void world_free(struct world *world)
     for (size_t i = 0; i < world->site_count; i++) {
         faults_finish(&world->sites[i].faults);
         http_server_free(world->sites[i].http_server);
+        coap_server_free(world->sites[i].coap_server);
         eim_free(world->sites[i].eim);
     }
     smdp_free(world->smdp);

@@ -26,6 +26,8 @@ struct world_site {
     struct smdp_http es9;
     struct tls_server *tls_server;
     struct http_server *http_server;
+    struct eim_coap coap;
+    struct coap_server *coap_server;
     struct faults faults;
 };
 

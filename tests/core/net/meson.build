@@ -9,6 +9,7 @@ net_rig_dep = declare_dependency(
 unit_tests += {
   'suite': 'core/net',
   'names': [
+    'coap', 'coap_client', 'coap_server',
     'address', 'dns', 'dns_resolver', 'http_client', 'http_server', 'http_text', 'https', 'https_client', 'loop',
     'tcp', 'tls', 'tls_session', 'tls_trust', 'udp', 'virtual_time',
   ],
