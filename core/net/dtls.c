@@ -13,6 +13,9 @@ enum {
     EPOCH_OFFSET = 3,
     FRAGMENT_OFFSET = DTLS1_RT_HEADER_LENGTH + 6,
     RANDOM_OFFSET = DTLS1_RT_HEADER_LENGTH + DTLS1_HM_HEADER_LENGTH + 2,
+    /* RFC 6347 4.1.1.1: from this repetition on a server tries short datagrams, as a modem may cut long ones.
+     */
+    FIRST_SHORT_REPETITION = 2,
     AT_ONCE = 1, /* microseconds */
 };
 
@@ -20,6 +23,7 @@ enum {
 
 struct dtls {
     size_t datagram_size;
+    size_t flight_size; /* the same for the handshake */
     struct buf records; /* to be sent */
     unsigned flight;
     struct buf spares[DTLS_REPETITIONS];
@@ -53,18 +57,19 @@ static unsigned int next_timeout(SSL *ssl, unsigned int last)
     }
     dtls->writing_spare = last != 0 && dtls->spare_count < DTLS_REPETITIONS;
     dtls->spare_count += dtls->writing_spare;
+    if (SSL_is_server(ssl) && dtls->spare_count == FIRST_SHORT_REPETITION)
+        SSL_set_mtu(ssl, DTLS_DATAGRAM_MIN);
     return dtls->spare_count < DTLS_REPETITIONS ? AT_ONCE : NOT_FOR_AN_HOUR;
 }
 
 void dtls_prepare(struct tls *tls, size_t datagram_size)
 {
     tls->dtls = mem_alloc(1, sizeof(*tls->dtls));
-    tls->dtls->datagram_size = datagram_size;
+    tls->dtls->datagram_size = tls->dtls->flight_size = datagram_size;
     SSL_set_min_proto_version(tls->ssl, DTLS1_2_VERSION);
     SSL_set_max_proto_version(tls->ssl, DTLS1_2_VERSION);
     SSL_set_options(tls->ssl, SSL_OP_NO_QUERY_MTU);
     SSL_clear_mode(tls->ssl, SSL_MODE_RELEASE_BUFFERS);
-    SSL_set_mtu(tls->ssl, (long)datagram_size);
     DTLS_set_timer_cb(tls->ssl, next_timeout);
 }
 
@@ -84,6 +89,7 @@ void dtls_feed(struct tls *tls, struct bytes datagram)
     tls_store(tls, datagram);
     if (tls->state != TLS_HANDSHAKING)
         return;
+    SSL_set_mtu(tls->ssl, (long)tls->dtls->flight_size);
     tls_shake_hands(tls);
     collect(tls);
     tls->dtls->writing_spare = false;
@@ -129,7 +135,8 @@ bool dtls_take(struct tls *tls, struct buf *datagram)
     const struct bytes records = buf_bytes(&tls->dtls->records);
     if (!records.len)
         return false;
-    const size_t limit = dtls_room(tls) + RECORD_OVERHEAD;
+    const size_t most = dtls_room(tls) + RECORD_OVERHEAD;
+    const size_t limit = most < tls->dtls->flight_size ? most : tls->dtls->flight_size;
     size_t len = record_len(records);
     while (is_of_handshake(records) && is_of_handshake(bytes_from(records, len)) &&
            len + record_len(bytes_from(records, len)) <= limit)
@@ -150,6 +157,8 @@ bool dtls_repeat_flight(struct tls *tls)
     if (dtls->spares_used == dtls->spare_count)
         return false;
     buf_add(&dtls->records, buf_bytes(&dtls->spares[dtls->spares_used++]));
+    if (SSL_is_server(tls->ssl) && dtls->spares_used == FIRST_SHORT_REPETITION)
+        dtls->flight_size = DTLS_DATAGRAM_MIN;
     return true;
 }
 

@@ -198,7 +198,6 @@ struct tls *dtls_listen(struct tls_server *server, struct bytes datagram, const 
     BIO_ADDR_free(unused);
     ERR_clear_error();
     if (verified) {
-        SSL_set_mtu(tls->ssl, DTLS_DATAGRAM_MAX);
         dtls_feed(tls, BYTES_NONE);
         return tls;
     }
