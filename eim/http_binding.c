@@ -177,9 +177,13 @@ static struct bytes read_request(struct eim *eim, struct serving *serving, struc
     const char *name = esipa_json_name(serving->json);
     struct der_report report = {0};
     const struct bytes request = esipa_json_read_request(arena, serving->json, body, &report);
-    for (const struct der_note *note = report.notes; request.data && note; note = note->next)
-        if (!HTTP_DEVIATION(eim, &serving->answer, "irregular-encoding", "%s: %s", name, note->text))
+    for (const struct der_note *note = report.notes; request.data && note; note = note->next) {
+        eim->counts.findings++;
+        if (!der_tolerate(eim->trace, PARTY_EIM, PARTY_IPA, name, note, &serving->answer.refusal)) {
+            refuse(eim, &serving->answer);
             return BYTES_NONE;
+        }
+    }
     if (!request.data) {
         HTTP_FINDING(eim, "malformed-request", "%s: %s", name, report.error.text);
         set_outcome(&serving->answer, EIM_MALFORMED, &report.error);

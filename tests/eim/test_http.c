@@ -418,6 +418,7 @@ RIG_TEST(strict_mode_refuses_odd_transport_and_serves_a_chunked_request)
     assert_refusal(
         post_json("/gsma/rsp2/esipa/getEimPackage", "{\"eidValue\": \"" EID "\", \"rPLMN\": \"APEQ\"}"),
         "400/1 ", "it is spelt rPLMN");
+    assert_answer(post_json("/gsma/rsp2/esipa/getEimPackage", "{\"eidValue\": \"nonsense\"}"), "\"2.1\"");
     assert_state(id, "queued");
     assert_device("polls", "0");
     assert_string_equal(
