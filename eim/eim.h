@@ -3,6 +3,7 @@
 
 #include "eim/coap_binding.h"
 #include "eim/http_binding.h"
+#include "eim/injection.h"
 #include "eim/manager.h"
 #include "eim/order.h"
 #include "eim/relay.h"

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "eim/download.h"
+#include "eim/injection_private.h"
 
 struct function {
     const struct der_type *request;
@@ -192,6 +193,8 @@ enum eim_outcome eim_esipa_or_wait(struct eim *eim, struct bytes request, struct
         outcome = EIM_MALFORMED;
     else if (!eim_commit(&exchange, error))
         outcome = EIM_NOT_STORED;
+    if (exchange.device)
+        eim_injector_hear(eim, exchange.device->eid);
     if (outcome == EIM_WAITING)
         eim_wait_for_server(&exchange, function, waiter);
     if (outcome == EIM_ANSWERED) {

@@ -86,6 +86,10 @@ void eim_acknowledge(struct eim_exchange *exchange, int64_t seq_number);
 
 typedef struct sgp32_get_eim_package_response eim_request;
 
+/* The next request for the exchange's device, if any. A change of state may be the end of an emergency call.
+ */
+const eim_request *eim_serve_queue(struct eim_exchange *exchange, bool state_changed, bool same_run);
+
 /* Signs it if it is a package, and sends it. */
 const eim_request *eim_deliver(struct eim_exchange *exchange, struct eim_operation *operation);
 /* Sends the bytes that it has. */

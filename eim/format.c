@@ -75,6 +75,9 @@ static const char *const migrations[] = {
     "ALTER TABLE sessions ADD status_subject TEXT;"
     "ALTER TABLE sessions ADD status_reason TEXT;"
     "ALTER TABLE sessions ADD status_message TEXT;",
+
+    "CREATE TABLE injections (eid BLOB PRIMARY KEY, address TEXT NOT NULL, binding INTEGER, path TEXT,"
+    " tls_role INTEGER, anchor BLOB, server_name TEXT);",
 };
 
 static const struct store_format format = {

@@ -1,5 +1,6 @@
 /* GetEimPackage (SGP.32 5.14.5): what a poll is answered with. */
 #include "eim/capabilities.h"
+#include "eim/injection_private.h"
 
 /* Polls this close together belong to one run. */
 #define SAME_RUN MINUTES(5)
@@ -69,8 +70,7 @@ static const eim_request *next_step(struct eim_exchange *exchange, struct eim_op
     return eim_deliver(exchange, operation);
 }
 
-/* NULL if there is nothing to send. A change of state may be the end of an emergency call. */
-static const eim_request *serve_queue(struct eim_exchange *exchange, bool state_changed, bool same_run)
+const eim_request *eim_serve_queue(struct eim_exchange *exchange, bool state_changed, bool same_run)
 {
     for (struct eim_operation *operation; (operation = eim_operation_first(exchange));) {
         if (eim_operation_expire(exchange, operation))
@@ -139,7 +139,10 @@ const void *eim_get_eim_package(struct eim_exchange *exchange, const void *reque
         eim_queue_refresh(exchange);
     if (state_changed && poll->state_change_cause.value == SGP32_STATE_CHANGE_CAUSE_DEVICE_CHANGE)
         exchange->device->download_data_state = EIM_DATA_IN_DOUBT;
-    const eim_request *response = serve_queue(exchange, state_changed, same_run);
+    /* A poll that crosses an injected request is no sign that the request was lost. */
+    const eim_request *response = eim_injector_awaits(exchange->eim, exchange->device->eid)
+                                      ? NULL
+                                      : eim_serve_queue(exchange, state_changed, same_run);
     exchange->device->presence.change_answered = poll->notify_state_change && response;
     return response ? response
                     : error_response(exchange->arena, SGP32_EIM_PACKAGE_ERROR_NO_EIM_PACKAGE_AVAILABLE);

@@ -5,6 +5,7 @@
 
 #include "eim/download.h"
 #include "eim/forwarding.h"
+#include "eim/injection_private.h"
 
 #define DEFAULT_DOWNLOAD_TIMEOUT HOURS(24)
 
@@ -105,6 +106,7 @@ void eim_free(struct eim *eim)
 {
     if (!eim)
         return;
+    eim_injector_free(eim);
     eim_waiting_close(eim);
     eim_forwarder_free(eim->forwarder);
     if (eim->servers.release)

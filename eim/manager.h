@@ -90,6 +90,7 @@ struct eim_registration {
     struct bytes eum_certificate;
     struct bytes euicc_certificate;
     struct bytes euicc_ci_pk_id; /* as the card stores it for this eIM; absent: that of the eim_config */
+    const struct eim_injection *injection; /* NULL: it is not called */
 };
 
 /* Keeps nothing of `registration`. An EID that is registered is a conflict, unless its association has ended:
@@ -106,7 +107,7 @@ MUST_CHECK bool eim_remove_device(struct eim *eim, struct bytes eid, struct eim_
  *                profiles [{iccid, profileState, fallbackAttribute if true}],
  *                notifications (the last EIM_DEFAULT_PAGE, as in their list)
  *   once known   associationToken, seqNumber (of the last result), lastPoll, ipaCapabilities,
- *                stateChangeCause, rPLMN, euiccCiPKId, and reason if it is no longer associated */
+ *                stateChangeCause, rPLMN, euiccCiPKId, injection, and reason if it is no longer associated */
 json_t *eim_device_json(struct eim *eim, struct bytes eid, struct eim_failure *failure);
 /* By EID, without `notifications`. `eid_prefix` is up to 32 digits, or NULL. */
 json_t *eim_list_devices(struct eim *eim, const char *eid_prefix, struct eim_page page,

@@ -1,7 +1,7 @@
 /* How operations enter a queue, and leave it unanswered: by cancelling and by expiry. */
 #include <inttypes.h>
 
-#include "eim/exchange.h"
+#include "eim/injection_private.h"
 
 enum {
     EXPIRIES_PER_COMMIT = 1000
@@ -52,6 +52,8 @@ uint64_t eim_queue(struct eim *eim, struct bytes eid, const struct eim_order *or
             (struct eim_operation){.order = sendable, .forced = options.force, .expires_at = expires_at},
             NULL);
     }
+    if (id)
+        eim_injector_wake(eim, eid);
     return eim_conclude(&exchange, failure) ? (uint64_t)id : 0;
 }
 
@@ -147,6 +149,8 @@ bool eim_cancel(struct eim *eim, uint64_t id, struct eim_failure *failure)
     else if (operation && operation->state != EIM_CANCELLED)
         eim_refuse(&exchange, EIM_CONFLICT, "operation %" PRIu64 " has %s already", id,
                    text_name_of(eim_operation_state_names, operation->state));
+    if (operation)
+        eim_injector_wake(eim, operation->eid);
     return eim_conclude(&exchange, failure);
 }
 

@@ -149,7 +149,8 @@ struct eim {
 
     struct eim_servers servers; /* {0} without a relay */
     struct eim_forwarder *forwarder;
-    struct map waiting; /* the calls under way, by operation */
+    struct eim_injector *injector; /* NULL unless it injects */
+    struct map waiting;            /* the calls under way, by operation */
     millis download_timeout;
 
     struct store *store;

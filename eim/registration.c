@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "eim/exchange.h"
+#include "eim/injection_private.h"
 
 enum {
     MAX_CI_KEY_ID = 64
@@ -58,6 +58,8 @@ static void add(struct eim_exchange *exchange, const struct eim_registration *re
         eim_refuse(exchange, EIM_INVALID, "%s", error.text);
     if (!device.ci_key_id.data)
         device.ci_key_id = exchange->eim->identity.euicc_ci_pk_id;
+    if (!exchange->refused && (registration->injection || former))
+        eim_injection_save(exchange, device.eid, registration->injection);
     if (!exchange->refused)
         eim_device_save(exchange, &device);
     exchange->device = NULL;
@@ -98,10 +100,12 @@ bool eim_remove_device(struct eim *eim, struct bytes eid, struct eim_failure *fa
                     device);
         store_write(eim->store, "DELETE FROM operations WHERE eid = ?1", device);
         store_write(eim->store, "DELETE FROM notifications WHERE eid = ?1", device);
+        eim_injection_save(&exchange, eid, NULL);
         EIM_STATE(&exchange, "device-removed", "EID %s", eid_text(eid).text);
     }
     if (!eim_conclude(&exchange, failure))
         return false;
     free(map_remove(&eim->presences, eid));
+    eim_injector_forget(eim, eid);
     return true;
 }

@@ -5,6 +5,7 @@
 
 #include "eim/download.h"
 #include "eim/forwarding.h"
+#include "eim/injection_private.h"
 
 /* jansson fails only for want of memory here: keys are ours and texts are UTF-8. */
 void eim_json_put(json_t *object, const char *key, json_t *value)
@@ -109,8 +110,9 @@ static void put_presence(json_t *json, struct arena *arena, const struct eim_pre
         put_text(json, "rPLMN", arena_printf(arena, "%06" PRIX64, (uint64_t)presence->r_plmn.value));
 }
 
-static json_t *device_json(struct arena *arena, const struct eim_device *device)
+static json_t *device_json(struct eim_exchange *exchange, const struct eim_device *device)
 {
+    struct arena *arena = exchange->arena;
     json_t *json = mem_required(json_object());
     put_text(json, "eid", eid_text(device->eid).text);
     put_time(json, "registeredAt", device->registered_at);
@@ -131,13 +133,14 @@ static json_t *device_json(struct arena *arena, const struct eim_device *device)
             : NULL;
     if (capabilities)
         PUT_DER(json, "ipaCapabilities", sgp32_ipa_capabilities, capabilities);
+    eim_injection_describe(exchange, device->eid, json);
     return json;
 }
 
 json_t *eim_device_row_json(struct eim_exchange *exchange, const struct store_row *row)
 {
     const struct eim_device *device = eim_device_read(exchange, row);
-    return device ? device_json(exchange->arena, device) : NULL;
+    return device ? device_json(exchange, device) : NULL;
 }
 
 struct latest {
@@ -164,7 +167,7 @@ json_t *eim_device_json(struct eim *eim, struct bytes eid, struct eim_failure *f
                    "SELECT * FROM notifications INDEXED BY notifications_by_device WHERE eid = ?1 ORDER BY "
                    "id DESC LIMIT ?2",
                    STORE_VALUES(STORE_BLOB(eid), STORE_INT(EIM_DEFAULT_PAGE)), put_first, &latest);
-        json = device_json(exchange.arena, exchange.device);
+        json = device_json(&exchange, exchange.device);
         eim_json_put(json, "notifications", latest.notifications);
     }
     return eim_conclude_with(&exchange, json, failure);

@@ -267,19 +267,40 @@ bool ipa_consider(struct ipa *ipa, millis now, bool timed)
     return true;
 }
 
-void ipa_begin_cycle(struct ipa *ipa, millis now, const char *imei)
+uint64_t ipa_protocols(const struct ipa *ipa)
 {
-    const uint64_t protocols = ipa->config.transport == IPA_TRANSPORT_COAPS
+    const uint64_t retrieval = ipa->config.transport == IPA_TRANSPORT_COAPS
                                    ? SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_COAPS
                                    : SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_RETRIEVE_HTTPS;
-    ipa->cycle = ipa_cycle_start(&(struct ipa_setup){
+    return retrieval | (ipa->listening ? SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_INJECT_HTTPS : 0);
+}
+
+void ipa_after_injection(struct ipa *ipa, millis now, bool switching, bool needs_poll)
+{
+    if (switching)
+        ipa_expect_restart(ipa, now);
+    else if (needs_poll)
+        ipa->wake_up = "after an injection";
+    settle(ipa, now);
+}
+
+struct ipa_setup ipa_setup_of(struct ipa *ipa, millis now, const char *imei)
+{
+    return (struct ipa_setup){
         .card = ipa->card,
-        .device = {protocols, imei, ipa->config.download, &ipa->confirmation_code, ipa->config.clock},
+        .device = {ipa_protocols(ipa), imei, ipa->config.download, &ipa->confirmation_code,
+                   ipa->config.clock},
         .trace = ipa->config.trace,
         .memory = &ipa->memory,
         .now = now,
         .may_roll_back = ipa->config.rollback_after != CLOCK_NEVER,
-    });
+    };
+}
+
+void ipa_begin_cycle(struct ipa *ipa, millis now, const char *imei)
+{
+    const struct ipa_setup setup = ipa_setup_of(ipa, now, imei);
+    ipa->cycle = ipa_cycle_start(&setup);
 }
 
 /* After a poll that no eIM has failed; their own retries serve the receivers too. */

@@ -54,6 +54,7 @@ struct ipa {
     millis registering;    /* after start-up, `wake_up` waits for service until then */
     millis policy_pause;   /* neither rollback nor fallback is tried before */
     bool cannot_fall_back; /* in this outage */
+    bool listening;        /* eIMs can call it */
     bool yielded;          /* an IPAd has activated the card's IPAe */
 
     struct ipa_cycle *cycle; /* only while polling */
@@ -87,7 +88,12 @@ bool ipa_awaits_restart(const struct ipa *ipa);
 millis ipa_next_due(const struct ipa *ipa);
 /* Between polls: does what is due. True if a poll has started: begin its cycle, then end it. */
 bool ipa_consider(struct ipa *ipa, millis now, bool timed);
+/* Its ipaSupportedProtocols, as things stand. */
+uint64_t ipa_protocols(const struct ipa *ipa);
+/* Between polls: what an injected call has left to do, as in struct ipa_injected. */
+void ipa_after_injection(struct ipa *ipa, millis now, bool switching, bool needs_poll);
 /* `imei` is as in struct ipa_device, and must outlive the cycle. */
+struct ipa_setup ipa_setup_of(struct ipa *ipa, millis now, const char *imei);
 void ipa_begin_cycle(struct ipa *ipa, millis now, const char *imei);
 /* Frees the cycle, if there is one. */
 void ipa_end_poll(struct ipa *ipa, millis now, enum ipa_outcome outcome, const char *reason);

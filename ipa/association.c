@@ -23,10 +23,13 @@ static struct ipa_eim eim_of(struct arena *arena, const struct sgp32_eim_configu
     struct ipa_eim eim = {.configuration = configuration, .contact = contact};
     const struct bytes address = address_of(configuration);
     struct error error;
-    if (coaps && excludes(configuration, SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_COAPS))
-        eim.obstacle = "the eIM's eimSupportedProtocol excludes eimRetrieveCoaps";
-    else if (!coaps && excludes(configuration, SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_HTTPS))
-        eim.obstacle = "the eIM's eimSupportedProtocol excludes eimRetrieveHttps";
+    const bool injects = protocols & SGP32_IPA_SUPPORTED_PROTOCOLS_IPA_INJECT_HTTPS &&
+                         !excludes(configuration, SGP32_EIM_SUPPORTED_PROTOCOL_EIM_INJECT_HTTPS);
+    eim.only_injects = excludes(configuration, coaps ? SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_COAPS
+                                                     : SGP32_EIM_SUPPORTED_PROTOCOL_EIM_RETRIEVE_HTTPS);
+    if (eim.only_injects && !injects)
+        eim.obstacle = coaps ? "the eIM's eimSupportedProtocol excludes eimRetrieveCoaps"
+                             : "the eIM's eimSupportedProtocol excludes eimRetrieveHttps";
     else if (!address.data)
         eim.obstacle = "the eIM has no address: eimFqdn, or an eimId of type FQDN";
     else if (!ipa_server_parse(arena, PARTY_EIM, address, &eim.server, &error))
@@ -38,6 +41,7 @@ static struct ipa_eim eim_of(struct arena *arena, const struct sgp32_eim_configu
         eim.server.anchor_key = anchor->trusted_eim_pk_tls;
         eim.server.anchor_certificate = anchor->trusted_certificate_tls;
     }
+    eim.may_inject = injects && !eim.obstacle;
     eim.server.tls_session = &contact->tls_session;
     return eim;
 }

@@ -10,6 +10,8 @@ struct ipa_eim {
     struct ipa_contact *contact;
     const char *obstacle; /* why it cannot be polled; if NULL, the server is set */
     struct ipa_server server;
+    bool may_inject;
+    bool only_injects; /* it is sent results, but not asked for packages */
 };
 
 struct ipa_eims {

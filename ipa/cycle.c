@@ -92,12 +92,18 @@ static void run(struct ipa_cycle *cycle, enum cycle_state state)
     ipa_memory_commit(cycle->setup.memory);
 }
 
-struct ipa_cycle *ipa_cycle_start(const struct ipa_setup *setup)
+struct ipa_cycle *cycle_new(const struct ipa_setup *setup)
 {
     struct ipa_cycle *cycle = mem_alloc(1, sizeof(*cycle));
     cycle->setup = *setup;
     cycle->outbox =
         (struct ipa_outbox){.card = &cycle->setup.card, .trace = setup->trace, .arena = &cycle->arena};
+    return cycle;
+}
+
+struct ipa_cycle *ipa_cycle_start(const struct ipa_setup *setup)
+{
+    struct ipa_cycle *cycle = cycle_new(setup);
     run(cycle, CYCLE_READING_CARD);
     return cycle;
 }

@@ -71,6 +71,8 @@ struct ipa_cycle {
 /* All that return a state return the next. */
 
 /* cycle.c */
+/* One that has not read the card yet. */
+NEVER_NULL struct ipa_cycle *cycle_new(const struct ipa_setup *setup);
 enum cycle_state cycle_end(struct ipa_cycle *cycle, enum ipa_outcome outcome, const char *reason);
 enum cycle_state cycle_make_call(struct ipa_cycle *cycle, const struct ipa_function *function,
                                  const void *request);
@@ -91,6 +93,10 @@ void cycle_keep_addresses(struct ipa_cycle *cycle);
 enum cycle_state cycle_continue_visit(struct ipa_cycle *cycle);
 
 /* delivery.c */
+/* The notifications that go with the cycle's result, or NULL. */
+const struct sgp32_pending_notification_list *cycle_bundle(struct ipa_cycle *cycle);
+/* False, with a finding, if the number is not the eIM's to acknowledge. */
+bool cycle_remove_acknowledged(struct ipa_cycle *cycle, int64_t number);
 enum cycle_state cycle_send_stored_result(struct ipa_cycle *cycle);
 enum cycle_state cycle_stored_result_answered(struct ipa_cycle *cycle, struct bytes response);
 enum cycle_state cycle_stored_item_failed(struct ipa_cycle *cycle, enum ipa_failure failure,
@@ -135,6 +141,9 @@ bool cycle_enable_immediately(struct ipa_cycle *cycle);
 void cycle_drop_download(struct ipa_cycle *cycle);
 
 /* retrieval.c */
+/* Sets the cycle's result. It ends the cycle if the card fails, or is switching profile. */
+enum cycle_state cycle_run_euicc_package(struct ipa_cycle *cycle, const struct ipa_job *job,
+                                         const struct sgp32_euicc_package_request *request);
 enum cycle_state cycle_fetch_package(struct ipa_cycle *cycle);
 enum cycle_state cycle_package_answered(struct ipa_cycle *cycle, struct bytes response);
 enum cycle_state cycle_fetch_failed(struct ipa_cycle *cycle, enum ipa_failure failure, const char *cause);

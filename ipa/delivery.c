@@ -53,14 +53,19 @@ static const struct sgp32_euicc_package_result_data_signed *stored_part(const st
     return ipa_signed_part(cycle->result->euicc_package_result);
 }
 
+const struct sgp32_pending_notification_list *cycle_bundle(struct ipa_cycle *cycle)
+{
+    return stored_part(cycle) && cycle->visit.patient && !cycle->visit.at_former_address &&
+                   forwards_notifications(cycle)
+               ? take_bundle(cycle)
+               : NULL;
+}
+
 enum cycle_state cycle_send_result(struct ipa_cycle *cycle)
 {
     const struct sgp32_eim_package_result_epr_and_notifications both = {
         .euicc_package_result = cycle->result->euicc_package_result,
-        .notification_list = stored_part(cycle) && cycle->visit.patient && !cycle->visit.at_former_address &&
-                                     forwards_notifications(cycle)
-                                 ? take_bundle(cycle)
-                                 : NULL,
+        .notification_list = cycle_bundle(cycle),
     };
     const struct sgp32_eim_package_result bundled = {.epr_and_notifications = &both};
     const struct sgp32_provide_eim_package_result request = {
@@ -98,16 +103,22 @@ static const char *remove_item(struct ipa_cycle *cycle, int64_t number)
     return ipa_outbox_remove(&cycle->outbox, number) ? NULL : "the card does not hold";
 }
 
+bool cycle_remove_acknowledged(struct ipa_cycle *cycle, int64_t number)
+{
+    const char *objection = remove_item(cycle, number);
+    if (objection)
+        trace_finding(cycle->setup.trace, PARTY_IPA, PARTY_EIM, "unknown-acknowledgement",
+                      "the eIM acknowledges number %" PRId64 ", which %s", number, objection);
+    return !objection;
+}
+
 static void remove_acknowledged(struct ipa_cycle *cycle, const struct sgp32_eim_acknowledgements *numbers)
 {
     const struct sgp32_euicc_package_result_data_signed *stored = stored_part(cycle);
     bool kept = stored != NULL;
     for (size_t i = 0; numbers && i < numbers->count; i++) {
         kept = kept && numbers->items[i] != stored->seq_number;
-        const char *objection = remove_item(cycle, numbers->items[i]);
-        if (objection)
-            trace_finding(cycle->setup.trace, PARTY_IPA, PARTY_EIM, "unknown-acknowledgement",
-                          "the eIM acknowledges number %" PRId64 ", which %s", numbers->items[i], objection);
+        (void)cycle_remove_acknowledged(cycle, numbers->items[i]);
     }
     if (kept)
         trace_state(cycle->setup.trace, PARTY_IPA, "item-kept",

@@ -102,6 +102,15 @@ struct ipa_download {
     millis patience;               /* 5 min for which a call that gets no answer is repeated */
 };
 
+/* Taking calls from eIMs (SGP.32 3.1.1.2), over HTTPS in either binding. */
+struct ipa_injection {
+    uint16_t
+        port; /* 0 for none. An IPAe listens there; an IPAd's device does, and calls ipa_offer_connection */
+    /* NULL: the eIM is the TLS server, although it calls. Otherwise it has to present a client certificate.
+     */
+    struct tls_server *tls_server;
+};
+
 /* Only `clock` and `tls` are needed, and an IPAd's loop, transmit, reset_card and route: 0 and NULL stand for
  * the default. Texts and bytes are copied; what else it points to must outlive the IPA. Toolkit timers count
  * whole seconds, so a duration is at least one. */
@@ -145,6 +154,7 @@ struct ipa_config {
     void *save_context;
 
     struct ipa_download download;
+    struct ipa_injection injection;
     struct ipa_in_card card;
     struct ipa_in_device device;
 };
@@ -165,6 +175,9 @@ void ipa_card_started(struct ipa *ipa);
 void ipa_service_changed(struct ipa *ipa, const char *plmn);
 /* The card is gone, or the device has lost power. Connections end without a word. */
 void ipa_card_lost(struct ipa *ipa);
+/* Somebody has connected to the port for injection. True if the IPAd has taken the socket over: it needs
+ * service, and while it is busy only one connection may wait. */
+MUST_CHECK bool ipa_offer_connection(struct ipa *ipa, struct tcp_socket *tcp);
 
 /* What the device's application asks of either kind. Neither acts before returning, and both wait for a card
  * that has no power. An IPAd acts from the loop. A card cannot speak first, so an IPAe acts with the

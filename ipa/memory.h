@@ -29,6 +29,7 @@ struct ipa_download_record {
     struct bytes transaction_id; /* by which the card's installation result is known */
     bool running;                /* what is owed stands in for the outcome */
     uint8_t restarts;
+    bool unbegun; /* it was injected, and its start is no restart; not saved */
 };
 
 /* One eIM. */

@@ -36,9 +36,10 @@ ipa_load_euicc_package(const struct ipa_job *job, const struct sgp32_euicc_packa
 NEVER_NULL const struct sgp32_eim_package_result *
 ipa_euicc_data(const struct ipa_job *job, const struct sgp32_ipa_euicc_data_request *request);
 
-/* For a GetEimPackageResponse that holds nothing to run. NULL unless it is whole and holds something that
- * the eIM may have meant as a package. `cause` is for the trace. */
-const struct sgp32_eim_package_result *ipa_reject_package(const struct ipa_job *job, struct bytes response,
+/* For a GetEimPackageResponse or TransferEimPackageRequest that holds nothing to run. NULL unless it is whole
+ * and holds something that the eIM may have meant as a package. `cause` is for the trace. */
+const struct sgp32_eim_package_result *ipa_reject_package(const struct ipa_job *job,
+                                                          const struct der_type *type, struct bytes response,
                                                           const char *cause);
 
 /* `code` is an SGP32_EIM_PACKAGE_RESULT_ERROR_CODE_...; the id may be absent. */

@@ -43,10 +43,10 @@ static struct bytes find_transaction_id(const struct der_type *type, struct byte
     return BYTES_NONE;
 }
 
-const struct sgp32_eim_package_result *ipa_reject_package(const struct ipa_job *job, struct bytes response,
+const struct sgp32_eim_package_result *ipa_reject_package(const struct ipa_job *job,
+                                                          const struct der_type *type, struct bytes response,
                                                           const char *cause)
 {
-    const struct der_type *type = &sgp32_get_eim_package_response_type;
     struct tlv_reader reader = tlv_reader_of(response);
     struct tlv outer;
     if (!tlv_read(&reader, &outer, NULL) || reader.rest.len || outer.tag != type->tag)

@@ -22,6 +22,8 @@ enum cycle_state cycle_fetch_package(struct ipa_cycle *cycle)
     const struct ipa_memory *memory = cycle->setup.memory;
     const struct ipa_contact *contact = cycle->call.eim->contact;
     arena_free(&cycle->message);
+    if (cycle->call.eim->only_injects)
+        return cycle_end_visit(cycle, IPA_FINISHED, "the eIM only injects");
     if (contact->packages >= IPA_PACKAGES_PER_CYCLE)
         return cycle_end_visit(
             cycle, IPA_FINISHED,
@@ -53,8 +55,8 @@ static void prepare(struct ipa_cycle *cycle, const struct sgp32_euicc_package_si
     ipa_memory_commit(cycle->setup.memory);
 }
 
-static enum cycle_state run_euicc_package(struct ipa_cycle *cycle, const struct ipa_job *job,
-                                          const struct sgp32_euicc_package_request *request)
+enum cycle_state cycle_run_euicc_package(struct ipa_cycle *cycle, const struct ipa_job *job,
+                                         const struct sgp32_euicc_package_request *request)
 {
     const struct sgp32_euicc_package_signed *package = request->euicc_package_signed;
     const struct ipa_card *card = job->card;
@@ -112,13 +114,13 @@ enum cycle_state cycle_package_answered(struct ipa_cycle *cycle, struct bytes re
     if (answer)
         contact->causes &= (uint8_t)~cycle->visit.cause_sent;
     if (answer && answer->euicc_package_request)
-        return run_euicc_package(cycle, &job, answer->euicc_package_request);
+        return cycle_run_euicc_package(cycle, &job, answer->euicc_package_request);
     if (answer && answer->profile_download_trigger_request)
         return cycle_run_trigger(cycle, answer->profile_download_trigger_request);
     if (answer && answer->ipa_euicc_data_request)
         cycle->result = ipa_euicc_data(&job, answer->ipa_euicc_data_request);
     else
-        cycle->result = ipa_reject_package(&job, response, error.text);
+        cycle->result = ipa_reject_package(&job, get_eim_package.response, response, error.text);
     if (ipa_card_fault(job.card))
         return cycle_end(cycle, IPA_FAILED, ipa_card_fault(job.card));
     if (!cycle->result)

@@ -24,6 +24,7 @@ net_sources = files(
   'tcp_paired.c',
   'tcp_polled.c',
   'tls.c',
+  'tls_callers.c',
   'tls_client.c',
   'tls_server.c',
   'tls_session.c',

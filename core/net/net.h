@@ -14,3 +14,4 @@
 #include "core/net/loop.h"
 #include "core/net/socket.h"
 #include "core/net/tls.h"
+#include "core/net/tls_callers.h"

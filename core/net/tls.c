@@ -99,6 +99,7 @@ SSL_CTX *tls_context_new(const SSL_METHOD *method, const char *groups, struct er
     SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_keylog_callback(context, log_key);
+    SSL_CTX_set_cert_verify_callback(context, tls_verify_peer, NULL);
     return context;
 }
 
@@ -121,6 +122,7 @@ void tls_free(struct tls *tls)
     if (!tls)
         return;
     SSL_free(tls->ssl);
+    tls_callers_free(tls->callers);
     dtls_release(tls->dtls);
     EVP_PKEY_free(tls->trust.key);
     sk_X509_pop_free(tls->trust.certificates, X509_free);

@@ -1,5 +1,5 @@
 /* TLS as SGP.32 2.6.3 has it, without I/O: feed a connection what arrives, and after each call take what
- * it has to send. Only the server is authenticated, and always. */
+ * it has to send. The server is always authenticated; a client only as tls_callers.h has it. */
 #pragma once
 
 #include "certs/certs.h"

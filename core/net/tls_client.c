@@ -23,7 +23,6 @@ static SSL_CTX *make_context(const SSL_METHOD *method, struct error *error)
     if (!context)
         return NULL;
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
-    SSL_CTX_set_cert_verify_callback(context, tls_verify_server, NULL);
     /* Bytes that only serve old middleboxes (RFC 8446 D.4) are dear over BIP. */
     SSL_CTX_clear_options(context, SSL_OP_ENABLE_MIDDLEBOX_COMPAT);
     return context;

@@ -9,6 +9,7 @@
 struct tls_trust {
     EVP_PKEY *key;
     STACK_OF(X509) * certificates;
+    bool of_client; /* the chain is that of a TLS client */
     bool refused;
     char *host;
     millis now;
@@ -23,6 +24,7 @@ struct tls {
     int alert;
     struct error failure;
     struct tls_key_log key_log;
+    struct tls_callers *callers; /* after tls_admit; they take the place of `trust` */
 
     struct dtls *dtls; /* NULL over a stream */
 
@@ -54,7 +56,11 @@ void tls_add_time(struct buf *out, millis time);
 /* Big-endian, of the first eight bytes or as many as there are. */
 millis tls_read_time(struct bytes bytes);
 
-/* OpenSSL's callback for the server's chain. */
-int tls_verify_server(X509_STORE_CTX *store, void *unused);
+/* OpenSSL's callback for the peer's chain; and its two cases, which set the connection's failure. */
+int tls_verify_peer(X509_STORE_CTX *store, void *unused);
+bool tls_verify_chain(struct tls *tls, X509_STORE_CTX *store);
+bool tls_verify_caller(struct tls *tls, X509_STORE_CTX *store);
+/* Accepts NULL. */
+void tls_callers_free(struct tls_callers *callers);
 /* Notes the terms, and offers the session if it fits them. */
 void tls_prepare_session(struct tls *tls, const struct tls_options *options);

@@ -79,14 +79,18 @@ static void add_cause(struct buf *out, const struct tls_trust *trust, int code, 
     }
 }
 
+static const char *own_certificate(const struct tls *tls)
+{
+    return tls->trust.of_client ? "the client's certificate " : "the server's certificate ";
+}
+
 static void explain(struct tls *tls, X509_STORE_CTX *store)
 {
     const X509 *culprit = X509_STORE_CTX_get_current_cert(store);
     if (!culprit)
         culprit = X509_STORE_CTX_get0_cert(store);
     struct buf text = {0};
-    buf_add_text(&text,
-                 X509_STORE_CTX_get_error_depth(store) ? "the CA certificate " : "the server's certificate ");
+    buf_add_text(&text, X509_STORE_CTX_get_error_depth(store) ? "the CA certificate " : own_certificate(tls));
     add_name(&text, X509_get_subject_name(culprit));
     add_cause(&text, &tls->trust, X509_STORE_CTX_get_error(store), culprit);
     error_format(&tls->failure, "%s", buf_text(&text));
@@ -130,15 +134,15 @@ static bool is_among(const X509 *certificate, const STACK_OF(X509) * anchors)
     return false;
 }
 
-static bool verify(struct tls *tls, X509_STORE_CTX *store)
+bool tls_verify_chain(struct tls *tls, X509_STORE_CTX *store)
 {
     X509 *own = X509_STORE_CTX_get0_cert(store);
     if (tls->trust.key) {
         const EVP_PKEY *key = X509_get0_pubkey(own);
         if (!key || EVP_PKEY_eq(key, tls->trust.key) != 1) {
             X509_STORE_CTX_set_error(store, X509_V_ERR_CERT_UNTRUSTED);
-            return error_set(&tls->failure,
-                             "the server's certificate holds another public key than the anchor");
+            return error_set(&tls->failure, "%sholds another public key than the anchor",
+                             own_certificate(tls));
         }
     } else if (!is_among(own, tls->trust.certificates)) {
         return verify_under(tls, store, tls->trust.certificates);
@@ -153,11 +157,11 @@ static bool verify(struct tls *tls, X509_STORE_CTX *store)
     return valid;
 }
 
-int tls_verify_server(X509_STORE_CTX *store, __attribute__((unused)) void *unused)
+int tls_verify_peer(X509_STORE_CTX *store, __attribute__((unused)) void *unused)
 {
     const SSL *ssl = X509_STORE_CTX_get_ex_data(store, SSL_get_ex_data_X509_STORE_CTX_idx());
     struct tls *tls = SSL_get_app_data(ssl);
-    tls->trust.refused = !verify(tls, store);
+    tls->trust.refused = !(tls->callers ? tls_verify_caller : tls_verify_chain)(tls, store);
     return !tls->trust.refused;
 }
 

@@ -134,8 +134,11 @@ enum cycle_state cycle_restart_download(struct ipa_cycle *cycle)
     record->running = false;
     if (!trigger || record->restarts >= IPA_RESTARTS)
         return CYCLE_SENDING_DOWNLOAD_RESULT;
-    record->restarts++;
-    trace_state(cycle->setup.trace, PARTY_IPA, "download-retrying", "from the start: it was cut short");
+    if (!record->unbegun) {
+        record->restarts++;
+        trace_state(cycle->setup.trace, PARTY_IPA, "download-retrying", "from the start: it was cut short");
+    }
+    record->unbegun = false;
     return run(cycle, trigger, false);
 }
 

@@ -6,6 +6,7 @@
 #include "ipa/connection.h"
 #include "ipa/ipad/carrier.h"
 #include "ipa/ipad/link.h"
+#include "ipa/ipad/listener.h"
 
 enum {
     AID_MIN = 5, /* ISO 7816-4 12.2.3 */
@@ -20,6 +21,7 @@ static const uint8_t standard_isdr_aid[] = {0xA0, 0x00, 0x00, 0x05, 0x59, 0x10, 
 struct ipad {
     struct ipa ipa;
     struct ipad_link link;
+    struct ipad_listener listener;
     struct dns_resolver *resolver;
     struct ipad_carrier *carrier; /* only while polling */
 
@@ -136,9 +138,13 @@ static void step(void *context)
 
     if (!ipa->cycle || ipa_cycle_call(ipa->cycle))
         ipa_run_local_calls(ipa, now_of(ipad));
-    if (!ipa->cycle && !ipa->awaiting_restart && ipa_consider(ipa, now_of(ipad), true))
+    /* What is due goes ahead of the next caller, but waits for the present one. */
+    const bool answering = ipad_listener_advance(&ipad->listener);
+    if (!answering && !ipa->cycle && !ipa->awaiting_restart && ipa_consider(ipa, now_of(ipad), true))
         begin_poll(ipad);
-    if (!ipa->cycle) {
+    if (answering || ipad_listener_accept(&ipad->listener)) {
+        ipad_link_close(&ipad->link);
+    } else if (!ipa->cycle) {
         rest(ipad);
     } else if (!ipad->carrier || ipad_carrier_advance(ipad->carrier)) {
         end_poll(ipad);
@@ -151,6 +157,7 @@ static void step(void *context)
 static void stop(struct ipad *ipad)
 {
     release_carrier(ipad, false);
+    ipad_listener_abort(&ipad->listener);
     ipa_stop(&ipad->ipa, now_of(ipad));
     timer_stop(&ipad->step);
     timer_stop(&ipad->restart);
@@ -177,6 +184,8 @@ void ipa_service_changed(struct ipa *ipa, const char *plmn)
     const bool service = plmn && plmn[0];
     if (!service && ipad->carrier)
         ipad_carrier_lose_service(ipad->carrier);
+    if (!service)
+        ipad_listener_abort(&ipad->listener);
     ipa_set_service(ipa, now_of(ipad), service,
                     service && plmn_parse(plmn, coded, NULL) ? BYTES_OF(coded) : BYTES_NONE);
     wake(ipa);
@@ -190,6 +199,13 @@ void ipa_card_lost(struct ipa *ipa)
     stop(ipad);
     ipad_link_forget(&ipad->link);
     ipad->reset_tried = ipa->yielded = false;
+}
+
+bool ipa_offer_connection(struct ipa *ipa, struct tcp_socket *tcp)
+{
+    struct ipad *ipad = ipad_of(ipa);
+    return ipad && ipa->listening && ipa->mode == IPA_ACTIVE && ipa->service == IPA_SERVICE_NORMAL &&
+           ipad_listener_offer(&ipad->listener, tcp);
 }
 
 /* Making one */
@@ -244,6 +260,7 @@ static void destroy(struct ipa *ipa)
 {
     struct ipad *ipad = (struct ipad *)ipa;
     release_carrier(ipad, false);
+    ipad_listener_abort(&ipad->listener);
     dns_resolver_free(ipad->resolver);
     timer_stop(&ipad->step);
     timer_stop(&ipad->restart);
@@ -263,6 +280,8 @@ struct ipa *ipad_new(const struct ipa_config *config, struct error *error)
     ipa->card = ipad_link_card(&ipad->link);
     ipa->wake = wake;
     ipa->destroy = destroy;
+    ipa->listening = config->injection.port != 0;
+    ipad_listener_init(&ipad->listener, ipa);
     timer_init(&ipad->step, loop_clock(config->device.loop), step, ipad);
     timer_init(&ipad->restart, loop_clock(config->device.loop), restart_overdue, ipad);
     return ipa;

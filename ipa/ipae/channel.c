@@ -38,8 +38,25 @@ static void put_if_present(struct buf *out, enum toolkit_tag tag, struct bytes v
         toolkit_put_object(out, (struct toolkit_object){.tag = tag, .value = value});
 }
 
+static bool is_server(const struct ipae_channel *channel)
+{
+    return channel->protocol == TOOLKIT_TCP_SERVER;
+}
+
+static bool put_listen(struct ipae_channel *channel, struct buf *out)
+{
+    const size_t start =
+        ipae_begin_command(channel->terminal, out, TOOLKIT_OPEN_CHANNEL, 0, TOOLKIT_DEVICE_TERMINAL);
+    toolkit_put_u16(out, TOOLKIT_TAG_BUFFER_SIZE, IPAE_BUFFER_SIZE);
+    toolkit_put_transport(out, (struct toolkit_transport){channel->protocol, channel->peer.port});
+    toolkit_end(out, start);
+    return true;
+}
+
 static bool put_open(struct ipae_channel *channel, struct buf *out)
 {
+    if (is_server(channel))
+        return put_listen(channel, out);
     const uint8_t qualifier = TOOLKIT_OPEN_IMMEDIATE | (channel->protocol ? 0 : TOOLKIT_OPEN_DNS_REQUEST);
     const size_t start =
         ipae_begin_command(channel->terminal, out, TOOLKIT_OPEN_CHANNEL, qualifier, TOOLKIT_DEVICE_TERMINAL);
@@ -94,7 +111,7 @@ static void opened(struct ipae_channel *channel, const struct ipae_reply *reply)
         break_off_blaming(channel, stated ? "the response to OPEN CHANNEL gives a buffer of 0 bytes"
                                           : "the response to OPEN CHANNEL gives no buffer size");
     } else {
-        channel->state = IPAE_CHANNEL_OPEN;
+        channel->state = is_server(channel) ? IPAE_CHANNEL_LISTENING : IPAE_CHANNEL_OPEN;
         read_dns_servers(&channel->dns_servers, pdu);
     }
 }
@@ -177,11 +194,27 @@ static void transferred(struct ipae_channel *channel, const struct ipae_reply *r
 
 /* Closing */
 
+/* One that the terminal gave no buffer is of no use. */
+static bool goes_on_listening(const struct ipae_channel *channel)
+{
+    return is_server(channel) && channel->buffer_size;
+}
+
+static void listen_again(struct ipae_channel *channel)
+{
+    const struct ipae_channel former = *channel;
+    ipae_channel_open(channel, TOOLKIT_TCP_SERVER, &former.peer);
+    channel->state = IPAE_CHANNEL_LISTENING;
+    channel->id = former.id;
+    channel->buffer_size = former.buffer_size;
+}
+
 static bool put_close(struct ipae_channel *channel, struct buf *out)
 {
     channel->state = IPAE_CHANNEL_CLOSING;
     channel->close_attempts++;
-    toolkit_end(out, begin(channel, out, TOOLKIT_CLOSE_CHANNEL, 0));
+    toolkit_end(out, begin(channel, out, TOOLKIT_CLOSE_CHANNEL,
+                           goes_on_listening(channel) ? TOOLKIT_CLOSE_TO_LISTEN : 0));
     return true;
 }
 
@@ -199,6 +232,8 @@ static void closed(struct ipae_channel *channel, const struct ipae_reply *reply)
                       reply->error.text);
     }
     channel->state = IPAE_CHANNEL_CLOSED;
+    if (reply->performed && goes_on_listening(channel))
+        listen_again(channel);
 }
 
 static bool put_flush(struct ipae_channel *channel, struct buf *out)
@@ -240,6 +275,7 @@ static const struct {
 } states[] = {
     [IPAE_CHANNEL_CLOSED] = {NULL, NULL},
     [IPAE_CHANNEL_OPENING] = {put_open, opened},
+    [IPAE_CHANNEL_LISTENING] = {NULL, NULL},
     [IPAE_CHANNEL_OPEN] = {put_transfer, transferred},
     [IPAE_CHANNEL_BROKEN] = {NULL, NULL},
     [IPAE_CHANNEL_FLUSHING] = {put_flush, flushed},
@@ -267,6 +303,9 @@ bool ipae_channel_event(struct ipae_channel *channel, const struct toolkit_pdu *
     if (event->event == TOOLKIT_EVENT_DATA_AVAILABLE &&
         !toolkit_find_u8(event, TOOLKIT_TAG_CHANNEL_DATA_LENGTH, &available))
         return error_set(error, "the event \"%s\" has no channel data length", toolkit_name(event));
+    if (channel && channel->state == IPAE_CHANNEL_LISTENING && status.channel == channel->id &&
+        status.link_up)
+        channel->state = IPAE_CHANNEL_OPEN;
     if (!channel || channel->state != IPAE_CHANNEL_OPEN || status.channel != channel->id)
         return true;
     if (event->event == TOOLKIT_EVENT_DATA_AVAILABLE) {

@@ -1,4 +1,4 @@
-/* The IPAe's one BIP channel (TS 102 223 6.4.27 to 6.4.31, 7.5.10, 7.5.11). Its user says what it wants and
+/* A BIP channel of the IPAe (TS 102 223 6.4.27 to 6.4.31, 7.5.10, 7.5.11). Its user says what it wants and
  * watches the state; the commands follow from that. */
 #pragma once
 
@@ -14,6 +14,7 @@ enum {
 enum ipae_channel_state {
     IPAE_CHANNEL_CLOSED,
     IPAE_CHANNEL_OPENING,
+    IPAE_CHANNEL_LISTENING, /* in server mode, where closing leads back here */
     IPAE_CHANNEL_OPEN,
     IPAE_CHANNEL_BROKEN,   /* see `error`; what came before can still be taken. It has to be closed */
     IPAE_CHANNEL_FLUSHING, /* the last three lead to CLOSED with no waiting */
@@ -26,7 +27,7 @@ struct ipae_dns_servers {
     size_t count;
 };
 
-/* Starts with the first two set. */
+/* Starts with the first two set; in server mode, with the first. */
 struct ipae_channel {
     struct ipae_terminal *terminal;
     const struct connectivity *access;

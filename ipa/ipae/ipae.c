@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "ipa/ipae/carrier.h"
+#include "ipa/ipae/listener.h"
 
 enum state {
     IDLE,
@@ -21,6 +22,8 @@ struct ipae {
     struct ipae_timers timers;
     struct ipae_resolver resolver;
     struct ipae_carrier *carrier; /* only while polling */
+    struct ipae_listener listener;
+    bool listener_asked; /* the outstanding command is for its channel */
 };
 
 static millis now_of(const struct ipae *ipae)
@@ -55,8 +58,12 @@ static enum state end_poll(struct ipae *ipae, enum ipa_outcome outcome, const ch
 static enum state await_wake_up(struct ipae *ipae)
 {
     ipa_run_local_calls(&ipae->ipa, now_of(ipae));
+    /* What is due goes ahead of the next caller, but waits for the present one. */
+    if (ipae_listener_advance(&ipae->listener))
+        return IDLE;
     if (!ipa_consider(&ipae->ipa, now_of(ipae), ipae_timer_expired(&ipae->timers, IPAE_POLL_TIMER))) {
-        arm_timer(ipae);
+        if (!ipae_listener_accept(&ipae->listener))
+            arm_timer(ipae);
         return IDLE;
     }
     if (ipae->terminal.subscription == IPAE_SUBSCRIPTION_REFUSED)
@@ -97,6 +104,7 @@ static void stop(void *self)
 {
     struct ipae *ipae = self;
     release_carrier(ipae);
+    ipae_listener_forget(&ipae->listener);
     ipa_stop(&ipae->ipa, now_of(ipae));
     ipae_timers_forget(&ipae->timers);
     ipae->terminal.outstanding.type = 0;
@@ -131,12 +139,14 @@ static bool next_command(void *self, struct buf *command)
         ipa_run_local_calls(&ipae->ipa, now_of(ipae));
     if (ipae->ipa.mode != IPA_ACTIVE)
         return false;
+    ipae_listener_tend(&ipae->listener);
     enum state before = IDLE;
     do {
         before = ipae->state;
         ipae->state = steps[before](ipae);
     } while (ipae->state != before);
-    return ipae_terminal_command(&ipae->terminal, command) ||
+    ipae->listener_asked = ipae_channel_command(&ipae->listener.channel, command);
+    return ipae->listener_asked || ipae_terminal_command(&ipae->terminal, command) ||
            ipae_timers_command(&ipae->timers, &ipae->terminal, command) ||
            (ipae->carrier && ipae_channel_command(ipae_carrier_channel(ipae->carrier), command));
 }
@@ -151,6 +161,8 @@ static void terminal_response(void *self, struct bytes response)
         ipae_terminal_reply(&ipae->terminal, &reply);
     else if (reply.command == TOOLKIT_TIMER_MANAGEMENT)
         ipae_timers_reply(&ipae->timers, &reply, ipae->ipa.config.trace);
+    else if (ipae->listener_asked)
+        ipae_channel_reply(&ipae->listener.channel, &reply);
     else if (ipae->carrier)
         ipae_channel_reply(ipae_carrier_channel(ipae->carrier), &reply);
     if (reply.command == TOOLKIT_PROVIDE_LOCAL_INFORMATION && ipae->terminal.imei[0])
@@ -189,7 +201,8 @@ static bool read_envelope(struct ipae *ipae, struct bytes bytes, struct error *e
     if (pdu.kind != TOOLKIT_EVENT_DOWNLOAD)
         return true;
     if (pdu.event == TOOLKIT_EVENT_DATA_AVAILABLE || pdu.event == TOOLKIT_EVENT_CHANNEL_STATUS)
-        return ipae_channel_event(ipae->carrier ? ipae_carrier_channel(ipae->carrier) : NULL, &pdu, error);
+        return ipae_channel_event(&ipae->listener.channel, &pdu, error) &&
+               ipae_channel_event(ipae->carrier ? ipae_carrier_channel(ipae->carrier) : NULL, &pdu, error);
     return pdu.event != TOOLKIT_EVENT_LOCATION_STATUS || location_changed(ipae, &pdu, error);
 }
 
@@ -216,6 +229,7 @@ static void destroy(struct ipa *ipa)
 {
     struct ipae *ipae = (struct ipae *)ipa;
     release_carrier(ipae);
+    ipae_listener_forget(&ipae->listener);
     ipae_resolver_release(&ipae->resolver);
     ipa_release(ipa);
     free(ipae);
@@ -225,6 +239,8 @@ struct ipa *ipae_new(const struct ipa_config *config, struct error *error)
 {
     struct ipae *ipae = mem_alloc(1, sizeof(*ipae));
     struct ipa *ipa = &ipae->ipa;
+    ipae->listener =
+        (struct ipae_listener){.ipa = ipa, .timers = &ipae->timers, .channel.terminal = &ipae->terminal};
     if (!ipa_init(ipa, config, error)) {
         destroy(ipa);
         return NULL;

@@ -11,7 +11,7 @@ unit_tests += {
 
 unit_tests += {
   'suite': 'eim',
-  'names': ['retries', 'routing', 'association', 'cancelling', 'lists', 'lossy', 'storage'],
+  'names': ['retries', 'routing', 'association', 'cancelling', 'injection', 'lists', 'lossy', 'storage'],
   'dependencies': [eim_rig_dep, disk_dep],
 }
 

@@ -10,7 +10,7 @@ unit_tests += {
   'suite': 'core/net',
   'names': [
     'coap', 'coap_client', 'coap_server',
-    'address', 'dns', 'dns_resolver', 'http_client', 'http_server', 'http_text', 'https', 'https_client', 'loop',
+    'address', 'dns', 'dns_resolver', 'http_client', 'http_request', 'http_server', 'http_text', 'https', 'https_client', 'loop',
     'tcp', 'tls', 'tls_session', 'tls_trust', 'udp', 'virtual_time',
   ],
   'dependencies': [net_rig_dep],
