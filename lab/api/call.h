@@ -65,6 +65,7 @@ extern const struct api_route api_routes[];
 
 api_handler api_list_routes, api_get_openapi, api_get_health, api_get_metrics, api_get_eim;
 api_handler api_add_device, api_import_devices, api_list_devices, api_get_device, api_remove_device;
+api_handler api_set_injection, api_remove_injection;
 api_handler api_queue_operation, api_list_operations, api_get_operation, api_cancel_operation;
 api_handler api_list_notifications;
 /* These run only if there is an SM-DP+, and the last line's if there is an SM-DS. */
@@ -113,6 +114,12 @@ MUST_CHECK bool api_query_smdp_page(struct api_call *call, struct smdp_page *pag
 /* Into `call->eid`. */
 MUST_CHECK bool api_query_eid(struct api_call *call);
 
+/* It points into the object. NULL, once the call is refused. */
+const struct eim_injection *api_read_injection(struct api_call *call, json_t *object);
+
+/* PEM, or DER in hex. */
+MUST_CHECK bool api_parse_certificate(struct arena *arena, const char *text, struct bytes *der,
+                                      struct error *error);
 /* Decimal digits and nothing else. */
 MUST_CHECK bool api_parse_number(const char *text, int64_t min, int64_t max, int64_t *number,
                                  struct error *error);

@@ -29,7 +29,7 @@ static bool read_hex(struct arena *arena, const char *text, struct bytes *bytes,
     return bytes->data != NULL;
 }
 
-static bool read_certificate(struct arena *arena, const char *text, struct bytes *der, struct error *error)
+bool api_parse_certificate(struct arena *arena, const char *text, struct bytes *der, struct error *error)
 {
     struct bytes content = bytes_of_text(text);
     if (!strstr(text, "-----BEGIN") && !read_hex(arena, text, &content, error))
@@ -63,9 +63,9 @@ static bool read_field(struct arena *arena, enum field field, const char *text,
         registration->association_token.present = true;
         return read_number(arena, text, &registration->association_token.value, error);
     case FIELD_EUICC_CERTIFICATE:
-        return read_certificate(arena, text, &registration->euicc_certificate, error);
+        return api_parse_certificate(arena, text, &registration->euicc_certificate, error);
     case FIELD_EUM_CERTIFICATE:
-        return read_certificate(arena, text, &registration->eum_certificate, error);
+        return api_parse_certificate(arena, text, &registration->eum_certificate, error);
     default:
         return read_hex(arena, text, &registration->euicc_ci_pk_id, error);
     }
@@ -92,6 +92,10 @@ bool api_add_device(struct api_call *call)
             return api_refuse(call, API_UNPROCESSABLE);
         }
     }
+    json_t *injection = json_object_get(call->body.root, "injection");
+    registration.injection = injection ? api_read_injection(call, injection) : NULL;
+    if (injection && !registration.injection)
+        return false;
     struct eim_failure failure;
     if (!eim_register(call->api->eim, &registration, &failure))
         return api_eim_failed(call, &failure);

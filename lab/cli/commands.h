@@ -19,6 +19,7 @@ extern const struct cli_command cli_devices_add;
 extern const struct cli_command cli_devices_import;
 extern const struct cli_command cli_devices_list;
 extern const struct cli_command cli_devices_show;
+extern const struct cli_command cli_devices_inject;
 extern const struct cli_command cli_devices_remove;
 extern const struct cli_command cli_profiles_list;
 extern const struct cli_command cli_profiles_download;

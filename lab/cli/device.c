@@ -70,6 +70,33 @@ static bool describe_es9(const struct cli_arguments *arguments, json_t *descript
     return true;
 }
 
+static bool describe_injection(const struct cli_arguments *arguments, json_t *description,
+                               struct error *error)
+{
+    const char *at = cli_value(arguments, "--inject");
+    const char *server = cli_value(arguments, "--inject-tls-server");
+    struct net_address address;
+    int64_t role = 0;
+    if (at && !json_object_get(description, "injection"))
+        document_set(description, "injection", json_object());
+    json_t *injection = json_object_get(description, "injection");
+    if (injection && cli_count(arguments, "--reader"))
+        return error_set(error, "--inject does not go with --reader");
+    if (at && strcmp(at, "0") == 0)
+        at = "127.0.0.1";
+    else if (at && !at[strspn(at, "0123456789")])
+        at = arena_printf(arguments->arena, "127.0.0.1:%s", at);
+    if (at && !net_address_parse(at, 0, &address, error))
+        return error_wrap(error, "--inject");
+    if (server && (!injection || !text_value_of(eim_tls_server_names, server, &role)))
+        return error_set(error, "--inject-tls-server takes eim or ipa, and goes with --inject");
+    if (at)
+        document_set(injection, "listen", json_string(at));
+    if (server)
+        document_set(injection, "tlsServer", json_string(server));
+    return true;
+}
+
 static bool describe(const struct cli_arguments *arguments, const struct world_settings *settings,
                      json_t *description, struct error *error)
 {
@@ -89,7 +116,24 @@ static bool describe(const struct cli_arguments *arguments, const struct world_s
     if (cli_count(arguments, "--state") && !json_object_get(description, "seqNumber"))
         document_set(description, "seqNumber", json_integer(0));
     outside_eim_describe(settings->outside, description, false);
+    if (!describe_injection(arguments, description, error))
+        return false;
     return describe_es9(arguments, description, error);
+}
+
+/* A device that is registered already may now listen elsewhere. */
+static bool update_injection(struct operator_client *api, const json_t *identity, struct error *error)
+{
+    struct arena arena = {0};
+    struct operator_reply reply = {0};
+    const struct operator_request request = {
+        .method = "PUT",
+        .path = arena_printf(&arena, "/api/v1/devices/%s/injection", document_string(identity, "eid")),
+        .json = json_object_get(identity, "injection")};
+    const bool ok = !request.json || operator_call(api, &request, &reply, error);
+    json_decref(reply.json);
+    arena_free(&arena);
+    return ok;
 }
 
 /* Prints what the eIM's operator needs, and passes it on if there is an API. */
@@ -106,7 +150,8 @@ static bool introduce(const struct session *session, struct operator_client *api
     buf_free(&line);
     struct operator_reply reply = {0};
     const struct operator_request request = {.method = "POST", .path = "/api/v1/devices", .json = identity};
-    const bool ok = !api || operator_call(api, &request, &reply, error) || reply.status == HTTP_CONFLICT;
+    const bool ok = !api || operator_call(api, &request, &reply, error) ||
+                    (reply.status == HTTP_CONFLICT && update_injection(api, identity, error));
     json_decref(reply.json);
     json_decref(identity);
     return ok || error_wrap(error, "registering the device");
@@ -198,6 +243,10 @@ static const struct cli_option options[] = {
     {"--identity", NULL, "only print the EID and certificates to register at the eIM", false},
     {"--poll-interval", "TIME", "between polls (default " DEFAULT_POLL_INTERVAL ")", false},
     {"--es9-binding", "NAME", "json (the default) or asn1, for its own calls to an SM-DP+ or SM-DS", false},
+    {"--inject", "[ADDRESS:]PORT", "take the eIM's calls there (default address 127.0.0.1; port 0 picks one)",
+     false},
+    {"--inject-tls-server", "WHO", "eim (the default) or ipa, to which the eIM shows a client certificate",
+     false},
     {"--polls", "N", "stop after N polls; exit 1 if the last failed (default: run until Ctrl-C)", false},
     {"--for", "TIME", "stop after that long, likewise", false},
     {"-v", NULL, "add the decoded fields, and HTTP, to the ladder on standard error", true},

@@ -18,6 +18,7 @@ static const struct cli_command *const commands[] = {
     &cli_devices_import,
     &cli_devices_list,
     &cli_devices_show,
+    &cli_devices_inject,
     &cli_devices_remove,
     &cli_profiles_list,
     &cli_profiles_download,

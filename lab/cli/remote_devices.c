@@ -1,4 +1,4 @@
-/* eimlab devices add, import, list, show and remove; eimlab notifications list */
+/* eimlab devices add, import, inject, list, show and remove; eimlab notifications list */
 #include <string.h>
 
 #include "lab/api/api.h"
@@ -14,13 +14,59 @@ static bool set_number(struct remote *remote, const char *key, const char *optio
     return true;
 }
 
-static bool set_certificate(struct remote *remote, const char *key, const char *option)
+static bool set_certificate(struct remote *remote, json_t *object, const char *key, const char *option)
 {
     const char *path = cli_value(remote->arguments, option);
     const struct bytes der = path ? certs_certificate_load(remote->arena, path, &remote->error) : BYTES_NONE;
     if (der.data)
-        document_set(remote->input.root, key, json_string(text_hex(remote->arena, der)));
+        document_set(object, key, json_string(text_hex(remote->arena, der)));
     return !path || der.data;
+}
+
+static bool read_injection(struct remote *remote, json_t *injection)
+{
+    static const char *const members[][2] = {{"--inject", "address"},
+                                             {"--inject-binding", "binding"},
+                                             {"--inject-path", "path"},
+                                             {"--inject-name", "serverName"}};
+    for (size_t i = 0; i < ARRAY_LEN(members); i++)
+        if (cli_count(remote->arguments, members[i][0]))
+            document_set(injection, members[i][1],
+                         document_text(cli_value(remote->arguments, members[i][0])));
+    if (cli_count(remote->arguments, "--inject-anchor"))
+        document_set(injection, "tlsServer", json_string("ipa"));
+    return set_certificate(remote, injection, "anchor", "--inject-anchor");
+}
+
+/* The options add to what a file says. */
+static bool add_injection(struct remote *remote)
+{
+    json_t *given = json_object_get(remote->input.root, "injection");
+    json_t *injection = json_is_object(given) ? json_incref(given) : mem_required(json_object());
+    const bool ok = read_injection(remote, injection);
+    if (json_object_size(injection))
+        document_set(remote->input.root, "injection", json_incref(injection));
+    json_decref(injection);
+    return ok;
+}
+
+static bool inject_device(struct remote *remote)
+{
+    const char *device = remote_device_path(remote);
+    const bool off = cli_count(remote->arguments, "--off");
+    remote->input.root = mem_required(json_object());
+    if (!device || !read_injection(remote, remote->input.root))
+        return false;
+    if (off == (json_object_size(remote->input.root) > 0))
+        return error_set(&remote->error, "give either --inject ADDRESS:PORT or --off");
+    if (!remote_call(remote,
+                     (struct operator_request){.method = off ? "DELETE" : "PUT",
+                                               .path = arena_printf(remote->arena, "%s/injection", device),
+                                               .json = off ? NULL : remote->input.root}))
+        return false;
+    buf_printf(&remote->out, "The eIM %s %s.\n", off ? "no longer calls" : "now calls",
+               strrchr(device, '/') + 1);
+    return !off || remote_call(remote, (struct operator_request){.method = "GET", .path = device});
 }
 
 static bool add_device(struct remote *remote)
@@ -34,8 +80,9 @@ static bool add_device(struct remote *remote)
         return error_set(&remote->error, "%s: expected an object with \"eid\"", remote->input.name);
     if (!set_number(remote, "counter", "--counter") ||
         !set_number(remote, "associationToken", "--association-token") ||
-        !set_certificate(remote, "euiccCertificate", "--euicc-cert") ||
-        !set_certificate(remote, "eumCertificate", "--eum-cert") ||
+        !set_certificate(remote, remote->input.root, "euiccCertificate", "--euicc-cert") ||
+        !set_certificate(remote, remote->input.root, "eumCertificate", "--eum-cert") ||
+        !add_injection(remote) ||
         !remote_call(remote, (struct operator_request){
                                  .method = "POST", .path = "/api/v1/devices", .json = remote->input.root}))
         return false;
@@ -160,6 +207,7 @@ static bool list_notifications(struct remote *remote)
 
 REMOTE_VERB(add_device)
 REMOTE_VERB(import_devices)
+REMOTE_VERB(inject_device)
 REMOTE_VERB(list_devices)
 REMOTE_VERB(show_device)
 REMOTE_VERB(remove_device)
@@ -170,6 +218,21 @@ static const struct cli_option add_options[] = {
     {"--association-token", "N", "the token that the card chose (default: ask the IPA)", false},
     {"--euicc-cert", "CERT", "the card's certificate, as PEM or DER (default: ask the IPA)", false},
     {"--eum-cert", "CERT", "its manufacturer's", false},
+    {0},
+};
+
+static const struct cli_option inject_options[] = {
+    {"--inject", "ADDRESS:PORT", "call the device at that IP address when something is queued", false},
+    {"--inject-binding", "NAME", "asn1 (the default) or json", false},
+    {"--inject-path", "PATH", "in place of the binding's own", false},
+    {"--inject-anchor", "CERT", "the IPA is the TLS server, under this certificate (default: the eIM is)",
+     false},
+    {"--inject-name", "HOST", "what that server's certificate covers (default: its IP address)", false},
+    {0},
+};
+
+static const struct cli_option off_option[] = {
+    {"--off", NULL, "no longer call it", false},
     {0},
 };
 
@@ -185,7 +248,7 @@ const struct cli_command cli_devices_add = {
     .max_operands = 1,
     .summary = "Register a device, by its EID or the JSON that \"eimlab device\" prints",
     .example = "eimlab devices add " CERTS_DEFAULT_EID " --state lab",
-    .options = (const struct cli_option *const[]){add_options, remote_options, NULL},
+    .options = (const struct cli_option *const[]){add_options, inject_options, remote_options, NULL},
     .run = run_add_device,
 };
 
@@ -198,6 +261,17 @@ const struct cli_command cli_devices_import = {
     .example = "eimlab devices import batch.csv --state lab    # eid, and optionally counter and more",
     .options = (const struct cli_option *const[]){remote_options, NULL},
     .run = run_import_devices,
+};
+
+const struct cli_command cli_devices_inject = {
+    .name = "devices inject",
+    .operands = "EID",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Say where the eIM is to call a device, or that it is not to",
+    .example = "eimlab devices inject " CERTS_DEFAULT_EID " --inject 127.0.0.1:4433 --state lab",
+    .options = (const struct cli_option *const[]){inject_options, off_option, remote_options, NULL},
+    .run = run_inject_device,
 };
 
 const struct cli_command cli_devices_list = {

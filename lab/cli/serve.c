@@ -81,6 +81,9 @@ static bool read_devices(const struct cli_arguments *arguments, struct server_se
     if (!cli_number(arguments, "--devices", MAX_DEVICES, &count, error))
         return false;
     settings->device_count = (size_t)count;
+    settings->injected = cli_count(arguments, "--inject") > 0;
+    if (settings->injected && !count)
+        return error_set(error, "--inject goes with --devices; for others, use \"eimlab devices inject\"");
     /* So that many devices together stay at about 50 polls a second. */
     settings->poll_interval = SECONDS(3 + count / 50);
     if (interval && !clock_parse_duration(interval, &settings->poll_interval, error))
@@ -240,6 +243,7 @@ static const struct cli_option options[] = {
     {"--poll-interval", "TIME", "how often they poll (default 3s, and 1s more per 50 devices)", false},
     {"--direct", NULL, "they call the SM-DP+ themselves, not through the eIM", false},
     {"--strict", NULL, "refuse a peer's deviations from the standard, instead of only reporting them", false},
+    {"--inject", NULL, "the eIM calls them as soon as something is queued", false},
     {"--state", "DIR", "keep keys, token, devices, operations and orders there", false},
     {"--json", NULL, "when ready, print one line of JSON: esipa, api, token, ca, smdp, smds, coap", false},
     {"-v", NULL, "log ESipa and ES9+ messages too; -vv also API calls and the simulated devices", true},

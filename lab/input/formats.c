@@ -82,14 +82,19 @@ static bool check_es10(json_t *value, struct error *error)
     return ok;
 }
 
-static void suggest_members(struct text_suggestion *suggestion, const struct der_type *type)
+/* True if one has that very name; a suggestion may differ from it in case. */
+static bool suggest_members(struct text_suggestion *suggestion, const struct der_type *type)
 {
     for (size_t i = 0; i < type->field_count; i++) {
+        if (strcmp(type->fields[i].name, suggestion->word) == 0)
+            return true;
         text_suggest(suggestion, type->fields[i].name);
         /* Named types get their own turn; those written in place bear their member's name. */
-        if (strcmp(type->fields[i].type->name, type->fields[i].name) == 0)
-            suggest_members(suggestion, type->fields[i].type);
+        if (strcmp(type->fields[i].type->name, type->fields[i].name) == 0 &&
+            suggest_members(suggestion, type->fields[i].type))
+            return true;
     }
+    return false;
 }
 
 static bool check_pattern_key(const char *key, struct error *error)
@@ -98,11 +103,11 @@ static bool check_pattern_key(const char *key, struct error *error)
     struct text_suggestion suggestion = {.word = key};
     for (size_t i = 0; i < ARRAY_LEN(operators); i++)
         text_suggest(&suggestion, operators[i]);
-    for (const struct der_type *const *type = der_types; *type; type++) {
-        suggest_members(&suggestion, *type);
-        if (suggestion.best && strcmp(suggestion.best, key) == 0)
+    if (suggestion.best && strcmp(suggestion.best, key) == 0)
+        return true;
+    for (const struct der_type *const *type = der_types; *type; type++)
+        if (suggest_members(&suggestion, *type))
             return true;
-    }
     if (suggestion.best)
         return error_set(error, "unknown key \"%s\"; did you mean \"%s\"?", key, suggestion.best);
     return error_set(error, "unknown key \"%s\": no message has such a member", key);

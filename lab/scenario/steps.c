@@ -32,6 +32,7 @@ static bool register_device(struct run *run, const json_t *step)
         .counter = validated_integer(given, "counter", 0),
         .association_token = {validated_integer(given, "associationToken", 0),
                               json_object_get(given, "associationToken") != NULL},
+        .injection = run->device.card.registration.injection,
     };
     return operator_register(run, document_string(step, "at"), &registration);
 }

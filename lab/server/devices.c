@@ -59,6 +59,8 @@ static json_t *describe(struct arena *arena, const struct server_settings *setti
         document_set(description, "download",
                      json_pack("{s:s, s:s}", "route", "direct", "es9Binding",
                                text_name_of(es9_binding_names, settings->es9_binding)));
+    if (settings->injected)
+        document_set(description, "injection", json_object());
     return description;
 }
 
@@ -85,7 +87,7 @@ static bool make_all(struct server_devices *devices, struct server *server, stru
 }
 
 /* Each start makes up for what is missing, so a kill between storing a card and registering it does no harm.
- */
+ * A device that is known has another injection address than last time, or none. */
 static bool register_new(const struct server_devices *devices, struct eim *eim, struct arena *arena,
                          struct error *error)
 {
@@ -97,7 +99,10 @@ static bool register_new(const struct server_devices *devices, struct eim *eim, 
         json_t *known = eim_device_json(eim, registration->eid, NULL);
         if (!known)
             missing[count++] = *registration;
+        const bool moved = known && (registration->injection || json_object_get(known, "injection"));
         json_decref(known);
+        if (moved && !eim_set_injection(eim, registration->eid, registration->injection, &failure))
+            return error_set(error, "%s", failure.error.text);
     }
     return !count || eim_register_all(eim, missing, count, &failure) ||
            error_set(error, "%s", failure.error.text);

@@ -106,6 +106,14 @@ static bool start_downloads(struct server *server, struct error *error)
     return !folder || server_offer_packages(server, folder, error);
 }
 
+/* It shares the relay's TLS client. */
+static bool start_injector(struct server *server, struct error *error)
+{
+    const struct eim_injector_config config = {
+        .loop = server->loop, .identity = server->credentials.tls.server, .tls = server->downloads.tls};
+    return eim_injector_start(server->eim, &config, error);
+}
+
 static void warn(const struct server *server)
 {
     const struct server_settings *settings = server->settings;
@@ -157,7 +165,8 @@ bool server_start(struct server *server, const struct server_settings *settings,
     const struct certs_names names = {hosts, strcmp(hosts[0], local) == 0 ? 1 : 2};
     if (!server_credentials_load(&server->credentials, settings, names, &server->clock, error) ||
         !listen_for_esipa(server, error) || !listen_for_coap(server, error) ||
-        !listen_for_api(server, error) || !start_eim(server, error) || !start_downloads(server, error))
+        !listen_for_api(server, error) || !start_eim(server, error) || !start_downloads(server, error) ||
+        !start_injector(server, error))
         return false;
     warn(server);
     if (settings->device_count) {

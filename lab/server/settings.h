@@ -43,6 +43,7 @@ struct server_settings {
     bool direct_downloads;        /* by those devices */
     enum es9_binding es9_binding; /* of their calls and the eIM's */
     bool strict;
+    bool injected; /* the eIM calls them */
     millis poll_interval;
     size_t verbosity;
     /* Is handed each line of the log, escaped and without its end. */

@@ -218,6 +218,8 @@ json_t *lab_registration_json(const struct eim_registration *registration)
                      json_string(text_hex(&arena, registration->euicc_certificate)));
         document_set(json, "eumCertificate", json_string(text_hex(&arena, registration->eum_certificate)));
     }
+    if (registration->injection)
+        document_set(json, "injection", eim_injection_json(registration->injection));
     arena_free(&arena);
     return json;
 }

@@ -66,6 +66,14 @@ static bool route_socket(void *context, struct ipa_route *route, struct error *e
     return network_route(device->network, &route->dialled, &route->to, &peer, error);
 }
 
+/* Only one of the two can be listening. */
+static bool take_connection(void *context, struct tcp_socket *tcp)
+{
+    const struct device *device = context;
+    return ipa_offer_connection(device->card.ipa, tcp) ||
+           bip_offer_connection(device->modem, DOORWAY_PORT, tcp);
+}
+
 static struct ipa_config surroundings(struct device *device, const struct device_factory *factory, bool ipad)
 {
     const struct net_address resolver = network_resolver(factory->network);
@@ -73,6 +81,7 @@ static struct ipa_config surroundings(struct device *device, const struct device
         .kind = ipad ? IPA_IN_DEVICE : IPA_IN_CARD,
         .dns_server = ipad ? dns_server_address(network_dns_server(factory->network)) : resolver,
         .dns_preference = resolver.ip_len == sizeof(resolver.ip) ? DNS_PREFER_IPV6 : DNS_PREFER_IPV4,
+        .injection = {device->doorway.listener ? DOORWAY_PORT : 0, device->doorway.tls},
         .device =
             {
                 .loop = factory->loop,
@@ -106,6 +115,7 @@ static struct bip_config modem_config(struct device *device, const struct device
         .no_timers = !validated_boolean(modem, "timers", true),
         .no_dns_server_request = !validated_boolean(modem, "dnsServerRequest", true),
         .no_profile_state_refresh = !validated_boolean(modem, "profileStateRefresh", true),
+        .tcp_server = device->doorway.listener != NULL,
         .channels = (uint8_t)validated_integer(modem, "channels", 0),
         .buffer_size = (uint16_t)validated_integer(modem, "bufferSize", 0),
         .imeisv = IMEISV,
@@ -115,10 +125,14 @@ static struct bip_config modem_config(struct device *device, const struct device
 bool device_make(struct device *device, const struct device_factory *factory, const json_t *description,
                  struct bytes eim_configuration, struct error *error)
 {
-    *device = (struct device){.network = factory->network};
+    *device =
+        (struct device){.network = factory->network, .doorway = {.take = take_connection, .context = device}};
+    if (!doorway_open(&device->doorway, factory->loop, factory->cards.keys, description, error))
+        return false;
     const struct ipa_config ipa = surroundings(device, factory, lab_has_ipad(description));
     if (!lab_card_make(&device->card, &factory->cards, description, eim_configuration, &ipa, error))
         return false;
+    device->card.registration.injection = device->doorway.listener ? &device->doorway.injection : NULL;
     if (euicc_status(device->card.euicc).traits.consumer)
         return error_set(error, "a consumer card has no eIM to poll; use it with \"eimlab card\"");
     const struct bip_config config =
@@ -194,6 +208,7 @@ void device_free(struct device *device)
 {
     bip_free(device->modem);
     lab_card_free(&device->card);
+    doorway_close(&device->doorway);
     device->modem = NULL;
 }
 

@@ -3,6 +3,7 @@
 
 #include "bip/bip.h"
 #include "lab/world/card.h"
+#include "lab/world/doorway.h"
 #include "lab/world/network.h"
 
 /* What devices share. All of it outlives them. */
@@ -16,6 +17,7 @@ struct device_factory {
 struct device {
     struct lab_card card;
     struct bip_modem *modem;
+    struct doorway doorway;
     const struct network *network;
 };
 

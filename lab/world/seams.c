@@ -84,6 +84,11 @@ void seam_esipa(void *faults, struct bytes request, struct eim_http_answer *answ
     answer->drop = faults_strike(self, FAULT_DROP_RESPONSE, function);
 }
 
+bool seam_injection(void *faults, bool response)
+{
+    return faults_strike(faults, response ? FAULT_DROP_RESPONSE : FAULT_DROP_REQUEST, "TransferEimPackage");
+}
+
 void seam_es9(void *faults, enum es9_function function, struct bytes request, struct smdp_http_answer *answer)
 {
     struct faults *self = faults;

@@ -174,6 +174,20 @@ static bool start_eims(struct world *world, const json_t *descriptions, struct e
     return true;
 }
 
+/* Only for a device that can be called, so that other scenarios' eIMs do not state eimInjectHttps. */
+static bool start_injectors(struct world *world, const json_t *scenario, struct error *error)
+{
+    const bool wanted = json_object_get(json_object_get(scenario, "device"), "injection");
+    for (size_t i = 0; wanted && i < world->site_count; i++) {
+        struct world_site *site = &world->sites[i];
+        const struct eim_injector_config config = {world->loop, site->tls_server, world->tls_client,
+                                                   seam_injection, &site->faults};
+        if (!eim_injector_start(site->eim, &config, error))
+            return false;
+    }
+    return true;
+}
+
 /* The SM-DP+ signs on each curve that the card has. */
 static bool make_smdp(struct world *world, struct world_site *site, const json_t *scenario,
                       struct error *error)
@@ -250,7 +264,7 @@ bool world_start(struct world *world, const json_t *description, struct error *e
     dns_server_set_hook(network_dns_server(world->network), at_dns, world);
     if (!settings->outside)
         return start_eims(world, json_object_get(description, "eims"), error) &&
-               start_smdp(world, description, error);
+               start_injectors(world, description, error) && start_smdp(world, description, error);
     add_site(world, settings->outside->id, CERTS_EIM_TLS);
     return outside_eim_join(settings->outside, world->network, error);
 }

@@ -113,6 +113,8 @@ class Api(ServerCase):
         self.assertEqual(server.expect(200, "POST", created.headers["Location"] + "/cancel")["state"], "cancelled")
         self.problem(409, "succeeded", "POST", f"/api/v1/operations/{switch['id']}/cancel")
         self.assertEqual(server.get("operations?state=cancelled"), server.get(f"devices/{EID}/operations"))
+        server.expect(200, "PUT", f"{DEVICES}/{EID}/injection", {"address": server.esipa.netloc, "path": "/in"})
+        server.expect(204, "DELETE", f"{DEVICES}/{EID}/injection")
         server.expect(204, "DELETE", f"{DEVICES}/{EID}")
         self.problem(404, "", "GET", created.headers["Location"])
 
