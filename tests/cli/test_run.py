@@ -126,13 +126,14 @@ class Run(Case):
 
     def test_the_matrix_runs_every_combination_that_a_scenario_leaves_open(self):
         costs = self.costs(SOURCE / "scenarios/demo.json", "--matrix")
-        self.assertEqual(len(costs), 12)
-        sent = [costs[f"ipae {binding} P-256"]["bytesSent"] for binding in ("compact", "asn1", "json")]
+        self.assertEqual(len(costs), 20)
+        sent = [costs[f"ipae https {binding} P-256"]["bytesSent"] for binding in ("compact", "asn1", "json")]
         self.assertEqual(sent, sorted(set(sent)))
         self.write("own.json", {"steps": [{"wait": "1s"}], "device": {
             "ipa": "ipad", "binding": "json", "card": {"curves": ["P-256", "brainpoolP256r1"]}}})
-        self.assertEqual(list(self.costs("own.json", "--matrix")), ["ipad json own"])
-        self.assertRegex(self.eimlab("run", "own.json", "--matrix").stdout, r"APDUs\npass  ipad json own +0 +0 +0 +\d")
+        self.assertEqual(list(self.costs("own.json", "--matrix")), ["ipad https json own"])
+        self.assertRegex(self.eimlab("run", "own.json", "--matrix").stdout,
+                         r"APDUs\npass  ipad https json own +0 +0 +0 +\d")
 
     def test_a_folder_without_scenarios_is_no_success(self):
         self.assertIn("no .json file", self.eimlab("run", ".", status=2).stderr)
