@@ -12,6 +12,7 @@ enum {
     TWO_BYTES = 269,
     SPARE_OPTIONS = 8,
     LONGEST_SEGMENT = 255,
+    LONGEST_BLOCK_OPTION = 3,
     RESERVED_SIZE_EXPONENT = 7,
 };
 
@@ -164,6 +165,25 @@ bool coap_find_uint(const struct coap_message *message, uint16_t number, uint32_
     return true;
 }
 
+/* RFC 7252 5.4.3 and 5.4.5: one of the wrong length, or once too often, counts as unknown. */
+static bool is_well_formed(const struct coap_message *message, size_t at)
+{
+    const struct coap_option *option = &message->options[at];
+    const bool single = !at || option[-1].number != option->number;
+    switch (option->number) {
+    case COAP_URI_HOST:
+        return single && option->value.len && option->value.len <= LONGEST_SEGMENT;
+    case COAP_URI_PORT:
+    case COAP_ACCEPT:
+        return single && option->value.len <= sizeof(uint16_t);
+    case COAP_BLOCK1:
+    case COAP_BLOCK2:
+        return single && option->value.len <= LONGEST_BLOCK_OPTION;
+    default:
+        return option->value.len <= LONGEST_SEGMENT;
+    }
+}
+
 uint16_t coap_unknown_critical(const struct coap_message *message, const uint16_t *known)
 {
     for (size_t i = 0; i < message->option_count; i++) {
@@ -171,7 +191,7 @@ uint16_t coap_unknown_critical(const struct coap_message *message, const uint16_
         const uint16_t *match = known;
         while (*match && *match != number)
             match++;
-        if (number & 1 && !*match)
+        if (number & 1 && (!*match || !is_well_formed(message, i)))
             return number;
     }
     return 0;
@@ -244,7 +264,8 @@ bool coap_read_block(const struct coap_message *message, uint16_t number, struct
     *block = (struct coap_block){0};
     if (!option.data)
         return true;
-    if (option.len > 3 || !coap_find_uint(message, number, &value) || (value & 7) == RESERVED_SIZE_EXPONENT)
+    if (option.len > LONGEST_BLOCK_OPTION || !coap_find_uint(message, number, &value) ||
+        (value & 7) == RESERVED_SIZE_EXPONENT)
         return error_set(error, "option Block%d is longer than 3 bytes, or has the reserved size 7",
                          number == COAP_BLOCK1 ? 1 : 2);
     *block =

@@ -91,7 +91,8 @@ void coap_add_uint(struct coap_message *message, struct arena *arena, uint16_t n
 struct bytes coap_find(const struct coap_message *message, uint16_t number);
 /* False if it is absent or longer than four bytes. */
 MUST_CHECK bool coap_find_uint(const struct coap_message *message, uint16_t number, uint32_t *value);
-/* The first critical option that is not among `known`, which ends with 0; or 0. */
+/* The first critical option that is not among `known`, which ends with 0, or is too long or repeated; or 0.
+ */
 uint16_t coap_unknown_critical(const struct coap_message *message, const uint16_t *known);
 
 /* "/a/b%20c?d&e" as Uri-Path and Uri-Query (RFC 7252 6.4). It leaves room for eight more options. */

@@ -253,7 +253,7 @@ void coap_exchange_take(struct coap_peer *peer, const struct coap_message *messa
     struct error error;
     coap_write_path(&path, message);
     if (unknown) {
-        error_format(&error, "the critical option %u is not supported", unknown);
+        error_format(&error, "the critical option %u is unknown, repeated or of a wrong length", unknown);
         const bool proxy = unknown == COAP_PROXY_URI || unknown == COAP_PROXY_SCHEME;
         if (message->type == COAP_CON || proxy)
             refuse(peer, &origin, proxy ? COAP_PROXYING_NOT_SUPPORTED : COAP_BAD_OPTION, error.text);

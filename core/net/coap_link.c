@@ -22,6 +22,7 @@ struct coap_link {
     struct error end;
     struct buf record;
     uint16_t next_id;
+    millis heard;
 
     /* What is being repeated: a flight, or else a message. */
     unsigned flight;
@@ -69,6 +70,7 @@ struct coap_link *coap_link_new(struct tls *dtls, const struct coap_link_options
     if (!options->ack_timeout)
         link->options.ack_timeout = COAP_ACK_TIMEOUT;
     link->next_id = (uint16_t)rng_next(&link->options.rng);
+    link->heard = now;
     link->due = CLOCK_NEVER;
     follow_handshake(link, now);
     return link;
@@ -98,6 +100,11 @@ const char *coap_link_ended(const struct coap_link *link)
     if (tls_state(link->dtls) == TLS_CLOSED)
         return "the peer closed the connection";
     return link->end.text[0] ? link->end.text : NULL;
+}
+
+millis coap_link_heard(const struct coap_link *link)
+{
+    return link->heard;
 }
 
 /* Sending */
@@ -234,6 +241,7 @@ bool coap_link_receive(struct coap_link *link, struct coap_message *message, mil
         buf_clear(&link->record);
         if (!dtls_read(link->dtls, &link->record))
             return false;
+        link->heard = now;
         observe(link, false, buf_bytes(&link->record));
         if (is_news(link, buf_bytes(&link->record), message, now))
             return true;

@@ -31,6 +31,8 @@ void coap_link_free(struct coap_link *link);
 NEVER_NULL struct tls *coap_link_dtls(const struct coap_link *link);
 /* NULL while it is good. */
 const char *coap_link_ended(const struct coap_link *link);
+/* When it was made, or last got a record that only the peer can have sent. */
+millis coap_link_heard(const struct coap_link *link);
 
 void coap_link_feed(struct coap_link *link, struct bytes datagram, millis now);
 /* The next message that is news, which lasts until the next call of this. Call it until it says no. An ACK

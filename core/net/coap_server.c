@@ -73,7 +73,7 @@ static void step(void *context)
 {
     struct coap_peer *peer = context;
     const millis now = peer->server->clock->now;
-    const millis given_up = peer->heard + peer->server->options.idle_time;
+    const millis given_up = coap_link_heard(peer->link) + peer->server->options.idle_time;
     coap_link_expire(peer->link, now);
     const char *ended = coap_link_ended(peer->link);
     if (ended && !peer->established)
@@ -119,7 +119,8 @@ static struct coap_peer *peer_for(struct coap_server *server, struct bytes datag
         return peer;
     }
     struct buf reply = {0};
-    struct tls *dtls = dtls_listen(server->options.tls, datagram, from, &reply);
+    struct tls *dtls =
+        dtls_listen(server->options.tls, datagram, from, peer ? coap_link_dtls(peer->link) : NULL, &reply);
     send_to(server, &reply, from);
     if (dtls && peer)
         forget(peer);
@@ -132,13 +133,15 @@ static void take(void *context, struct bytes datagram, const struct net_address 
     struct coap_peer *peer = peer_for(server, datagram, from);
     if (!peer)
         return;
-    peer->heard = server->clock->now;
+    const millis now = server->clock->now;
     peer->established = peer->established || tls_state(coap_link_dtls(peer->link)) == TLS_ESTABLISHED;
-    TAILQ_REMOVE(&server->by_silence, peer, by_silence);
-    TAILQ_INSERT_TAIL(&server->by_silence, peer, by_silence);
     struct coap_message message;
-    while (!peer->dropped && coap_link_receive(peer->link, &message, peer->heard))
+    while (!peer->dropped && coap_link_receive(peer->link, &message, now))
         coap_exchange_take(peer, &message);
+    if (coap_link_heard(peer->link) == now) {
+        TAILQ_REMOVE(&server->by_silence, peer, by_silence);
+        TAILQ_INSERT_TAIL(&server->by_silence, peer, by_silence);
+    }
     step(peer);
 }
 

@@ -45,7 +45,6 @@ struct coap_peer {
     struct coap_link *link;
     bool established;
     bool dropped;
-    millis heard;
     struct timer step;
 };
 

@@ -11,6 +11,7 @@
 enum {
     RECORD_OVERHEAD = DTLS1_RT_HEADER_LENGTH + EVP_GCM_TLS_EXPLICIT_IV_LEN + EVP_GCM_TLS_TAG_LEN,
     EPOCH_OFFSET = 3,
+    LENGTH_OFFSET = DTLS1_RT_HEADER_LENGTH - 2,
     FRAGMENT_OFFSET = DTLS1_RT_HEADER_LENGTH + 6,
     RANDOM_OFFSET = DTLS1_RT_HEADER_LENGTH + DTLS1_HM_HEADER_LENGTH + 2,
     /* RFC 6347 4.1.1.1: from this repetition on a server tries short datagrams, as a modem may cut long ones.
@@ -82,11 +83,44 @@ void dtls_release(struct dtls *dtls)
     free(dtls);
 }
 
+/* Of a record whose header is whole. */
+static uint16_t header_field(struct bytes record, size_t offset)
+{
+    return (uint16_t)(record.data[offset] << 8 | record.data[offset + 1]);
+}
+
+static size_t record_len(struct bytes records)
+{
+    return DTLS1_RT_HEADER_LENGTH + (size_t)header_field(records, LENGTH_OFFSET);
+}
+
+static bool is_plausible(struct bytes record)
+{
+    const uint8_t type = record.data[0];
+    if (type < SSL3_RT_CHANGE_CIPHER_SPEC || type > SSL3_RT_APPLICATION_DATA)
+        return false;
+    return header_field(record, EPOCH_OFFSET) ? record.len >= RECORD_OVERHEAD
+                                              : type != SSL3_RT_APPLICATION_DATA;
+}
+
+/* RFC 6347 4.1.2.7. OpenSSL gives up a handshake at a record of an unknown type, or at data in the clear. */
+static void store_plausible(struct tls *tls, struct bytes datagram)
+{
+    struct bytes rest = datagram;
+    while (rest.len >= DTLS1_RT_HEADER_LENGTH && rest.len >= record_len(rest)) {
+        const struct bytes record = bytes_slice(rest, 0, record_len(rest));
+        if (is_plausible(record))
+            tls_store(tls, record);
+        rest = bytes_from(rest, record.len);
+    }
+    ERR_clear_error();
+}
+
 void dtls_feed(struct tls *tls, struct bytes datagram)
 {
     if (tls->state == TLS_CLOSED || tls->state == TLS_FAILED)
         return;
-    tls_store(tls, datagram);
+    store_plausible(tls, datagram);
     if (tls->state != TLS_HANDSHAKING)
         return;
     SSL_set_mtu(tls->ssl, (long)tls->dtls->flight_size);
@@ -118,13 +152,6 @@ static bool is_of_handshake(struct bytes records)
 {
     return records.len &&
            (records.data[0] == SSL3_RT_HANDSHAKE || records.data[0] == SSL3_RT_CHANGE_CIPHER_SPEC);
-}
-
-/* Of the first of OpenSSL's own records. */
-static size_t record_len(struct bytes records)
-{
-    const uint8_t *length = records.data + DTLS1_RT_HEADER_LENGTH - 2;
-    return DTLS1_RT_HEADER_LENGTH + (size_t)(length[0] << 8 | length[1]);
 }
 
 /* Only the handshake's records share a datagram, since some peers read one message from each. A peer that
@@ -162,9 +189,14 @@ bool dtls_repeat_flight(struct tls *tls)
     return true;
 }
 
+struct bytes dtls_hello_random(struct bytes datagram)
+{
+    return bytes_slice(datagram, RANDOM_OFFSET, SSL3_RANDOM_SIZE);
+}
+
 bool dtls_starts_afresh(const struct tls *tls, struct bytes datagram)
 {
-    const struct bytes random = bytes_slice(datagram, RANDOM_OFFSET, SSL3_RANDOM_SIZE);
+    const struct bytes random = dtls_hello_random(datagram);
     uint8_t known[SSL3_RANDOM_SIZE];
     (void)SSL_get_client_random(tls->ssl, known, sizeof(known));
     return random.len == sizeof(known) && datagram.data[0] == SSL3_RT_HANDSHAKE &&

@@ -17,10 +17,13 @@ enum {
 MUST_CHECK struct tls *dtls_connect(struct tls_client *client, const struct tls_options *options,
                                     size_t datagram_size, struct error *error);
 
-/* Takes a datagram from an address that has no connection. It returns one for a ClientHello with the right
- * cookie, and keeps no state for anything else; it may append a HelloVerifyRequest to send back. */
+/* Takes a datagram from an address that has no connection, or starts afresh in place of `earlier`. It returns
+ * one for a ClientHello with the right cookie, and keeps no state for anything else; it may append a
+ * HelloVerifyRequest to send back. */
 struct tls *dtls_listen(struct tls_server *server, struct bytes datagram, const struct net_address *from,
-                        struct buf *reply);
+                        const struct tls *earlier, struct buf *reply);
+/* Where a ClientHello has its random; shorter if the datagram is. */
+struct bytes dtls_hello_random(struct bytes datagram);
 /* Whether the client starts afresh: it is a ClientHello, and not a copy of the one that made `tls`. */
 bool dtls_starts_afresh(const struct tls *tls, struct bytes datagram);
 

@@ -146,7 +146,27 @@ struct tls *tls_accept(struct tls_server *server)
     return tls;
 }
 
-/* DTLS: a client first proves that it can be reached at its address (RFC 6347 4.2.1). */
+/* DTLS: a client first proves that it can be reached at its address (RFC 6347 4.2.1). The cookie's first half
+ * is for one address and hello. Its second names the connection that the hello may replace, and is zeros for
+ * none: so a late copy of a hello cannot end a connection that was made since. */
+
+enum {
+    COOKIE_HALF = sizeof(((struct tls *)NULL)->cookie) / 2
+};
+
+static void sign_half(const struct tls_server *server, const struct net_address *from, struct bytes random,
+                      uint8_t half[COOKIE_HALF])
+{
+    /* A source port differs from run to run, and the handshake's bytes must not. */
+    struct buf text = {0};
+    buf_add(&text, net_address_ip(from));
+    buf_add(&text, random);
+    uint8_t digest[SHA256_DIGEST_LENGTH];
+    mem_required(EVP_Q_mac(NULL, "HMAC", NULL, "SHA256", NULL, server->cookie_secret,
+                           sizeof(server->cookie_secret), text.data, text.len, digest, sizeof(digest), NULL));
+    memcpy(half, digest, COOKIE_HALF);
+    buf_free(&text);
+}
 
 static int write_cookie(SSL *ssl, unsigned char *cookie, unsigned int *len)
 {
@@ -159,7 +179,10 @@ static int write_cookie(SSL *ssl, unsigned char *cookie, unsigned int *len)
 static int check_cookie(SSL *ssl, const unsigned char *cookie, unsigned int len)
 {
     const struct tls *tls = SSL_get_app_data(ssl);
-    return len == sizeof(tls->cookie) && CRYPTO_memcmp(cookie, tls->cookie, len) == 0;
+    static const uint8_t none[COOKIE_HALF];
+    const bool replaces = CRYPTO_memcmp(tls->cookie + COOKIE_HALF, none, COOKIE_HALF) != 0;
+    return len == sizeof(tls->cookie) &&
+           CRYPTO_memcmp(cookie, tls->cookie, replaces ? len : COOKIE_HALF) == 0;
 }
 
 static SSL_CTX *datagram_context(struct tls_server *server)
@@ -180,16 +203,14 @@ static SSL_CTX *datagram_context(struct tls_server *server)
 }
 
 struct tls *dtls_listen(struct tls_server *server, struct bytes datagram, const struct net_address *from,
-                        struct buf *reply)
+                        const struct tls *earlier, struct buf *reply)
 {
     struct tls *tls = tls_new(datagram_context(server), TLS_1_2_ONLY, server->key_log);
     tls->clock = server->clock;
-    /* A source port differs from run to run, and the handshake's bytes must not. */
-    uint8_t digest[SHA256_DIGEST_LENGTH];
-    mem_required(EVP_Q_mac(NULL, "HMAC", NULL, "SHA256", NULL, server->cookie_secret,
-                           sizeof(server->cookie_secret), from->ip, from->ip_len, digest, sizeof(digest),
-                           NULL));
-    memcpy(tls->cookie, digest, sizeof(tls->cookie));
+    sign_half(server, from, dtls_hello_random(datagram), tls->cookie);
+    uint8_t random[SSL3_RANDOM_SIZE];
+    if (earlier && SSL_get_server_random(earlier->ssl, random, sizeof(random)))
+        sign_half(server, from, BYTES_OF(random), tls->cookie + COOKIE_HALF);
     dtls_prepare(tls, DTLS_DATAGRAM_MAX);
     SSL_set_accept_state(tls->ssl);
     tls_store(tls, datagram);

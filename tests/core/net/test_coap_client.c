@@ -24,7 +24,7 @@ static struct tls *shake_hands(struct link *ends, struct tls *client)
     struct tls *server = NULL;
     for (struct buf hello = {0}; !server && dtls_take(client, &hello); buf_free(&hello)) {
         struct buf reply = {0};
-        server = dtls_listen(ends->server, buf_bytes(&hello), &from, &reply);
+        server = dtls_listen(ends->server, buf_bytes(&hello), &from, NULL, &reply);
         dtls_feed(client, buf_bytes(&reply));
         buf_free(&reply);
     }

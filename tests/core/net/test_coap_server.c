@@ -25,8 +25,10 @@ struct world {
     struct udp_socket *udp;
     struct coap_link *link;
     struct coap_client *client;
-    size_t largest;  /* datagram from the server */
-    struct buf last; /* message from the server */
+    size_t largest;     /* datagram from the server */
+    struct buf last;    /* message from the server */
+    struct bytes hello; /* the latest ClientHello */
+    struct bytes noise; /* follows each datagram, both ways */
 };
 
 static void gone(void *context)
@@ -92,8 +94,12 @@ static void observe(void *context, bool outward, struct bytes message)
 
 static void flush(struct world *world)
 {
-    for (struct buf datagram = {0}; dtls_take(coap_link_dtls(world->link), &datagram); buf_free(&datagram))
+    for (struct buf datagram = {0}; dtls_take(coap_link_dtls(world->link), &datagram); buf_free(&datagram)) {
         assert_true(udp_send(world->udp, buf_bytes(&datagram), NULL, NULL));
+        assert_true(!world->noise.len || udp_send(world->udp, world->noise, NULL, NULL));
+        if (datagram.data[0] == 22 && datagram.data[4] == 0 && datagram.data[13] == 1)
+            world->hello = arena_copy(test_arena(), buf_bytes(&datagram));
+    }
 }
 
 static void received(void *context, struct bytes datagram,
@@ -102,6 +108,8 @@ static void received(void *context, struct bytes datagram,
     struct world *world = context;
     world->largest = datagram.len > world->largest ? datagram.len : world->largest;
     coap_link_feed(world->link, datagram, world->rig->clock.now);
+    if (world->noise.len)
+        coap_link_feed(world->link, world->noise, world->rig->clock.now);
     loop_stop(world->rig->loop);
 }
 
@@ -289,6 +297,9 @@ TEST(the_server_keeps_to_the_rfcs)
         {"40020002FF", "70000002"},                     /* malformed */
         {"40450003", "70000003"},                       /* a response that nobody asked for */
         {"400200049100", "60820004"},                   /* an unknown critical option */
+        {"40020020D10E000100", "60820020"},             /* Block1 twice */
+        {"40020021D30400002A", "60820021"},             /* an Accept of three bytes */
+        {"40020022D40E00000006", "60820022"},           /* a Block1 of four */
         {"40020005D11661", "60A50005"},                 /* Proxy-Uri */
         {"40020006D10E07FF00", "60800006"},             /* the reserved block size */
         {"40020007D10E08FF00", "60800007"},             /* a short block that is not the last */
@@ -339,18 +350,74 @@ TEST(a_hello_without_the_cookie_gets_a_shorter_answer)
     struct buf hello = {0};
     struct buf reply = {0};
     REQUIRE(client && dtls_take(client, &hello));
-    assert_null(dtls_listen(world->tls_server, pattern(200), &from, &reply));
+    assert_null(dtls_listen(world->tls_server, pattern(200), &from, NULL, &reply));
     assert_int_equal(reply.len, 0);
-    assert_null(dtls_listen(world->tls_server, buf_bytes(&hello), &from, &reply));
+    assert_null(dtls_listen(world->tls_server, buf_bytes(&hello), &from, NULL, &reply));
     assert_in_range(reply.len, 1, hello.len);
     dtls_feed(client, buf_bytes(&reply));
     buf_clear(&hello);
     assert_true(dtls_take(client, &hello));
     from.ip[3]++;
-    assert_null(dtls_listen(world->tls_server, buf_bytes(&hello), &from, &reply));
+    assert_null(dtls_listen(world->tls_server, buf_bytes(&hello), &from, NULL, &reply));
     buf_free(&hello);
     buf_free(&reply);
     tls_free(client);
+    close_world(world);
+}
+
+#define SHORT_RECORD "17 FEFD 0001 000000000100 0001 00"
+
+/* RFC 6347 4.1.2.7 */
+TEST(invalid_records_are_dropped_in_silence)
+{
+    static const char *const records[] = {
+        SHORT_RECORD,
+        "15 FEFD 0001 000000000100 0002 0228",                 /* an alert that is not protected */
+        "17 FEFD 0001 000000000100 0020" SIXTEEN SIXTEEN,      /* a wrong tag */
+        "63 FEFD 0000 000000000100 0001 00",                   /* no such type */
+        "17 FEFD 0000 000000000100 0001 00",                   /* data in the clear */
+        "17 FEFF 0001 000000000100 001E" SHORT_RECORD SIXTEEN, /* inside one of another version */
+        "17 FEFD 0001 000000000100 FFFF" SHORT_RECORD,         /* inside one that is too long */
+        "00",
+    };
+    struct world *world = open_world(state);
+    for (size_t i = 0; i < ARRAY_LEN(records); i++) {
+        world->noise = hex(records[i]);
+        if (!connect_to_server(world))
+            FAIL("%s: %s", records[i], coap_link_ended(world->link));
+        assert_echoed(world, 10);
+    }
+    close_world(world);
+}
+
+TEST(only_the_client_itself_keeps_its_connection_alive)
+{
+    struct world *world = open_world(state);
+    assert_true(connect_to_server(world));
+    for (int i = 0; i < 8; i++) {
+        assert_hex(ask(world, "40000001"), "70000001");
+        REQUIRE(loop_run(world->rig->loop, MINUTES(1), NULL) != LOOP_FAILED);
+    }
+    for (int i = 0; i < 6; i++) {
+        assert_true(udp_send(world->udp, hex("00"), NULL, NULL));
+        REQUIRE(loop_run(world->rig->loop, MINUTES(1), NULL) != LOOP_FAILED);
+    }
+    assert_null(ask(world, "40000002").data);
+    assert_int_equal(tls_state(coap_link_dtls(world->link)), TLS_CLOSED);
+    close_world(world);
+}
+
+/* RFC 6347 4.2.8 */
+TEST(a_late_hello_does_not_end_a_later_connection)
+{
+    struct world *world = open_world(state);
+    for (int i = 0; i < 2; i++) {
+        assert_true(connect_to_server(world));
+        const struct bytes earlier = world->hello;
+        assert_true(connect_to_server(world));
+        assert_true(udp_send(world->udp, earlier, NULL, NULL));
+        assert_echoed(world, 10);
+    }
     close_world(world);
 }
 
@@ -361,4 +428,7 @@ RUN_TESTS(IN_BOTH_MODES(bodies_of_every_size_go_both_ways),
           cmocka_unit_test(a_request_ends_with_its_client_or_its_handler),
           cmocka_unit_test(the_server_keeps_to_the_rfcs),
           cmocka_unit_test(a_server_that_cannot_be_trusted_or_heard_gets_no_request),
+          cmocka_unit_test(invalid_records_are_dropped_in_silence),
+          cmocka_unit_test(only_the_client_itself_keeps_its_connection_alive),
+          cmocka_unit_test(a_late_hello_does_not_end_a_later_connection),
           cmocka_unit_test(a_hello_without_the_cookie_gets_a_shorter_answer))
