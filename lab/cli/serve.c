@@ -151,6 +151,11 @@ static bool read_coap(const struct cli_arguments *arguments, struct server_setti
     if (settings->coap.off && (path || settings->coap.port_is_chosen))
         return error_set(error, "%s is for a server that is switched off",
                          path ? "--coap-path" : "--coap-port");
+    settings->devices_use_coap = cli_count(arguments, "--coap") > 0;
+    if (settings->devices_use_coap && settings->coap.off)
+        return error_set(error, "give --coap or --no-coap, not both");
+    if (settings->devices_use_coap && !settings->device_count)
+        return error_set(error, "--coap goes with --devices; others are served over CoAP without it");
     return !path || path[0] == '/' || error_set(error, "--coap-path must start with /");
 }
 
@@ -242,8 +247,9 @@ static const struct cli_option options[] = {
     {"--devices", "N", "run and register this many simulated devices (default 0)", false},
     {"--poll-interval", "TIME", "how often they poll (default 3s, and 1s more per 50 devices)", false},
     {"--direct", NULL, "they call the SM-DP+ themselves, not through the eIM", false},
-    {"--strict", NULL, "refuse a peer's deviations from the standard, instead of only reporting them", false},
+    {"--coap", NULL, "they poll over CoAP and DTLS, not HTTPS", false},
     {"--inject", NULL, "the eIM calls them as soon as something is queued", false},
+    {"--strict", NULL, "refuse a peer's deviations from the standard, instead of only reporting them", false},
     {"--state", "DIR", "keep keys, token, devices, operations and orders there", false},
     {"--json", NULL, "when ready, print one line of JSON: esipa, api, token, ca, smdp, smds, coap", false},
     {"-v", NULL, "log ESipa and ES9+ messages too; -vv also API calls and the simulated devices", true},

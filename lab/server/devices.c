@@ -59,6 +59,10 @@ static json_t *describe(struct arena *arena, const struct server_settings *setti
         document_set(description, "download",
                      json_pack("{s:s, s:s}", "route", "direct", "es9Binding",
                                text_name_of(es9_binding_names, settings->es9_binding)));
+    if (settings->devices_use_coap)
+        document_set(description, "transport", document_text("coaps"));
+    if (settings->devices_use_coap && settings->coap_path)
+        document_set(description, "path", document_text(settings->coap_path));
     if (settings->injected)
         document_set(description, "injection", json_object());
     return description;

@@ -1,4 +1,4 @@
-/* The simulated devices of `serve --devices`: registered with the server's eIM, and polling it over TLS. */
+/* The simulated devices of `serve --devices`: registered with the server's eIM, and polling it. */
 #pragma once
 
 #include "lab/server/server.h"

@@ -170,7 +170,9 @@ bool server_start(struct server *server, const struct server_settings *settings,
         return false;
     warn(server);
     if (settings->device_count) {
-        const struct net_address esipa = server_reachable(server->esipa_server);
+        const struct net_address esipa = settings->devices_use_coap
+                                             ? server_reachable_at(coap_server_address(server->coap_server))
+                                             : server_reachable(server->esipa_server);
         server->devices = server_devices_new(server, &esipa, error);
         if (!server->devices)
             return false;

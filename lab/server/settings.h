@@ -42,8 +42,9 @@ struct server_settings {
     size_t device_count;
     bool direct_downloads;        /* by those devices */
     enum es9_binding es9_binding; /* of their calls and the eIM's */
-    bool strict;
+    bool devices_use_coap;
     bool injected; /* the eIM calls them */
+    bool strict;
     millis poll_interval;
     size_t verbosity;
     /* Is handed each line of the log, escaped and without its end. */

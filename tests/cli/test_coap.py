@@ -5,7 +5,7 @@ import subprocess
 from urllib.parse import urlsplit
 
 from harness import main
-from serving import EID, LIST, SECOND, Reply, ServerCase, find, tlv, until
+from serving import EID, LIST, SECOND, Reply, ServerCase, eid, find, tlv, until
 
 POLL = tlv("BF4F", tlv("5A", bytes.fromhex(EID)))
 PATH = "/gsma/rsp2/asn1"
@@ -74,8 +74,17 @@ class Coap(ServerCase):
         self.assertIn("--coap-path", self.refusal("--coap-path", "esipa"))
         self.assertNotIn("coap", self.serve("--no-coap").ready)
 
+    def test_the_servers_own_devices_can_use_it(self):
+        # Over HTTPS, strict mode would refuse this path.
+        server = self.serve("--devices", 1, "--coap", "--coap-port", 0, "--coap-path", "/esipa", "--strict")
+        self.eimlab("profiles", "download", eid(10 ** 21 + 1), *server.flags)
+        self.assertEqual(server.outcome(1)["state"], "succeeded")
+        self.assertIn("--devices", self.refusal("--coap"))
+        self.assertIn("not both", self.refusal("--coap", "--no-coap", "--devices", 1))
+
     def test_both_devices_switch_at_a_server_in_another_process(self):
-        server = self.serve()
+        # The configuration's eimFqdn names the port of HTTPS, and the URL this one.
+        server = self.serve("--coap-port", 0)
         steps = [{"queue": {"psmoList": [{"enable": {"iccid": SECOND}}]}, "as": "switch"},
                  {"wait": "1h", "until": {"operation": "switch", "state": "succeeded"}},
                  {"expect": {"trace": {"name": "Handshake", "text": "DTLSv1.2"}}},
