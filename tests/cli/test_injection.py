@@ -1,12 +1,15 @@
 """Injection between processes: curl into `device`, and `serve` into its own devices and into another's."""
 
 import base64
+import http.client
 import json
 import shutil
+import socket
+import ssl
 import subprocess
 
 from harness import main
-from serving import EID, LIST, SECOND, Process, Server, ServerCase, find, tlv, until
+from serving import EID, ESIPA_HEADERS, LIST, PATIENCE, SECOND, Process, Server, ServerCase, eid, exchange, find, tlv, until
 
 ASN1 = "/gsma/rsp2/asn1", "application/x-gsma-rsp-asn1"
 JSON = "/gsma/rsp2/esipa/transferEimPackage", "application/json"
@@ -80,12 +83,27 @@ class Injection(ServerCase):
             self.assertEqual(self.curl(address, ASN1, b"\x30\0", *eim)[0], 400)
             self.assertEqual(self.curl(address, (ASN1[0], "text/plain"), b"hello", *eim)[0], 415)
 
+    def test_an_outside_caller_is_the_tls_server_by_default(self):
+        self.eimlab("certs", "init", "pki")
+        server = Server(self, "--certs", "pki")
+        _, identity = self.device("--eim", server.ready["esipa"], *server.flags, "--certs", "pki")
+        host, port = identity["injection"]["address"].split(":")
+        tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        tls.load_cert_chain(self.folder / "pki/eim-tls.pem", self.folder / "pki/eim-tls.key")
+        connection = http.client.HTTPConnection(host, port)
+        connection.sock = tls.wrap_socket(socket.create_connection((host, port), PATIENCE), server_side=True)
+        reply = exchange(connection, "POST", ASN1[0], tlv("BF4E", ASK_CAPABILITIES), ESIPA_HEADERS)
+        self.assertEqual(find(reply.body, "BF4E", "BF52", "A0", "A8", "81"), b"\x05\xA0")
+
     def test_an_address_is_given_later_kept_through_a_restart_and_removed(self):
         server = Server(self, "--state", "lab")
         device, identity = self.device("--eim", server.ready["esipa"], *server.flags, "--inject-tls-server", "ipa")
         path = f"/api/v1/devices/{identity['eid']}"
         self.assertEqual(server.expect(200, "GET", path)["injection"], identity["injection"])
-        server.expect(204, "DELETE", path + "/injection")
+        self.eimlab("devices", "inject", identity["eid"], "--off", *server.flags)
+        added = self.eimlab("devices", "add", eid(7), "--inject", identity["injection"]["address"], "--json",
+                            *server.flags)
+        self.assertEqual(json.loads(added.stdout)["injection"]["tlsServer"], "eim")
         operation = server.post(f"devices/{identity['eid']}/operations", LIST)
         for body, cause in (({}, "address"), ({**identity["injection"], "binding": "xml"}, "binding")):
             self.assertIn(cause, server.expect(422, "PUT", path + "/injection", body)["detail"])
