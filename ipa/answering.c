@@ -145,7 +145,6 @@ static void call(struct ipa_answering *answering, struct serving *serving, milli
     }
     trace_message(ipa, true, injected.response);
     struct error error;
-    serving->status = OK;
     serving->last = injected.switching || injected.needs_poll;
     serving->body = serving->json
                         ? esipa_json_write_response(&serving->arena, serving->json, injected.response, &error)
@@ -189,7 +188,7 @@ static enum ipa_answering_state read_on(struct ipa_answering *answering, size_t 
     enum http_progress progress = http_reader_feed(answering->reader, bytes_from(wire, from), &error);
     if (progress == HTTP_INCOMPLETE && wire.len <= (size_t)2 * BODY_LIMIT)
         return IPA_ANSWERING_WAITS;
-    struct serving serving = {.request = http_reader_reply(answering->reader)};
+    struct serving serving = {.request = http_reader_reply(answering->reader), .status = OK};
     if (serving.request) {
         emit(answering->ipa, false,
              (struct trace_event){

@@ -9,7 +9,8 @@ import ssl
 import subprocess
 
 from harness import main
-from serving import EID, ESIPA_HEADERS, LIST, PATIENCE, SECOND, Process, Server, ServerCase, eid, exchange, find, tlv, until
+from serving import (EID, ESIPA_HEADERS, LIST, PATIENCE, SECOND, Process, Server, ServerCase, eid, exchange, find, tlv,
+                     until)
 
 ASN1 = "/gsma/rsp2/asn1", "application/x-gsma-rsp-asn1"
 JSON = "/gsma/rsp2/esipa/transferEimPackage", "application/json"
