@@ -3,6 +3,9 @@
  * state 0 is that of a pending notification. */
 #include "eim/records.h"
 
+/* A format is one script, and this one is longer than the 4095 characters that ISO C promises. */
+#pragma GCC diagnostic ignored "-Woverlength-strings"
+
 static const char *const migrations[] = {
     "CREATE TABLE identity (eim_id TEXT NOT NULL, public_key BLOB NOT NULL, probe BLOB);"
 
@@ -23,7 +26,7 @@ static const char *const migrations[] = {
     " token_tried INTEGER, recounting INTEGER, replays INTEGER, held_until INTEGER,"
     " session_id INTEGER, times_out_at INTEGER, ends_at INTEGER, ended_by_relay INTEGER,"
     " answer BLOB, reason TEXT, finished_at INTEGER, unverified BLOB, untried_cis BLOB,"
-    " survey_id INTEGER DEFAULT 0);"
+    " survey_id INTEGER DEFAULT 0, card_address BLOB);"
     "CREATE INDEX operations_by_device ON operations (eid);"
     "CREATE INDEX operations_by_state ON operations (state);"
     "CREATE INDEX queues ON operations (eid) WHERE state <= 1;"
@@ -35,7 +38,7 @@ static const char *const migrations[] = {
     " id INTEGER PRIMARY KEY AUTOINCREMENT, eid BLOB NOT NULL, operation_id INTEGER NOT NULL, address BLOB,"
     " with_smds INTEGER, oid BLOB, transaction_id BLOB, stage INTEGER, key BLOB, refusal TEXT,"
     " request BLOB, response BLOB, matching_id BLOB, initiated BLOB, authenticated BLOB,"
-    " cancel_reason INTEGER);"
+    " cancel_reason INTEGER, status_subject TEXT, status_reason TEXT, status_message TEXT);"
     "CREATE INDEX sessions_by_operation ON sessions (operation_id);"
     "CREATE INDEX transactions ON sessions (transaction_id) WHERE transaction_id IS NOT NULL;"
 
@@ -47,6 +50,9 @@ static const char *const migrations[] = {
     "CREATE INDEX lines ON notifications (eid, receiver, seq_number) WHERE state = 0;"
     "CREATE INDEX dues ON notifications (receiver, due_at) WHERE due_at IS NOT NULL;"
     "CREATE INDEX notifications_by_device ON notifications (eid);"
+
+    "CREATE TABLE injections (eid BLOB PRIMARY KEY, address TEXT NOT NULL, binding INTEGER, path TEXT,"
+    " tls_role INTEGER, anchor BLOB, server_name TEXT);"
 
     /* Counting rows would take as long as the history. Items 0 to 4 are the operations in that state, and
      * 100 to 102 the notifications in that state less 100. */
@@ -70,14 +76,6 @@ static const char *const migrations[] = {
     "CREATE TRIGGER operation_moved AFTER UPDATE OF state ON operations BEGIN"
     " UPDATE totals SET n = n - 1 WHERE item = +old.state;"
     " UPDATE totals SET n = n + 1 WHERE item = +new.state; END;",
-
-    "ALTER TABLE operations ADD card_address BLOB;"
-    "ALTER TABLE sessions ADD status_subject TEXT;"
-    "ALTER TABLE sessions ADD status_reason TEXT;"
-    "ALTER TABLE sessions ADD status_message TEXT;",
-
-    "CREATE TABLE injections (eid BLOB PRIMARY KEY, address TEXT NOT NULL, binding INTEGER, path TEXT,"
-    " tls_role INTEGER, anchor BLOB, server_name TEXT);",
 };
 
 static const struct store_format format = {
