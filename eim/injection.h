@@ -46,6 +46,9 @@ struct eim_injector_config {
     /* Optional. Asked before a request leaves, and again when its response has come. True loses that message,
      * and the connection with it. */
     bool (*lose)(void *context, bool response);
+    /* Optional. Asked before a request that is not lost leaves. Other than 0, it is the HTTP status that
+     * answers the request in the IPA's place. */
+    uint16_t (*turn_away)(void *context);
     void *context;
 };
 

@@ -33,7 +33,8 @@ struct eim_link {
     struct http_reader *reader; /* while a response is awaited */
     bool ready;
     bool has_answered;
-    struct error broken; /* why sending has failed; `deadline` reports it */
+    struct error broken;  /* why sending has failed; `deadline` reports it */
+    uint16_t turned_away; /* the status that `turn_away` gave, which `deadline` reports too */
 };
 
 static void trace_message(const struct eim_link *link, bool outward, struct bytes message)
@@ -67,9 +68,21 @@ static void fail(struct eim_link *link, const char *cause, bool may_have_run)
     link->events->failed(link->context, copy.text, may_have_run);
 }
 
+/* 6.1: an error status says that the function did not run. That of a server that broke down proves less. */
+static void fail_with_status(struct eim_link *link, uint16_t status)
+{
+    struct error error;
+    error_format(&error, "the IPA answered with HTTP status %u", status);
+    fail(link, error.text, status < FIRST_ERROR_STATUS || status == STATUS_INTERNAL_ERROR);
+}
+
 static void timed_out(void *context)
 {
     struct eim_link *link = context;
+    if (link->turned_away) {
+        fail_with_status(link, link->turned_away);
+        return;
+    }
     fail(link,
          link->broken.text[0] ? link->broken.text
          : link->ready        ? "no response came in time"
@@ -80,6 +93,12 @@ static void timed_out(void *context)
 static bool loses(const struct eim_link *link, bool response)
 {
     return link->config->lose && link->config->lose(link->config->context, response);
+}
+
+static bool turns_away(struct eim_link *link)
+{
+    link->turned_away = link->config->turn_away ? link->config->turn_away(link->config->context) : 0;
+    return link->turned_away != 0;
 }
 
 static struct bytes read_body(struct eim_link *link, struct arena *arena, struct bytes body,
@@ -97,7 +116,6 @@ static struct bytes read_body(struct eim_link *link, struct arena *arena, struct
     return BYTES_NONE;
 }
 
-/* 6.1: an error status says that the function did not run. That of a server that broke down proves less. */
 static void answered(struct eim_link *link, bool open)
 {
     struct http_reader *reader = link->reader;
@@ -108,15 +126,15 @@ static void answered(struct eim_link *link, bool open)
     link->reader = NULL;
     link->has_answered = true;
     timer_stop(&link->deadline);
-    if (reply->status != STATUS_OK)
-        error_format(&error, "the IPA answered with HTTP status %u", reply->status);
-    else if (!loses(link, true))
+    if (reply->status == STATUS_OK && !loses(link, true))
         response = read_body(link, &arena, reply->body, &error);
     if (response.data) {
         trace_message(link, false, response);
         link->events->answered(link->context, response, open && reply->keep_alive);
+    } else if (reply->status == STATUS_OK) {
+        fail(link, error.text, true);
     } else {
-        fail(link, error.text, reply->status < FIRST_ERROR_STATUS || reply->status == STATUS_INTERNAL_ERROR);
+        fail_with_status(link, reply->status);
     }
     http_reader_free(reader);
     arena_free(&arena);
@@ -185,10 +203,10 @@ void eim_link_send(struct eim_link *link, struct bytes request)
     timer_start(&link->deadline, PATIENCE);
     if (loses(link, false))
         error_format(&link->broken, "the request was lost");
-    else if (call.body.data && http_write_request(&wire, &call, &link->broken) &&
+    else if (!turns_away(link) && call.body.data && http_write_request(&wire, &call, &link->broken) &&
              tls_write(link->tls, buf_bytes(&wire), &link->broken))
         flush(link);
-    if (link->broken.text[0])
+    if (link->broken.text[0] || link->turned_away)
         timer_start(&link->deadline, 0);
     buf_free(&wire);
     arena_free(&arena);

@@ -89,6 +89,14 @@ bool seam_injection(void *faults, bool response)
     return faults_strike(faults, response ? FAULT_DROP_RESPONSE : FAULT_DROP_REQUEST, "TransferEimPackage");
 }
 
+uint16_t seam_injection_status(void *faults)
+{
+    struct faults *self = faults;
+    return faults_strike(self, FAULT_HTTP_ERROR, "TransferEimPackage")
+               ? self->settings[FAULT_HTTP_ERROR].status
+               : 0;
+}
+
 void seam_es9(void *faults, enum es9_function function, struct bytes request, struct smdp_http_answer *answer)
 {
     struct faults *self = faults;

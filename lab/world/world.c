@@ -180,8 +180,8 @@ static bool start_injectors(struct world *world, const json_t *scenario, struct 
     const bool wanted = json_object_get(json_object_get(scenario, "device"), "injection");
     for (size_t i = 0; wanted && i < world->site_count; i++) {
         struct world_site *site = &world->sites[i];
-        const struct eim_injector_config config = {world->loop, site->tls_server, world->tls_client,
-                                                   seam_injection, &site->faults};
+        const struct eim_injector_config config = {world->loop,    site->tls_server,      world->tls_client,
+                                                   seam_injection, seam_injection_status, &site->faults};
         if (!eim_injector_start(site->eim, &config, error))
             return false;
     }
