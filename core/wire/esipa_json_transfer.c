@@ -10,12 +10,12 @@
 enum {
     BUNDLE = 1,
     RECEIVED = 3,
-    ERROR_CODE = 4,
 };
 
 static const struct binding_member objects[] = {
     {.key = "euiccPackageResult", .form = BINDING_TLV},
     {.key = "ipaEuiccDataResponse", .form = BINDING_TLV},
+    {.key = "eimPackageErrorWithCid", .form = BINDING_TLV},
     {0},
 };
 
@@ -25,6 +25,18 @@ static const struct binding_member bundled[] = {
     {0},
 };
 
+/* ePRAndNotifications with its list under the tag that it has there, in place of the list's own. */
+static const struct der_type *retagged_bundle(struct arena *arena)
+{
+    struct der_type *type = arena_dup(arena, RESPONSE->fields[BUNDLE].type, sizeof(*type));
+    struct der_field *fields = arena_dup(arena, type->fields, type->field_count * sizeof(*fields));
+    struct der_type *list = arena_dup(arena, fields[1].type, sizeof(*list));
+    list->tag = fields[1].tag;
+    fields[1].type = list;
+    type->fields = fields;
+    return type;
+}
+
 struct bytes esipa_transfer_write(struct arena *arena, json_t *body, const void *response,
                                   struct error *error)
 {
@@ -32,8 +44,7 @@ struct bytes esipa_transfer_write(struct arena *arena, json_t *body, const void 
     bool good = true;
     if (answer->epr_and_notifications) {
         json_t *bundle = mem_required(json_object());
-        good = binding_write(bundled, RESPONSE->fields[BUNDLE].type, answer->epr_and_notifications, bundle,
-                             error);
+        good = binding_write(bundled, retagged_bundle(arena), answer->epr_and_notifications, bundle, error);
         binding_put(body, BUNDLE_KEY, bundle);
     } else if (answer->eim_package_received) {
         binding_put(body, RECEIVED_KEY, json_object());
@@ -52,26 +63,19 @@ static const json_t *stated(const json_t *body, const char *key)
     return json_is_null(member) || json_is_false(member) ? NULL : member;
 }
 
-/* The list is sent under its own tag, and also read under the one that it has in the SEQUENCE. */
+/* The list is also read under its own tag. */
 static bool read_bundle(struct arena *arena, const json_t *bundle, struct buf *out, struct der_report *report)
 {
-    struct der_type type = *RESPONSE->fields[BUNDLE].type;
-    if (binding_translate(arena, bundled, &type, bundle, out, report))
+    if (binding_translate(arena, bundled, RESPONSE->fields[BUNDLE].type, bundle, out, report))
         return true;
-    struct der_field fields[] = {type.fields[0], type.fields[1]};
-    struct der_type list = *fields[1].type;
-    list.tag = fields[1].tag;
-    fields[1].type = &list;
-    type.fields = fields;
     buf_clear(out);
-    return binding_translate(arena, bundled, &type, bundle, out, report);
+    return binding_translate(arena, bundled, retagged_bundle(arena), bundle, out, report);
 }
 
-/* An answer comes on the connection of its request, so the correlation id of v1.3 adds nothing. */
+/* Both receipts are objects without members, so JSON has no room for the correlation id of one. */
 bool esipa_transfer_read(struct arena *arena, const json_t *body, struct buf *out, struct der_report *report)
 {
     const json_t *bundle = stated(body, BUNDLE_KEY);
-    const json_t *code = json_object_get(stated(body, "eimPackageErrorWithCid"), "eimPackageError");
     if (bundle) {
         if (!read_bundle(arena, bundle, out, report))
             return error_wrap(&report->error, BUNDLE_KEY);
@@ -80,9 +84,6 @@ bool esipa_transfer_read(struct arena *arena, const json_t *body, struct buf *ou
     }
     if (!binding_translate(arena, objects, RESPONSE, body, out, report))
         return false;
-    if (!out->len && json_is_integer(code))
-        return binding_put_number(arena, &RESPONSE->fields[ERROR_CODE], json_integer_value(code), out,
-                                  &report->error);
     if (!out->len && (stated(body, RECEIVED_KEY) || stated(body, RECEIVED_KEY "WithCid")))
         tlv_put(out, RESPONSE->fields[RECEIVED].tag, BYTES_EMPTY);
     return true;

@@ -275,7 +275,7 @@ TEST(transfer_eim_package)
         {"transferEimPackage", SUCCESS ",'euiccPackageResult':'<" RESULT ">'}", "BF4E08" RESULT},
         {"transferEimPackage",
          SUCCESS ",'ePRAndNotifications':{'euiccPackageResult':'<" RESULT
-                 ">','notificationList':'<3015" NOTIFICATION ">'}}",
+                 ">','notificationList':'<A015" NOTIFICATION ">'}}",
          "BF4E21 301F" RESULT "A015" NOTIFICATION},
         {"transferEimPackage", SUCCESS ",'ipaEuiccDataResponse':'<BF5202A000>'}", "BF4E05 BF5202A000"},
         {"transferEimPackage", SUCCESS ",'eimPackageReceived':{}}", "BF4E02 0500"},
@@ -285,12 +285,15 @@ TEST(transfer_eim_package)
     static const struct pair other_readings[] = {
         {"transferEimPackage",
          SUCCESS ",'ePRAndNotifications':{'euiccPackageResult':'<" RESULT
-                 ">','notificationList':'<A015" NOTIFICATION ">'}}",
+                 ">','notificationList':'<3015" NOTIFICATION ">'}}",
          "BF4E21 301F" RESULT "A015" NOTIFICATION},
         {"transferEimPackage", SUCCESS ",'eimPackageError':1}", "BF4E03 020101"},
         {"transferEimPackage", FAILED_WITH("8.31.1", "2.1", "") "}", "BF4E03 020101"},
         {"transferEimPackage", SUCCESS ",'eimPackageReceivedWithCid':{}}", "BF4E02 0500"},
-        {"transferEimPackage", SUCCESS ",'eimPackageErrorWithCid':{'eimPackageError':2}}", "BF4E03 020102"},
+        {"transferEimPackage", SUCCESS ",'eimPackageErrorWithCid':'<BF6108A003800107810102>'}",
+         "BF4E0B BF6108A003800107810102"},
+        {"transferEimPackage", FAILED_WITH("8.31.1", "1.1", "") ",'eimPackageErrorWithCid':'<BF6103810102>'}",
+         "BF4E03 020102"},
     };
     for (size_t i = 0; i < ARRAY_LEN(requests); i++)
         assert_both_ways(true, &requests[i]);
