@@ -101,6 +101,13 @@ static struct ipa_injected take_acknowledgements(struct ipa_cycle *cycle,
 static struct ipa_injected take_trigger(struct ipa_cycle *cycle, const struct ipa_job *job,
                                         const struct sgp32_profile_download_trigger_request *trigger)
 {
+    const struct ipa_contact *contact = job->eim->contact;
+    /* There is room for one outcome. It gives way only where it would in a poll. */
+    if (contact->download.owed.data && !bytes_equal(contact->download.trigger, trigger->der.tlv) &&
+        contact->failed_deliveries < IPA_PATIENCE)
+        return (struct ipa_injected){.outcome = IPA_INJECTION_UNAVAILABLE,
+                                     .reason = "the outcome of an earlier download has yet to be reported",
+                                     .needs_poll = true};
     if (!ipa_answer_repetition(job, trigger)) {
         ipa_note_download_begun(job, trigger->eim_transaction_id);
         job->eim->contact->download.unbegun = true;
