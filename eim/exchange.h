@@ -82,6 +82,9 @@ struct bytes eim_sender_of(struct eim_exchange *exchange, struct bytes transacti
 /* Tells the IPA that the card may drop this result or notification. */
 void eim_acknowledge(struct eim_exchange *exchange, int64_t seq_number);
 
+/* For which ecallActive holds a queue: long enough for the IPA to end its run of polls. */
+#define EIM_ECALL_PAUSE MINUTES(1)
+
 /* What a poll can be answered with. Those that give NULL have ended the operation instead. */
 
 typedef struct sgp32_get_eim_package_response eim_request;

@@ -13,7 +13,9 @@
 enum {
     STATUS_OK = 200,
     FIRST_ERROR_STATUS = 400,
-    STATUS_INTERNAL_ERROR = 500,
+    FIRST_SERVER_ERROR_STATUS = 500,
+    STATUS_NOT_IMPLEMENTED = 501,
+    STATUS_UNAVAILABLE = 503,
 };
 
 struct eim_link {
@@ -68,12 +70,15 @@ static void fail(struct eim_link *link, const char *cause, bool may_have_run)
     link->events->failed(link->context, copy.text, may_have_run);
 }
 
-/* 6.1: an error status says that the function did not run. That of a server that broke down proves less. */
+/* 6.1: an error status says that the function did not run. That of a server that broke down, or of a gateway
+ * that gave up on it, proves less. */
 static void fail_with_status(struct eim_link *link, uint16_t status)
 {
     struct error error;
     error_format(&error, "the IPA answered with HTTP status %u", status);
-    fail(link, error.text, status < FIRST_ERROR_STATUS || status == STATUS_INTERNAL_ERROR);
+    const bool unread = (status >= FIRST_ERROR_STATUS && status < FIRST_SERVER_ERROR_STATUS) ||
+                        status == STATUS_NOT_IMPLEMENTED || status == STATUS_UNAVAILABLE;
+    fail(link, error.text, !unread);
 }
 
 static void timed_out(void *context)

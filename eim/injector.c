@@ -33,6 +33,11 @@ struct target {
     bool awaits_response;
     struct eim_transfer transfer;
     struct der_int heard_at; /* absent: no answer is to come by the IPA's own call */
+    struct {
+        int64_t operation_id;
+        millis until;
+        unsigned earlier; /* holds of that operation */
+    } hold;               /* the latest for an emergency call */
     unsigned failures;
     struct error reason;
 };
@@ -103,11 +108,16 @@ static void rest(struct target *target, millis pause)
     advance_line(target->injector);
 }
 
+static millis doubled(millis pause, unsigned times)
+{
+    for (unsigned i = 0; i < times && pause < LONGEST_PAUSE; i++)
+        pause = pause < LONGEST_PAUSE / 2 ? 2 * pause : LONGEST_PAUSE;
+    return pause;
+}
+
 static void back_off(struct target *target, const char *cause)
 {
-    millis pause = FIRST_PAUSE;
-    for (unsigned i = 0; i < target->failures && pause < LONGEST_PAUSE; i++)
-        pause = pause < LONGEST_PAUSE / 2 ? 2 * pause : LONGEST_PAUSE;
+    const millis pause = doubled(FIRST_PAUSE, target->failures);
     if (++target->failures >= ACKNOWLEDGEMENT_ATTEMPTS)
         bytes_free(&target->transfer.acknowledgements);
     error_format(&target->reason, "%s", cause);
@@ -127,8 +137,23 @@ static bool begin(struct eim_exchange *exchange, const struct target *target)
     return exchange->device != NULL;
 }
 
+/* A poll is served as soon as the hold is over. A call takes the radio from the emergency, so it waits longer
+ * each time. */
+static millis end_of_hold(struct target *target, const struct eim_operation *operation)
+{
+    if (!operation->held_until)
+        return 0;
+    if (operation->row.id != target->hold.operation_id)
+        target->hold.earlier = 0;
+    else if (operation->held_until != target->hold.until)
+        target->hold.earlier++;
+    target->hold.operation_id = operation->row.id;
+    target->hold.until = operation->held_until;
+    return operation->held_until - EIM_ECALL_PAUSE + doubled(EIM_ECALL_PAUSE, target->hold.earlier);
+}
+
 /* CLOCK_NEVER if there is nothing to send. */
-static millis due_time(struct eim_exchange *exchange, const struct target *target)
+static millis due_time(struct eim_exchange *exchange, struct target *target)
 {
     const struct eim_operation *first = eim_operation_first(exchange);
     if (target->transfer.acknowledgements.data)
@@ -140,7 +165,8 @@ static millis due_time(struct eim_exchange *exchange, const struct target *targe
     const millis given_up = outstanding && target->heard_at.present
                                 ? target->heard_at.value + (downloading ? DOWNLOAD_PATIENCE : RESULT_PATIENCE)
                                 : 0;
-    const millis due = given_up > first->held_until ? given_up : first->held_until;
+    const millis held_until = end_of_hold(target, first);
+    const millis due = given_up > held_until ? given_up : held_until;
     return first->ends_at.present && first->ends_at.value < due ? first->ends_at.value : due;
 }
 

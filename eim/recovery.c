@@ -6,9 +6,6 @@
 
 #include "eim/download.h"
 
-/* Long enough for the IPA to end its run of polls. */
-#define ECALL_PAUSE MINUTES(1)
-
 enum {
     /* Every card counts this far (SGP.32 2.11.1.1). The counter never comes down, so a guess stays below. */
     COUNTER_LIMIT = 0x7FFFFF
@@ -94,7 +91,7 @@ static void requeue(struct eim_exchange *exchange, struct eim_operation *operati
 void eim_after_ecall(struct eim_exchange *exchange, struct eim_operation *operation, struct bytes answer,
                      const char *reason)
 {
-    operation->held_until = exchange->eim->clock->now + ECALL_PAUSE;
+    operation->held_until = exchange->eim->clock->now + EIM_ECALL_PAUSE;
     if (answer.data) {
         requeue(exchange, operation, answer, reason, "it is sent again later");
         return;

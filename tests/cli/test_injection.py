@@ -84,17 +84,34 @@ class Injection(ServerCase):
             self.assertEqual(self.curl(address, ASN1, b"\x30\0", *eim)[0], 400)
             self.assertEqual(self.curl(address, (ASN1[0], "text/plain"), b"hello", *eim)[0], 415)
 
-    def test_an_outside_caller_is_the_tls_server_by_default(self):
-        self.eimlab("certs", "init", "pki")
-        server = Server(self, "--certs", "pki")
-        _, identity = self.device("--eim", server.ready["esipa"], *server.flags, "--certs", "pki")
+    def call_as_tls_server(self, identity, path, body, headers):
         host, port = identity["injection"]["address"].split(":")
         tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         tls.load_cert_chain(self.folder / "pki/eim-tls.pem", self.folder / "pki/eim-tls.key")
         connection = http.client.HTTPConnection(host, port)
         connection.sock = tls.wrap_socket(socket.create_connection((host, port), PATIENCE), server_side=True)
-        reply = exchange(connection, "POST", ASN1[0], tlv("BF4E", ASK_CAPABILITIES), ESIPA_HEADERS)
-        self.assertEqual(find(reply.body, "BF4E", "BF52", "A0", "A8", "81"), b"\x05\xA0")
+        return exchange(connection, "POST", path, body, headers)
+
+    def test_an_outside_caller_is_the_tls_server_and_its_deviations_are_refused_only_in_strict_mode(self):
+        self.eimlab("certs", "init", "pki")
+        server = Server(self, "--certs", "pki")
+        request = tlv("BF4E", ASK_CAPABILITIES)
+        broken = {"ipaEuiccDataRequest": base64.b64encode(ASK_CAPABILITIES).decode() + "\n"}
+        deviations = (("url-path", "/ipa", request, ESIPA_HEADERS),
+                      ("admin-protocol", ASN1[0], request, {"Content-Type": ASN1[1]}),
+                      ("irregular-encoding", JSON[0], json.dumps(broken), {**ESIPA_HEADERS, "Content-Type": JSON[1]}))
+        overlong = b"\xBF\x4E\x81" + request[2:]
+        for number, strict in enumerate(((), ("--strict",))):
+            _, identity = self.device("--eim", server.ready["esipa"], *server.flags, "--certs", "pki", "--eid",
+                                      eid(number + 1), *strict)
+            for finding, *call in deviations:
+                reply = self.call_as_tls_server(identity, *call)
+                self.assertEqual((reply.status, f"strict mode refuses {finding}".encode() in reply.body),
+                                 (400, True) if strict else (200, False), finding)
+            reply = self.call_as_tls_server(identity, ASN1[0], overlong, ESIPA_HEADERS)
+            self.assertEqual(find(reply.body, "BF4E") == b"\x02\x01\x01", bool(strict))
+            reply = self.call_as_tls_server(identity, ASN1[0], request, ESIPA_HEADERS)
+            self.assertEqual(find(reply.body, "BF4E", "BF52", "A0", "A8", "81"), b"\x05\xA0")
 
     def test_an_address_is_given_later_kept_through_a_restart_and_removed(self):
         server = Server(self, "--state", "lab")

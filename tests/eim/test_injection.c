@@ -184,6 +184,106 @@ RIG_TEST(a_call_that_is_turned_away_is_no_delivery)
     assert_operation(id, "deliveries", "1");
 }
 
+/* A gateway that gives up on the IPA cannot tell what the IPA has done. */
+RIG_TEST(a_package_is_not_signed_again_after_a_status_that_leaves_its_fate_open)
+{
+    static const int statuses[] = {500, 502, 504};
+    for (unsigned i = 0; i < ARRAY_LEN(statuses); i++) {
+        const uint64_t id = rig_queue(rig, GET_RAT);
+        const char *package = next_call(0);
+        rig_load(rig, package, RAT);
+        reply(statuses[i], "");
+        answer(ipa_data(next_call(SECONDS(10)), "A200", ""));
+        assert_string_equal(next_call(0), package);
+        answer(rig_load(rig, package, RAT));
+        assert_failed(id, "an earlier copy may have run");
+        assert_int_equal(rig->card.runs, i + 1);
+    }
+}
+
+RIG_TEST(during_an_emergency_the_device_is_called_ever_less_often)
+{
+    static const millis pauses[] = {MINUTES(1), MINUTES(2), MINUTES(4), MINUTES(8), MINUTES(15), MINUTES(15)};
+    for (int emergency = 0; emergency < 2; emergency++) {
+        const uint64_t id = rig_queue(rig, GET_RAT);
+        const char *package = next_call(0);
+        for (size_t i = 0; i < ARRAY_LEN(pauses); i++) {
+            answer(card_error(&rig->card, echo_of(package), SGP32_EUICC_PACKAGE_ERROR_CODE_ECALL_ACTIVE));
+            pass(pauses[i] - 1);
+            assert_null(peer.tcp);
+            assert_string_equal(next_call(1), package);
+        }
+        answer(rig_load(rig, package, RAT));
+        assert_state(id, "succeeded");
+        assert_contains(next_call(0), "BF53");
+        answer(RECEIVED);
+    }
+}
+
+RIG_TEST(strict_mode_refuses_an_irregular_response_and_acknowledges_nothing_of_it)
+{
+    rig->trace.strict = true;
+    const uint64_t id = rig_queue(rig, GET_RAT);
+    const char *result = rig_load(rig, next_call(0), RAT);
+    reply(200, TEXT("BF4E8200%02zX%s", strlen(result) / 2, result));
+    assert_traced("strict mode refuses irregular-encoding");
+    assert_state(id, "delivered");
+    assert_null(peer.tcp);
+    answer(ipa_data(next_call(SECONDS(10)), wrap(0xA2, result), ""));
+    assert_state(id, "succeeded");
+    assert_int_equal(rig->card.runs, 1);
+}
+
+enum {
+    MAX_LINKS = 256,
+    CROWD = MAX_LINKS + 2,
+};
+
+struct crowd {
+    struct tcp_socket *sockets[CROWD];
+    size_t count;
+};
+
+static void keep_waiting(void *context, struct tcp_socket *tcp)
+{
+    static const struct tcp_events events = {.received = received, .ended = ended};
+    struct crowd *crowd = context;
+    REQUIRE(crowd->count < CROWD);
+    crowd->sockets[crowd->count++] = tcp;
+    tcp_adopt(tcp, &events, NULL);
+    tcp_pause(tcp);
+}
+
+RIG_TEST(devices_beyond_the_limit_are_called_as_connections_end)
+{
+    static const struct tcp_listener_events events = {.accepted = keep_waiting};
+    const struct net_address anywhere = net_loopback(0);
+    struct crowd crowd = {0};
+    struct tcp_listener *listener = tcp_listen(peer.loop, &anywhere, &events, &crowd, NULL);
+    REQUIRE(listener);
+    const struct net_address bound = tcp_listener_address(listener);
+    const struct net_address_text address = net_address_format(&bound);
+    for (size_t i = 0; i < CROWD; i++) {
+        uint8_t *eid = arena_dup(test_arena(), hex(TEXT("89%028zu00", i)).data, EID_LEN);
+        eid_set_check_digits(eid);
+        rig->eid = (struct bytes){eid, EID_LEN};
+        rig_register(
+            rig, (struct eim_registration){.eid = rig->eid,
+                                           .injection = &(struct eim_injection){.address = address.text}});
+        rig_queue(rig, ASK_ADDRESS);
+    }
+    pass(SECONDS(1));
+    assert_int_equal(crowd.count, MAX_LINKS);
+    for (size_t i = 0; i < CROWD - MAX_LINKS; i++) {
+        tcp_abort(crowd.sockets[i]);
+        pass(SECONDS(1));
+        assert_int_equal(crowd.count, MAX_LINKS + i + 1);
+    }
+    for (size_t i = CROWD - MAX_LINKS; i < crowd.count; i++)
+        tcp_abort(crowd.sockets[i]);
+    tcp_listener_close(listener);
+}
+
 RIG_TEST(errors_fail_the_operation_in_the_forms_of_v1_2_and_v1_3)
 {
     static const char *const errors[] = {"020102", "BF6103810102", "BF6108A003800107810102", "BF6103020102"};
@@ -258,6 +358,10 @@ RUN_TESTS(WITH_PEER(e055_the_package_is_sent_and_acknowledged_in_a_second_call),
           WITH_PEER(a_poll_that_crosses_a_call_gets_nothing_and_a_later_one_recovers_the_result),
           WITH_PEER(a_package_that_a_poll_has_taken_is_left_to_it_for_a_while),
           WITH_PEER(a_call_that_is_turned_away_is_no_delivery),
+          WITH_PEER(a_package_is_not_signed_again_after_a_status_that_leaves_its_fate_open),
+          WITH_PEER(during_an_emergency_the_device_is_called_ever_less_often),
+          WITH_PEER(strict_mode_refuses_an_irregular_response_and_acknowledges_nothing_of_it),
+          WITH_PEER(devices_beyond_the_limit_are_called_as_connections_end),
           WITH_PEER(errors_fail_the_operation_in_the_forms_of_v1_2_and_v1_3),
           WITH_PEER(a_trigger_that_is_received_waits_for_its_outcome),
           WITH_PEER(an_unreadable_response_is_a_finding_and_the_results_are_asked_for),
