@@ -5,6 +5,7 @@
 
 extern const struct cli_command cli_card;
 extern const struct cli_command cli_certs_init;
+extern const struct cli_command cli_check;
 extern const struct cli_command cli_decode;
 extern const struct cli_command cli_demo;
 extern const struct cli_command cli_device;

@@ -38,8 +38,11 @@ static size_t parse_option(struct cli_arguments *arguments, char *const *words, 
         return error_set(error, "%s is given twice", name);
     if (!option->value && attached)
         return error_set(error, "%s takes no value", name);
+    const bool none_follows = count < 2 || strncmp(words[1], "--", 2) == 0;
+    if (option->value && option->value[0] == '[' && !attached && none_follows)
+        attached = "-";
     const bool takes_next = option->value && !attached;
-    if (takes_next && (count < 2 || strncmp(words[1], "--", 2) == 0))
+    if (takes_next && none_follows)
         return error_set(error, "%s needs a value: %s %s", name, name, option->value);
     arguments->given[arguments->count++] = (struct cli_given){option, takes_next ? words[1]
                                                                       : attached ? attached

@@ -11,7 +11,7 @@ enum exit_status {
 
 struct cli_option {
     const char *name;  /* with its dashes; NULL ends a table */
-    const char *value; /* what help calls its value; NULL for a flag */
+    const char *value; /* what help calls its value; NULL for a flag. In brackets it defaults to "-" */
     const char *help;
     bool repeatable;
 };

@@ -7,6 +7,8 @@
 
 #include "lab/input/document.h"
 
+#define PLAIN_IN_A_SHELL "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-./_:"
+
 void cli_print(struct buf *text)
 {
     if (text->len && fwrite(text->data, 1, text->len, stdout) == text->len)
@@ -56,4 +58,40 @@ enum exit_status cli_fail(enum exit_status status, const struct error *error)
 {
     cli_diagnose("error", "%s", error->text);
     return status;
+}
+
+void cli_add_shell_word(struct buf *out, const char *word)
+{
+    const bool plain = *word && !word[strspn(word, PLAIN_IN_A_SHELL)];
+    struct buf safe = {0};
+    text_escape(&safe, bytes_of_text(word));
+    buf_add_text(out, plain ? "" : "'");
+    for (size_t i = 0; i < safe.len; i++) {
+        buf_add_u8(out, safe.data[i]);
+        buf_add_text(out, safe.data[i] == '\'' ? "\\''" : "");
+    }
+    buf_add_text(out, plain ? "" : "'");
+    buf_free(&safe);
+}
+
+bool cli_write_report(const struct cli_arguments *arguments, const char *option, struct buf *text)
+{
+    const char *path = cli_value(arguments, option);
+    struct error error;
+    bool written = true;
+    if (path && strcmp(path, "-") == 0)
+        cli_print(text);
+    else if (path)
+        written = file_write(path, buf_bytes(text), 0666, &error);
+    if (!written)
+        cli_diagnose("error", "%s: %s", option, error.text);
+    buf_clear(text);
+    return written;
+}
+
+bool cli_report_takes_output(const struct cli_arguments *arguments)
+{
+    const char *json = cli_value(arguments, "--json");
+    const char *junit = cli_value(arguments, "--junit");
+    return (json && strcmp(json, "-") == 0) || (junit && strcmp(junit, "-") == 0);
 }

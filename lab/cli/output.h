@@ -17,3 +17,11 @@ bool cli_colour(void);
 PRINTF_LIKE(2, 3) void cli_diagnose(const char *kind, const char *format, ...);
 /* Shows the error, and returns `status`. */
 enum exit_status cli_fail(enum exit_status status, const struct error *error);
+
+/* Quoted, if a shell would read it as more than one plain word. */
+void cli_add_shell_word(struct buf *out, const char *word);
+
+/* Empties `text` into the file that the option names, if it was given. A failure is shown. */
+MUST_CHECK bool cli_write_report(const struct cli_arguments *arguments, const char *option, struct buf *text);
+/* Whether --json or --junit goes to standard output, which then carries nothing else. */
+bool cli_report_takes_output(const struct cli_arguments *arguments);

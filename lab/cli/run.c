@@ -96,39 +96,19 @@ static void add_path(struct suite *suite, const char *path)
 
 static bool write_reports(const struct cli_arguments *arguments, const struct outcome *outcomes, size_t count)
 {
-    static const struct {
-        const char *option;
-        void (*add)(struct buf *out, const struct outcome *outcomes, size_t count);
-    } reports[] = {{"--junit", report_add_junit}, {"--json", report_add_json}};
-    bool ok = true;
-    for (size_t i = 0; i < ARRAY_LEN(reports); i++) {
-        const char *path = cli_value(arguments, reports[i].option);
-        if (!path)
-            continue;
-        struct buf text = {0};
-        struct error error;
-        reports[i].add(&text, outcomes, count);
-        if (strcmp(path, "-") == 0) {
-            cli_print(&text);
-        } else if (!file_write(path, buf_bytes(&text), 0666, &error)) {
-            cli_diagnose("error", "%s: %s", reports[i].option, error.text);
-            ok = false;
-        }
-        buf_free(&text);
-    }
-    return ok;
-}
-
-static bool goes_to_standard_output(const struct cli_arguments *arguments, const char *option)
-{
-    return cli_value(arguments, option) && strcmp(cli_value(arguments, option), "-") == 0;
+    struct buf text = {0};
+    report_add_junit(&text, outcomes, count);
+    bool written = cli_write_report(arguments, "--junit", &text);
+    report_add_json(&text, outcomes, count);
+    written = cli_write_report(arguments, "--json", &text) && written;
+    buf_free(&text);
+    return written;
 }
 
 static enum exit_status play(const struct cli_arguments *arguments, const struct suite *suite,
                              const struct world_settings *settings, struct outcome *outcomes)
 {
-    const bool quiet =
-        goes_to_standard_output(arguments, "--json") || goes_to_standard_output(arguments, "--junit");
+    const bool quiet = cli_report_takes_output(arguments);
     const size_t verbosity = quiet ? 0 : cli_verbosity(arguments);
     struct scenario_viewer viewer = cli_viewer(verbosity ? verbosity - 1 : 0);
     struct buf text = {0};

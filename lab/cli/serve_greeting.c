@@ -1,11 +1,8 @@
 #include "lab/cli/serve_greeting.h"
 
-#include <string.h>
-
+#include "lab/cli/output.h"
 #include "lab/input/document.h"
 #include "lab/server/devices.h"
-
-#define PLAIN_IN_A_SHELL "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-./_:"
 
 void serve_add_ready_line(struct buf *out, const struct server *server)
 {
@@ -24,26 +21,12 @@ void serve_add_ready_line(struct buf *out, const struct server *server)
     buf_free(&ca);
 }
 
-static void add_shell_word(struct buf *out, const char *word)
-{
-    const bool plain = !word[strspn(word, PLAIN_IN_A_SHELL)];
-    struct buf safe = {0};
-    text_escape(&safe, bytes_of_text(word));
-    buf_add_text(out, plain ? "" : "'");
-    for (size_t i = 0; i < safe.len; i++) {
-        buf_add_u8(out, safe.data[i]);
-        buf_add_text(out, safe.data[i] == '\'' ? "\\''" : "");
-    }
-    buf_add_text(out, plain ? "" : "'");
-    buf_free(&safe);
-}
-
 static void add_option(struct buf *out, const char *name, const char *value)
 {
     if (!value)
         return;
     buf_printf(out, " %s ", name);
-    add_shell_word(out, value);
+    cli_add_shell_word(out, value);
 }
 
 static void add_addresses(struct buf *out, const struct server *server)
@@ -75,7 +58,7 @@ void serve_add_welcome(struct buf *out, const struct server *server)
     buf_add_text(out, "\nIn another terminal:\n");
     if (!*where) {
         buf_add_text(out, "  export EIMLAB_API=");
-        add_shell_word(out, server->api_url);
+        cli_add_shell_word(out, server->api_url);
         buf_printf(out, " EIMLAB_TOKEN=%s\n", settings->token ? "your-token" : server->credentials.token);
     }
     if (settings->device_count)

@@ -99,7 +99,8 @@ static bool suggest_members(struct text_suggestion *suggestion, const struct der
 
 static bool check_pattern_key(const char *key, struct error *error)
 {
-    static const char *const operators[] = {"atLeast", "atMost", "contains", "absent", DER_JSON_UNKNOWN};
+    static const char *const operators[] = {"atLeast", "atMost", "contains",      "absent",
+                                            "anyOf",   "not",    DER_JSON_UNKNOWN};
     struct text_suggestion suggestion = {.word = key};
     for (size_t i = 0; i < ARRAY_LEN(operators); i++)
         text_suggest(&suggestion, operators[i]);
@@ -126,6 +127,8 @@ static bool check_pattern(json_t *value, struct error *error)
             return error_set(error, "\"%s\" takes a whole number", key);
         if (strcmp(key, "absent") == 0 && !json_is_boolean(member))
             return error_set(error, "\"absent\" takes true or false");
+        if (strcmp(key, "anyOf") == 0 && !json_array_size(member))
+            return error_set(error, "\"anyOf\" takes a list of what may be there");
         if (strcmp(key, "iccid") == 0 && json_is_string(member) && !check_iccid(member, error))
             return false;
     }

@@ -1,5 +1,3 @@
-#include <string.h>
-
 #include "lab/input/document.h"
 #include "lab/report/outcome.h"
 
@@ -9,12 +7,9 @@ enum {
 
 static json_t *failure_to_json(const struct outcome_failure *failure)
 {
-    json_t *lines = mem_required(json_array());
-    for (const char *line = failure->ladder; *line; line += strcspn(line, "\n") + 1)
-        document_append(lines, json_stringn(line, strcspn(line, "\n")));
     return json_pack("{s:I, s:I, s:s, s:s?, s:s?, s:o}", "step", (json_int_t)failure->step, "line",
                      (json_int_t)failure->line, "what", failure->what, "expected", failure->expected,
-                     "actual", failure->actual, "messages", lines);
+                     "actual", failure->actual, "messages", report_lines(failure->ladder));
 }
 
 static json_t *outcome_to_json(const struct outcome *outcome)

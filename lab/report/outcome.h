@@ -39,12 +39,19 @@ struct outcome {
 
 void outcome_free(struct outcome *outcome);
 
+/* Escaped, and cut if it is very long. */
+NEVER_NULL const char *report_safe_text(struct arena *arena, struct bytes text);
+/* An array of the lines, each of which ends with a newline. */
+NEVER_NULL json_t *report_lines(const char *text);
+/* From an arbitrary start. */
+double report_real_seconds(void);
+
 void report_add_outcome(struct buf *out, const struct outcome *outcome, bool colour);
 /* As a row of the matrix; with `heading`, under the scenario's name. */
 void report_add_row(struct buf *out, const struct outcome *outcome, bool heading, bool colour);
 /* The part of it that explains a failure. */
 void report_add_failure(struct buf *out, const struct outcome *outcome);
-void report_add_findings(struct buf *out, const struct outcome *outcome);
+void report_add_findings(struct buf *out, const json_t *findings);
 size_t report_count_failures(const struct outcome *outcomes, size_t count);
 
 void report_add_junit(struct buf *out, const struct outcome *outcomes, size_t count);

@@ -4,22 +4,6 @@
 #include "lab/report/outcome.h"
 #include "lab/report/style.h"
 
-void outcome_free(struct outcome *outcome)
-{
-    arena_free(&outcome->arena);
-    json_decref(outcome->findings);
-    json_decref(outcome->operations);
-    *outcome = (struct outcome){0};
-}
-
-size_t report_count_failures(const struct outcome *outcomes, size_t count)
-{
-    size_t failures = 0;
-    for (size_t i = 0; i < count; i++)
-        failures += outcomes[i].failure != NULL;
-    return failures;
-}
-
 void report_add_failure(struct buf *out, const struct outcome *outcome)
 {
     const struct outcome_failure *failure = outcome->failure;
@@ -31,10 +15,10 @@ void report_add_failure(struct buf *out, const struct outcome *outcome)
         buf_printf(out, "  What led to it (seed %" PRIu64 "):\n%s", outcome->seed, failure->ladder);
 }
 
-void report_add_findings(struct buf *out, const struct outcome *outcome)
+void report_add_findings(struct buf *out, const json_t *findings)
 {
-    for (size_t i = 0; i < json_array_size(outcome->findings); i++) {
-        const json_t *finding = json_array_get(outcome->findings, i);
+    for (size_t i = 0; i < json_array_size(findings); i++) {
+        const json_t *finding = json_array_get(findings, i);
         const json_int_t count = json_integer_value(json_object_get(finding, "count"));
         buf_printf(out, "  finding about the %s: %s: %s", document_string(finding, "about"),
                    document_string(finding, "name"), document_string(finding, "text"));
@@ -54,7 +38,7 @@ static void add_verdict(struct buf *out, const struct outcome *outcome, bool col
 
 static void add_details(struct buf *out, const struct outcome *outcome)
 {
-    report_add_findings(out, outcome);
+    report_add_findings(out, outcome->findings);
     if (outcome->failure) {
         report_add_failure(out, outcome);
         buf_add_u8(out, '\n');

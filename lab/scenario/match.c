@@ -37,6 +37,14 @@ static bool contains(const json_t *actual, const json_t *part)
     return false;
 }
 
+static bool matches_any(const json_t *choices, const json_t *actual)
+{
+    for (size_t i = 0; i < json_array_size(choices); i++)
+        if (match(json_array_get(choices, i), actual, NULL, NULL))
+            return true;
+    return false;
+}
+
 static bool match_object(const json_t *expected, const json_t *actual, const struct document_path *path,
                          struct mismatch *mismatch)
 {
@@ -50,6 +58,10 @@ static bool match_object(const json_t *expected, const json_t *actual, const str
             holds = within_bounds(expected, actual);
         else if (strcmp(key, "contains") == 0)
             holds = contains(actual, member);
+        else if (strcmp(key, "anyOf") == 0)
+            holds = matches_any(member, actual);
+        else if (strcmp(key, "not") == 0)
+            holds = !match(member, actual, NULL, NULL);
         else if (strcmp(key, "absent") == 0)
             holds = json_is_true(member) == !actual;
         /* For a member that is missing, what is there instead says more than "absent". */

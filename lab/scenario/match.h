@@ -3,6 +3,7 @@
  * An object matches if each key that is given matches; an array if it has as many items and each matches.
  * {"atLeast": N, "atMost": N} matches a number, or the length of an array, within those bounds.
  * {"contains": X} matches text that holds X, or an array with an item that matches X.
+ * {"anyOf": [X, Y]} matches what X or Y does, and {"not": X} what X does not.
  * {"absent": true} matches a member that is not there. Anything else must be equal. */
 #pragma once
 

@@ -1,52 +1,8 @@
 #include <stdlib.h>
-#include <time.h>
 
 #include "lab/input/validate.h"
 #include "lab/scenario/operator.h"
 #include "lab/scenario/scenario.h"
-
-enum {
-    LONGEST_SHOWN_VALUE = 2000
-};
-
-static double real_seconds(void)
-{
-    struct timespec now = {0};
-    return clock_gettime(CLOCK_MONOTONIC, &now) == 0 ? (double)now.tv_sec + (double)now.tv_nsec / 1e9 : 0;
-}
-
-static const char *safe_text(struct arena *arena, struct bytes text)
-{
-    struct buf safe = {0};
-    text_escape(&safe, text_truncate(text, LONGEST_SHOWN_VALUE));
-    buf_add_text(&safe, text.len > LONGEST_SHOWN_VALUE ? "..." : "");
-    const char *copy = arena_text(arena, buf_bytes(&safe));
-    buf_free(&safe);
-    return copy;
-}
-
-static void show_event(void *context, const struct trace_event *event)
-{
-    struct scenario_viewer *viewer = context;
-    if (!ladder_shows(viewer->ladder.detail, event))
-        return;
-    struct buf text = {0};
-    if (!viewer->has_heading)
-        ladder_add_heading(&text, &viewer->ladder);
-    viewer->has_heading = true;
-    ladder_add_event(&text, &viewer->ladder, event);
-    viewer->print(&text);
-    buf_free(&text);
-}
-
-static void attach_viewer(struct run *run, struct scenario_viewer *viewer)
-{
-    viewer->ladder.start = run->world.start;
-    viewer->has_heading = false;
-    trace_subscribe(&run->world.trace, ARENA_VALUE(&run->arena, struct trace_reader,
-                                                   .layers = ladder_layers(viewer->ladder.detail),
-                                                   .read = show_event, .context = viewer));
-}
 
 static void record_failure(const struct run *run, const struct document *scenario, size_t index,
                            struct outcome *outcome)
@@ -56,11 +12,11 @@ static void record_failure(const struct run *run, const struct document *scenari
     struct outcome_failure *failure = ARENA_NEW(arena, struct outcome_failure);
     failure->step = index + 1;
     failure->line = document_line(scenario, &(struct document_path){&steps, NULL, index});
-    failure->what = safe_text(arena, run->mismatch.expected.len ? buf_bytes(&run->mismatch.path)
-                                                                : bytes_of_text(run->error.text));
+    failure->what = report_safe_text(arena, run->mismatch.expected.len ? buf_bytes(&run->mismatch.path)
+                                                                       : bytes_of_text(run->error.text));
     if (run->mismatch.expected.len) {
-        failure->expected = safe_text(arena, buf_bytes(&run->mismatch.expected));
-        failure->actual = safe_text(arena, buf_bytes(&run->mismatch.actual));
+        failure->expected = report_safe_text(arena, buf_bytes(&run->mismatch.expected));
+        failure->actual = report_safe_text(arena, buf_bytes(&run->mismatch.actual));
     }
     struct buf ladder = {0};
     history_add_ladder(&ladder, &run->history, run->world.start);
@@ -146,8 +102,8 @@ static void play(struct run *run, const struct document *scenario, struct outcom
 {
     const json_t *steps = json_object_get(scenario->root, "steps");
     const char *name = document_string(scenario->root, "name");
-    outcome->file = safe_text(&outcome->arena, bytes_of_text(scenario->name));
-    outcome->name = name ? safe_text(&outcome->arena, bytes_of_text(name)) : outcome->file;
+    outcome->file = report_safe_text(&outcome->arena, bytes_of_text(scenario->name));
+    outcome->name = name ? report_safe_text(&outcome->arena, bytes_of_text(name)) : outcome->file;
     outcome->step_count = json_array_size(steps);
     run->operations = ARENA_ARRAY(&run->arena, struct run_operation, outcome->step_count);
     for (size_t i = 0; i < outcome->step_count && !outcome->failure; i++) {
@@ -166,14 +122,14 @@ static void play(struct run *run, const struct document *scenario, struct outcom
 bool scenario_run(const struct document *scenario, const struct world_settings *settings,
                   struct scenario_viewer *viewer, struct outcome *outcome, struct error *error)
 {
-    const double started = real_seconds();
+    const double started = report_real_seconds();
     struct run *run = mem_alloc(1, sizeof(*run));
     world_init(&run->world, settings);
     history_start(&run->history, &run->world.trace);
     watches_start(&run->watches, json_object_get(scenario->root, "steps"), &run->arena, &run->world.trace);
     cost_meter_start(&run->meter, &run->world.trace);
     if (viewer)
-        attach_viewer(run, viewer);
+        scenario_viewer_attach(viewer, &run->world.trace, &run->arena);
 
     *outcome = (struct outcome){.seed = settings->lab.seed};
     const bool ok = set_up(&run->world, &run->device, scenario, &run->error) && switch_on(run, scenario);
@@ -181,7 +137,7 @@ bool scenario_run(const struct document *scenario, const struct world_settings *
         play(run, scenario, outcome);
     else
         error_format(error, "%s", run->error.text);
-    outcome->seconds = real_seconds() - started;
+    outcome->seconds = report_real_seconds() - started;
 
     /* Taking the lab down is no part of the story. */
     run->world.trace = (struct trace){0};

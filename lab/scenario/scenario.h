@@ -21,6 +21,9 @@ struct scenario_viewer {
     bool has_heading;
 };
 
+/* The arena outlives the trace. */
+void scenario_viewer_attach(struct scenario_viewer *viewer, struct trace *trace, struct arena *arena);
+
 /* Runs a checked scenario in a lab of its own. False, with no outcome, if that lab cannot be made from the
  * scenario and the settings. `viewer` may be NULL. */
 MUST_CHECK bool scenario_run(const struct document *scenario, const struct world_settings *settings,
