@@ -201,6 +201,9 @@ static void answered(void *context, struct bytes response, bool kept)
     const enum eim_transfer_outcome outcome =
         begin(&exchange, target) ? eim_transfer_answered(&exchange, &target->transfer, response, &error)
                                  : EIM_TRANSFER_UNREADABLE;
+    /* No limit on deliveries ends a request for certificates, so only its right answer resets the pace. */
+    const struct eim_operation *first = exchange.device ? eim_operation_first(&exchange) : NULL;
+    const bool in_vain = first && eim_operation_awaits_certificates(first);
     struct error refusal = {NO_STORE};
     const bool stored = !eim_refuse_deviation(&exchange, &refusal) && eim_commit(&exchange, NULL);
     eim_end(&exchange);
@@ -214,7 +217,8 @@ static void answered(void *context, struct bytes response, bool kept)
         back_off(target, error.text);
         return;
     }
-    target->failures = 0;
+    if (!in_vain)
+        target->failures = 0;
     if (outcome == EIM_TRANSFER_PENDING)
         target->heard_at = DER_INT(target->injector->eim->clock->now);
     if (kept && outcome != EIM_TRANSFER_SWITCHING)

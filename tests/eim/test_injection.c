@@ -220,6 +220,28 @@ RIG_TEST(during_an_emergency_the_device_is_called_ever_less_often)
     }
 }
 
+RIG_TEST(an_ipa_that_answers_without_its_certificates_is_called_ever_less_often)
+{
+    const struct net_address bound = tcp_listener_address(peer.listener);
+    const struct net_address_text address = net_address_format(&bound);
+    REQUIRE(eim_remove_device(rig->eim, rig->eid, NULL));
+    rig_register(rig, (struct eim_registration){
+                          .eid = rig->eid, .injection = &(struct eim_injection){.address = address.text}});
+    const uint64_t id = rig_queue(rig, GET_RAT);
+    pass(0);
+    for (millis pause = SECONDS(10); pause <= SECONDS(80); pause *= 2) {
+        assert_non_null(peer.tcp);
+        for (int calls = 0; peer.tcp && calls < 10; calls++) {
+            assert_contains(next_call(0), "BF52");
+            answer("BF5205A0038701FF");
+        }
+        pass(pause - 1);
+        assert_null(peer.tcp);
+        pass(1);
+    }
+    assert_state(id, "queued");
+}
+
 RIG_TEST(strict_mode_refuses_an_irregular_response_and_acknowledges_nothing_of_it)
 {
     rig->trace.strict = true;
@@ -360,6 +382,7 @@ RUN_TESTS(WITH_PEER(e055_the_package_is_sent_and_acknowledged_in_a_second_call),
           WITH_PEER(a_call_that_is_turned_away_is_no_delivery),
           WITH_PEER(a_package_is_not_signed_again_after_a_status_that_leaves_its_fate_open),
           WITH_PEER(during_an_emergency_the_device_is_called_ever_less_often),
+          WITH_PEER(an_ipa_that_answers_without_its_certificates_is_called_ever_less_often),
           WITH_PEER(strict_mode_refuses_an_irregular_response_and_acknowledges_nothing_of_it),
           WITH_PEER(devices_beyond_the_limit_are_called_as_connections_end),
           WITH_PEER(errors_fail_the_operation_in_the_forms_of_v1_2_and_v1_3),
