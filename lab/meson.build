@@ -6,9 +6,11 @@ embedded = custom_target('embedded',
   ],
 )
 
+subdir('fault')
+
 lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, smdp_dep, curl_dep, pcsc_dep]
 lab_dep = declare_dependency(
-  link_with: static_library('lab', embedded,
+  link_with: static_library('lab', embedded, fault_sources,
     'api/events.c', 'api/orders.c', 'api/profiles.c', 'input/package.c', 'world/reach.c',
     'server/addresses.c', 'server/downloads.c', 'server/packages.c', 'server/tls.c',
     'api/api.c', 'api/devices.c', 'api/guards.c', 'api/injection.c',
@@ -25,8 +27,8 @@ lab_dep = declare_dependency(
     'scenario/operator.c', 'scenario/order.c', 'scenario/steps.c', 'scenario/watch.c',
     'server/credentials.c', 'server/devices.c', 'server/folder.c', 'server/log.c', 'server/server.c',
     'world/card.c', 'world/card_store.c', 'world/device.c', 'world/doorway.c',
-    'world/faults.c', 'world/keys.c', 'world/network.c',
-    'world/outside.c', 'world/personalise.c', 'world/seams.c', 'world/world.c',
+    'world/keys.c', 'world/network.c',
+    'world/outside.c', 'world/personalise.c', 'world/world.c',
     dependencies: lab_needs,
   ),
   dependencies: lab_needs,

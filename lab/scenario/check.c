@@ -42,22 +42,14 @@ static bool has_eim(const struct checker *checker, const char *id)
     return false;
 }
 
-/* FAULT_COUNT if the step neither sets nor clears one. */
-static int64_t fault_of(const json_t *step)
-{
-    return validated_name(step, json_object_get(step, "clear") ? "clear" : "fault", fault_names, FAULT_COUNT);
-}
-
-static bool check_at(const struct checker *checker, const json_t *object, struct error *error)
+static bool check_at(const struct checker *checker, const json_t *object, enum fault_seam seam,
+                     struct error *error)
 {
     const char *id = document_string(object, "at");
-    const int64_t fault = fault_of(object);
-    const enum fault_seam seam = fault == FAULT_COUNT ? SEAM_EIM : fault_seam((enum fault)fault);
-    const bool is_smdp = id && strcmp(id, CERTS_SMDP_HOST) == 0;
+    const bool is_smdp = id && (strcmp(id, CERTS_SMDP_HOST) == 0 || strcmp(id, CERTS_SMDS_HOST) == 0);
     if (id && seam == SEAM_SMDP)
         return is_smdp || error_set(error, "\"at\": this fault acts at " CERTS_SMDP_HOST);
-    if (id && seam != SEAM_EIM && !checker->settings->outside &&
-        (is_smdp || strcmp(id, CERTS_SMDS_HOST) == 0))
+    if (is_smdp && seam != SEAM_EIM && !checker->settings->outside)
         return true;
     return !id || has_eim(checker, id) ||
            error_set(error, "\"at\": there is no eIM \"%s\"; list it under \"eims\"", id);
@@ -90,9 +82,6 @@ static bool check_requests(struct checker *checker, const json_t *step, struct e
 static bool check_outside(const struct outside_eim *outside, const json_t *step, struct error *error)
 {
     const json_t *expectation = watches_expectation_of(step);
-    const int64_t fault = fault_of(step);
-    if (outside && fault != FAULT_COUNT && fault_seam((enum fault)fault) != SEAM_DNS)
-        return error_set(error, "this fault acts at the lab's own servers, so it does not go with --eim");
     if (outside && (json_object_get(step, "order") || json_object_get(expectation, "smdp")))
         return error_set(error, "this step needs the lab's own SM-DP+, so it does not go with --eim");
     if (outside && !outside->api &&
@@ -102,28 +91,34 @@ static bool check_outside(const struct outside_eim *outside, const json_t *step,
     return true;
 }
 
-static bool check_fault(const json_t *step, struct error *error)
+static bool check_fault(const struct checker *checker, const json_t *step, struct error *error)
 {
-    const char *name = document_string(step, "fault");
-    int64_t fault = 0;
-    if (!name || !text_value_of(fault_names, name, &fault))
-        return true;
-    if (fault_seam((enum fault)fault) == SEAM_TLS &&
-        (json_object_get(step, "times") || json_object_get(step, "skip") || json_object_get(step, "every")))
-        return error_set(error, "%s lasts until it is cleared, and takes no \"times\", \"skip\" or \"every\"",
-                         name);
-    if (fault_seam((enum fault)fault) != SEAM_HTTP && json_object_get(step, "function"))
-        return error_set(error, "%s takes no \"function\"", name);
-    return fault == FAULT_HTTP_ERROR || !json_object_get(step, "status") ||
-           error_set(error, "%s takes no \"status\"", name);
+    const char *cleared = document_string(step, "clear");
+    if (cleared) {
+        const struct fault_kind *kind = fault_find(cleared, error);
+        return kind && check_at(checker, step, kind->seam, error);
+    }
+    if (!json_object_get(step, "fault"))
+        return check_at(checker, step, SEAM_EIM, error);
+    json_t *plain = fault_expand(step, error);
+    bool ok = plain != NULL;
+    for (size_t i = 0; ok && i < json_array_size(plain); i++) {
+        const json_t *part = json_array_get(plain, i);
+        const enum fault_seam seam = fault_seam_of(part);
+        if (checker->settings->outside && seam != SEAM_DNS && !fault_is_of_device(seam))
+            ok = error_set(error, "this fault acts at the lab's own servers, so it does not go with --eim");
+        ok = ok && check_at(checker, part, seam, error);
+    }
+    json_decref(plain);
+    return ok;
 }
 
 static bool check_step(struct checker *checker, const json_t *step, struct error *error)
 {
     const json_t *expectation = watches_expectation_of(step);
     const char *label = document_string(step, "as");
-    if (!check_requests(checker, step, error) || !check_fault(step, error) ||
-        !check_at(checker, step, error) || !check_at(checker, expectation, error) ||
+    if (!check_requests(checker, step, error) || !check_fault(checker, step, error) ||
+        !check_at(checker, expectation, SEAM_EIM, error) ||
         !check_outside(checker->settings->outside, step, error) ||
         !check_reference(checker->labels, document_string(step, "cancel"), "queue", error) ||
         !check_reference(checker->labels, document_string(expectation, "operation"), "queue", error) ||

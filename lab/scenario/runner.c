@@ -113,6 +113,7 @@ static void play(struct run *run, const struct document *scenario, struct outcom
     }
     for (size_t i = 0; i < run->world.site_count; i++)
         faults_finish(&run->world.sites[i].faults);
+    faults_finish(&run->device.card.faults);
     outcome->virtual_time = run->world.clock.now - run->world.start;
     outcome->cost = run->meter.cost;
     outcome->operations = final_operations(run);

@@ -74,31 +74,19 @@ static bool wait(struct run *run, const json_t *step)
     return wait_until(run, goal, duration);
 }
 
-static bool set_fault(struct run *run, const json_t *step, const char *key, struct fault_setting setting)
-{
-    const enum fault fault = (enum fault)validated_name(step, key, fault_names, FAULT_DNS_FAILURE);
-    const char *host = fault_seam(fault) == SEAM_SMDP ? CERTS_SMDP_HOST : document_string(step, "at");
-    struct world_site *site = world_find_site(&run->world, host);
-    return site ? faults_set(&site->faults, fault, setting, &run->error)
-                : error_set(&run->error, "there is no server %s", host);
-}
-
 static bool fault(struct run *run, const json_t *step)
 {
-    const struct fault_setting setting = {
-        .times = validated_integer(step, "times", FAULT_UNTIL_CLEARED),
-        .skip = validated_integer(step, "skip", 0),
-        .gap = validated_integer(step, "every", 1) - 1,
-        .function = document_string(step, "function"),
-        .status = (uint16_t)validated_integer(step, "status", 503),
-    };
-    return set_fault(run, step, "fault", setting);
+    return fault_apply(&(struct fault_targets){.world = &run->world, .device = &run->device}, step,
+                       &run->error);
 }
 
 static bool clear(struct run *run, const json_t *step)
 {
-    trace_state(&run->world.trace, PARTY_LAB, "fault-cleared", "%s", document_string(step, "clear"));
-    return set_fault(run, step, "clear", (struct fault_setting){0});
+    const char *name = document_string(step, "clear");
+    trace_state(&run->world.trace, PARTY_LAB, "fault-cleared", "%s", name);
+    (void)fault_clear(&(struct fault_targets){.world = &run->world, .device = &run->device}, name,
+                      document_string(step, "at"));
+    return true;
 }
 
 static bool coverage(struct run *run, const json_t *step)

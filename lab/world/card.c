@@ -190,10 +190,16 @@ static bool make(struct lab_card *card, const struct lab_card_factory *factory, 
     return true;
 }
 
+struct faults lab_card_faults(const struct lab_card_factory *factory)
+{
+    return (struct faults){.keys = factory->keys, .clock = factory->clock, .trace = factory->trace};
+}
+
 bool lab_card_make(struct lab_card *card, const struct lab_card_factory *factory, const json_t *description,
                    struct bytes eim_configuration, const struct ipa_config *ipa, struct error *error)
 {
-    *card = (struct lab_card){.store = factory->store, .trace = factory->trace};
+    *card = (struct lab_card){
+        .faults = lab_card_faults(factory), .store = factory->store, .trace = factory->trace};
     const char *eid = document_string(description, "eid");
     struct arena arena = {0};
     const bool ok = eid_parse(eid ? eid : CERTS_DEFAULT_EID, card->eid, error) &&
@@ -226,6 +232,7 @@ json_t *lab_registration_json(const struct eim_registration *registration)
 
 void lab_card_free(struct lab_card *card)
 {
+    faults_finish(&card->faults);
     euicc_free(card->euicc);
     ipa_free(card->ipa);
     *card = (struct lab_card){0};

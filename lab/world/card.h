@@ -3,6 +3,7 @@
 
 #include "euicc/euicc.h"
 #include "ipa/ipa.h"
+#include "lab/fault/place.h"
 #include "lab/world/card_store.h"
 #include "lab/world/keys.h"
 
@@ -25,6 +26,7 @@ struct lab_card {
     bool restored; /* it came from the store, so only its IPA's settings were taken from the description */
     struct card_store *store;
     const struct trace *trace;
+    struct faults faults; /* of the card, its IPA and its modem */
 };
 
 /* `description` may be NULL. `eim_configuration` is the EimConfigurationData to associate, or absent.
@@ -34,6 +36,8 @@ MUST_CHECK bool lab_card_make(struct lab_card *card, const struct lab_card_facto
                               const json_t *description, struct bytes eim_configuration,
                               const struct ipa_config *ipa, struct error *error);
 void lab_card_free(struct lab_card *card);
+/* A place for faults, with none set. */
+struct faults lab_card_faults(const struct lab_card_factory *factory);
 /* As a body for POST /api/v1/devices. The caller owns the reference. */
 NEVER_NULL json_t *lab_registration_json(const struct eim_registration *registration);
 

@@ -192,7 +192,7 @@ static bool attach_ipad(struct device *device, const struct device_factory *fact
 bool device_attach(struct device *device, const struct device_factory *factory, const json_t *description,
                    struct card_link link, struct error *error)
 {
-    *device = (struct device){.network = factory->network};
+    *device = (struct device){.network = factory->network, .card.faults = lab_card_faults(&factory->cards)};
     struct bip_config config = modem_config(device, factory, description, link);
     config.route = route_physical_channel;
     config.card_started = config.ipad ? physical_card_started : NULL;

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
+#include "lab/fault/seams.h"
 #include "lab/input/validate.h"
-#include "lab/world/seams.h"
 
 enum anchor {
     ANCHOR_CA,

@@ -1,8 +1,8 @@
 /* A lab for one scenario: a loop, a network, and the servers on it, the lab's own or an eIM from outside. */
 #pragma once
 
+#include "lab/fault/fault.h"
 #include "lab/world/device.h"
-#include "lab/world/faults.h"
 #include "lab/world/outside.h"
 
 enum {

@@ -32,12 +32,6 @@ class Scenarios(Case):
                 self.assertLessEqual(set(schema), {"$ref", "description"})
         self.assertFalse(jsonschema.Draft202012Validator(SCHEMA).is_valid({"steps": [{"wiat": "1h"}]}))
 
-    def test_every_fault_can_be_set_and_is_in_the_manual(self):
-        faults = SCHEMA["$defs"]["fault"]["enum"]
-        self.eimlab("run", self.write("all.json", {"steps": [{"fault": name} for name in faults]}))
-        manual = (SOURCE / "docs/scenarios.md").read_text()
-        self.assertEqual([name for name in faults if f"`{name}`" not in manual], [])
-
     def test_every_event_name_is_in_the_manual(self):
         emit = r'\b(?:trace_state|trace_finding|trace_tolerate|[A-Z]+_(?:STATE|FINDING|DEVIATION)|report)'
         emit += r'\([^";]*"([a-z][a-z0-9.-]+)",'

@@ -1,25 +1,27 @@
-#include "lab/world/seams.h"
+#include "lab/fault/seams.h"
 
 #include <string.h>
 
+#include "lab/input/validate.h"
+
 struct dns_fault seam_dns(struct faults *faults)
 {
-    if (faults_strike(faults, FAULT_DNS_SILENCE, NULL))
+    if (faults_strike(faults, "dns-silence", NULL))
         return (struct dns_fault){.drop = true};
-    if (faults_strike(faults, FAULT_DNS_FAILURE, NULL))
+    if (faults_strike(faults, "dns-failure", NULL))
         return (struct dns_fault){.rcode = DNS_SERVFAIL};
-    return (struct dns_fault){.rcode = faults_strike(faults, FAULT_DNS_UNKNOWN_NAME, NULL) ? DNS_NXDOMAIN
-                                                                                           : DNS_NOERROR};
+    return (struct dns_fault){.rcode = faults_strike(faults, "dns-unknown-name", NULL) ? DNS_NXDOMAIN
+                                                                                       : DNS_NOERROR};
 }
 
 enum udp_fate seam_datagram(void *faults, bool inward)
 {
     (void)inward;
-    if (faults_strike(faults, FAULT_LOSE_DATAGRAM, NULL))
+    if (faults_strike(faults, "lose-datagram", NULL))
         return UDP_LOSE;
-    if (faults_strike(faults, FAULT_REORDER_DATAGRAM, NULL))
+    if (faults_strike(faults, "reorder-datagram", NULL))
         return UDP_HOLD;
-    return faults_strike(faults, FAULT_REPEAT_DATAGRAM, NULL) ? UDP_REPEAT : UDP_PASS;
+    return faults_strike(faults, "repeat-datagram", NULL) ? UDP_REPEAT : UDP_PASS;
 }
 
 static void remember_package(struct faults *faults, struct bytes response)
@@ -55,14 +57,22 @@ static const char *esipa_function(struct bytes request)
     return "";
 }
 
+/* 0 for none. */
+static uint16_t error_status(const struct faults *faults, const char *function)
+{
+    const struct fault_setting *setting = faults_strike(faults, "http-error", function);
+    return setting ? (uint16_t)validated_integer(setting->parameters, "status", 0) : 0;
+}
+
 /* Whether a fault keeps the request from the server. */
 static bool turned_away(struct faults *faults, const char *function, bool *drop, uint16_t *status,
                         struct buf *body)
 {
-    *drop = faults_strike(faults, FAULT_DROP_REQUEST, function);
-    if (*drop || !faults_strike(faults, FAULT_HTTP_ERROR, function))
+    *drop = faults_strike(faults, "drop-request", function);
+    const uint16_t error = *drop ? 0 : error_status(faults, function);
+    if (!error)
         return *drop;
-    *status = faults->settings[FAULT_HTTP_ERROR].status;
+    *status = error;
     buf_add_text(body, "a fault of the lab\n");
     return true;
 }
@@ -74,27 +84,24 @@ void seam_esipa(void *faults, struct bytes request, struct eim_http_answer *answ
     if (turned_away(self, function, &answer->drop, &answer->status, &answer->body))
         return;
     if (self->last_package.data && strcmp(function, "GetEimPackage") == 0 &&
-        faults_strike(self, FAULT_REPLAY, function)) {
+        faults_strike(self, "replay", function)) {
         answer->status = 200;
         buf_add(&answer->body, self->last_package);
         return;
     }
     eim_http_serve(self->eim, request, answer);
     remember_package(self, buf_bytes(&answer->body));
-    answer->drop = faults_strike(self, FAULT_DROP_RESPONSE, function);
+    answer->drop = faults_strike(self, "drop-response", function);
 }
 
 bool seam_injection(void *faults, bool response)
 {
-    return faults_strike(faults, response ? FAULT_DROP_RESPONSE : FAULT_DROP_REQUEST, "TransferEimPackage");
+    return faults_strike(faults, response ? "drop-response" : "drop-request", "TransferEimPackage");
 }
 
 uint16_t seam_injection_status(void *faults)
 {
-    struct faults *self = faults;
-    return faults_strike(self, FAULT_HTTP_ERROR, "TransferEimPackage")
-               ? self->settings[FAULT_HTTP_ERROR].status
-               : 0;
+    return error_status(faults, "TransferEimPackage");
 }
 
 void seam_es9(void *faults, enum es9_function function, struct bytes request, struct smdp_http_answer *answer)
@@ -103,21 +110,21 @@ void seam_es9(void *faults, enum es9_function function, struct bytes request, st
     if (turned_away(self, es9_function_name(function), &answer->drop, &answer->status, &answer->body))
         return;
     smdp_http_serve(self->smdp, self->smdp_role, function, request, answer);
-    answer->drop = faults_strike(self, FAULT_DROP_RESPONSE, es9_function_name(function));
+    answer->drop = faults_strike(self, "drop-response", es9_function_name(function));
 }
 
 void seam_signing(void *faults, struct eim_draft *draft)
 {
     struct sgp32_euicc_package_signed *package = &draft->package;
-    if (faults_strike(faults, FAULT_WRONG_KEY, NULL))
+    if (faults_strike(faults, "wrong-key", NULL))
         draft->key = certs_key_derive(draft->key.public_key.curve, draft->operation_id, "wrong key");
-    if (faults_strike(faults, FAULT_WRONG_TOKEN, NULL))
+    if (faults_strike(faults, "wrong-token", NULL))
         draft->association_token ^= 1;
-    if (faults_strike(faults, FAULT_UNKNOWN_EIM, NULL))
+    if (faults_strike(faults, "unknown-eim", NULL))
         package->eim_id = bytes_of_text("stranger.lab.test");
-    if (faults_strike(faults, FAULT_COUNTER_OVERFLOW, NULL))
+    if (faults_strike(faults, "counter-overflow", NULL))
         package->counter_value = INT32_MAX;
-    if (faults_strike(faults, FAULT_WRONG_EID, NULL)) {
+    if (faults_strike(faults, "wrong-eid", NULL)) {
         uint8_t *eid = arena_dup(draft->arena, package->eid_value.data, EID_LEN);
         eid[EID_LEN - 2] ^= 1;
         eid_set_check_digits(eid);
@@ -125,10 +132,11 @@ void seam_signing(void *faults, struct eim_draft *draft)
     }
 }
 
-static void take_foreign_identity(struct faults *faults, enum fault fault, enum certs_role role,
+static void take_foreign_identity(struct faults *faults, const char *fault, enum certs_role role,
                                   struct smdp_draft *draft)
 {
-    const struct certs_pki *pki = faults->settings[fault].times ? lab_keys_foreign(faults->keys, NULL) : NULL;
+    const struct certs_pki *pki =
+        faults_next(faults, fault, NULL) ? lab_keys_foreign(faults->keys, NULL) : NULL;
     if (pki && faults_strike(faults, fault, NULL))
         draft->identity =
             (struct certs_identity){certs_pki_certificate(pki, role), *certs_pki_key(pki, role)};
@@ -138,14 +146,14 @@ static void spoil_binding(struct faults *faults, struct smdp_draft *draft)
 {
     struct sgp32_store_metadata_request *metadata =
         arena_dup(draft->arena, draft->metadata, sizeof(*metadata));
-    if (faults_strike(faults, FAULT_METADATA_MISMATCH, NULL)) {
+    if (faults_strike(faults, "metadata-mismatch", NULL)) {
         metadata->profile_name = bytes_of_text("Not the one shown");
         draft->metadata = metadata;
     }
     struct tlv_reader reader = tlv_reader_of(draft->package);
     struct tlv element;
     /* The package then lacks its end, and stops inside its third element. */
-    if (faults_strike(faults, FAULT_DAMAGED_PROFILE, NULL) && tlv_read(&reader, &element, NULL) &&
+    if (faults_strike(faults, "damaged-profile", NULL) && tlv_read(&reader, &element, NULL) &&
         tlv_read(&reader, &element, NULL))
         draft->package.len = tlv_offset(&reader) + (reader.rest.len > 4 ? 4 : 0);
 }
@@ -154,7 +162,7 @@ static void spoil_binding(struct faults *faults, struct smdp_draft *draft)
 static void change_iccid(struct faults *faults, struct smdp_draft *draft)
 {
     if (draft->step == SMDP_STEP_AUTHENTICATE)
-        faults->iccid_changed = faults_strike(faults, FAULT_ICCID_MISMATCH, NULL);
+        faults->iccid_changed = faults_strike(faults, "iccid-mismatch", NULL);
     if (!faults->iccid_changed)
         return;
     struct sgp32_store_metadata_request *metadata =
@@ -171,10 +179,10 @@ void seam_download(void *faults, struct smdp_draft *draft)
         return;
     switch (draft->step) {
     case SMDP_STEP_INITIATE:
-        take_foreign_identity(faults, FAULT_FOREIGN_AUTH_CERTIFICATE, CERTS_DP_AUTH, draft);
+        take_foreign_identity(faults, "foreign-auth-certificate", CERTS_DP_AUTH, draft);
         break;
     case SMDP_STEP_AUTHENTICATE:
-        take_foreign_identity(faults, FAULT_FOREIGN_BINDING_CERTIFICATE, CERTS_DP_PB, draft);
+        take_foreign_identity(faults, "foreign-binding-certificate", CERTS_DP_PB, draft);
         change_iccid(faults, draft);
         break;
     case SMDP_STEP_BIND:
@@ -183,8 +191,7 @@ void seam_download(void *faults, struct smdp_draft *draft)
         break;
     case SMDP_STEP_BOUND:
         /* In the second segment if there is one, so that the card has begun to install. */
-        if (faults_strike(faults, FAULT_BAD_MAC, NULL) &&
-            !smdp_draft_damage_mac(draft, CERTS_BSP_PROFILE, 1) &&
+        if (faults_strike(faults, "bad-mac", NULL) && !smdp_draft_damage_mac(draft, CERTS_BSP_PROFILE, 1) &&
             !smdp_draft_damage_mac(draft, CERTS_BSP_PROFILE, 0))
             trace_finding(((struct faults *)faults)->trace, PARTY_LAB, PARTY_LAB, "fault-never-struck",
                           "bad-mac found no segment");

@@ -1,7 +1,7 @@
 /* Where faults act: hooks for the servers' configurations. Each takes a `struct faults` as its context. */
 #pragma once
 
-#include "lab/world/faults.h"
+#include "lab/fault/place.h"
 
 struct dns_fault seam_dns(struct faults *faults);
 enum udp_fate seam_datagram(void *faults, bool inward);
