@@ -78,6 +78,8 @@ void bip_set_on_call(struct bip_modem *modem, bool on_call);
 /* The networks around the modem. All may be set at any time, and outlast resets and power cuts.
  * `profile` is an ICCID or an IMSI, as printed; the card need not hold it yet. */
 void bip_set_coverage(struct bip_modem *modem, bool coverage);
+/* The network drops the modem with all its channels, and takes it back after `duration` or a reset. */
+void bip_lose_bearer(struct bip_modem *modem, millis duration);
 /* A profile has service only if there is coverage, and neither its ICCID nor its IMSI is denied it. */
 MUST_CHECK bool bip_set_profile_coverage(struct bip_modem *modem, const char *profile, bool coverage,
                                          struct error *error);

@@ -92,6 +92,14 @@ void bip_set_coverage(struct bip_modem *modem, bool coverage)
     radio_update(modem);
 }
 
+void bip_lose_bearer(struct bip_modem *modem, millis duration)
+{
+    if (modem->state != BIP_RUNNING || obstacle(modem))
+        return;
+    radio_detach(modem, "the bearer is lost");
+    timer_start(&modem->radio.registration, duration);
+}
+
 static void hand_over(struct bip_modem *modem, const struct toolkit_location *from)
 {
     const struct toolkit_location to = radio_location(modem);

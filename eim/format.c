@@ -120,10 +120,11 @@ static bool claim(struct store *store, struct owner *owner, struct bytes id, str
     return store_commit(store, error);
 }
 
-struct store *eim_open_store(const struct store_folder *folder, struct bytes id,
+struct store *eim_open_store(const struct eim_config *config, struct bytes id,
                              const struct certs_public_key *key, struct error *error)
 {
-    struct store *store = store_open(folder, &format, error);
+    struct store *store = config->saved.data ? store_open_copy(config->saved, &format, error)
+                                             : store_open(config->state, &format, error);
     struct owner owner = {0};
     if (store && !claim(store, &owner, id, certs_public_key_spki(&owner.arena, key), error)) {
         store_close(store);

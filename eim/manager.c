@@ -89,11 +89,16 @@ struct eim *eim_new(const struct eim_config *config, struct error *error)
     };
     eim->identity = make_identity(&eim->arena, config);
     if (DER_ENCODE(sgp32_eim_configuration_data, &eim->arena, &eim->identity, error).data)
-        eim->store = eim_open_store(config->state, eim->identity.eim_id, &eim->key.public_key, error);
+        eim->store = eim_open_store(config, eim->identity.eim_id, &eim->key.public_key, error);
     if (eim->store)
         return eim;
     eim_free(eim);
     return NULL;
+}
+
+void eim_save(struct eim *eim, struct buf *saved)
+{
+    store_copy_out(eim->store, saved);
 }
 
 void eim_attach_servers(struct eim *eim, struct eim_servers servers)

@@ -32,6 +32,7 @@ struct eim_config {
     struct rng rng;            /* for transaction identifiers */
     bool trace_esipa;          /* emit TRACE_ESIPA, for IPAs that do not */
     bool ignore_state_changes; /* queue no listProfileInfo of its own, as on notifyStateChange */
+    struct bytes saved;        /* from eim_save, in place of `state` */
 
     const struct certs_trust *trust;
     const struct store_folder *state; /* holds eim.sqlite. NULL: nothing is stored */
@@ -49,6 +50,8 @@ struct eim;
 MUST_CHECK struct eim *eim_new(const struct eim_config *config, struct error *error);
 /* Accepts NULL. */
 void eim_free(struct eim *eim);
+/* For an eIM without `state`: appends what it has committed, which is all that would outlive a kill. */
+void eim_save(struct eim *eim, struct buf *saved);
 
 /* The EimConfigurationData that associates a card with this eIM, for AddInitialEim or addEim. Register the
  * device with the same counter. */

@@ -164,7 +164,7 @@ struct eim {
 struct eim_exchange;
 
 /* NULL unless the state is new or belongs to this id and key. */
-MUST_CHECK struct store *eim_open_store(const struct store_folder *folder, struct bytes id,
+MUST_CHECK struct store *eim_open_store(const struct eim_config *config, struct bytes id,
                                         const struct certs_public_key *key, struct error *error);
 
 /* Devices. The exchange's device is saved when the exchange commits. */

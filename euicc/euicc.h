@@ -216,11 +216,20 @@ struct euicc_eim_status {
     int64_t association_token; /* 0 for none */
 };
 
+/* A notification or a package result that the card holds. */
+struct euicc_stored_item {
+    int64_t seq_number;
+    bool is_result;
+    struct bytes message; /* an EuiccPackageResult or a PendingNotification */
+};
+
 struct euicc_status euicc_status(const struct euicc *card);
 /* In the order of adding; `index` is below profile_count. */
 struct euicc_profile_status euicc_profile_status(const struct euicc *card, size_t index);
 /* In the order of adding; `index` is below eim_count. */
 struct euicc_eim_status euicc_eim_at(const struct euicc *card, size_t index);
+/* Oldest first; `index` is below notification_count + result_count. */
+struct euicc_stored_item euicc_stored_at(const struct euicc *card, size_t index);
 /* `index` is below credential_count. It lasts as long as the card. */
 NEVER_NULL const struct certs_euicc *euicc_credential(const struct euicc *card, size_t index);
 /* Whether a CRL of that CI has listed the serial number, given as the content of its INTEGER. */

@@ -50,6 +50,13 @@ static struct euicc_eim_status describe_eim(const struct nvm_eim *eim)
         .id = euicc_blob_bytes(eim->id), .counter = eim->counter, .association_token = eim->token};
 }
 
+struct euicc_stored_item euicc_stored_at(const struct euicc *card, size_t index)
+{
+    const struct nvm_item *item = &card->nvm.items[index];
+    return (struct euicc_stored_item){item->seq_number, item->kind == NVM_PACKAGE_RESULT,
+                                      euicc_blob_bytes(item->message)};
+}
+
 struct euicc_eim_status euicc_eim_at(const struct euicc *card, size_t index)
 {
     assert(index < card->nvm.eim_count);

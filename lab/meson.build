@@ -28,7 +28,7 @@ lab_dep = declare_dependency(
     'server/credentials.c', 'server/devices.c', 'server/folder.c', 'server/log.c', 'server/server.c',
     'world/card.c', 'world/card_store.c', 'world/device.c', 'world/doorway.c',
     'world/keys.c', 'world/network.c',
-    'world/outside.c', 'world/personalise.c', 'world/world.c',
+    'world/outside.c', 'world/personalise.c', 'world/supply.c', 'world/world.c',
     dependencies: lab_needs,
   ),
   dependencies: lab_needs,

@@ -5,7 +5,7 @@
  * writes ends with store_commit, and believes nothing until that has returned true. */
 #pragma once
 
-#include "core/base/bytes.h"
+#include "core/base/buf.h"
 #include "core/base/error.h"
 
 struct store_folder;
@@ -30,6 +30,11 @@ struct store;
  * refused and left as it is. With no folder the database is in memory. */
 MUST_CHECK struct store *store_open(const struct store_folder *folder, const struct store_format *format,
                                     struct error *error);
+/* Drops what is not committed, and appends the database: what a process that is killed now leaves behind. */
+void store_copy_out(struct store *store, struct buf *image);
+/* A database in memory, from such a copy by this program. */
+MUST_CHECK struct store *store_open_copy(struct bytes image, const struct store_format *format,
+                                         struct error *error);
 /* Drops what is not committed. Accepts NULL. */
 void store_close(struct store *store);
 /* The path, for errors. */

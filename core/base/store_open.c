@@ -259,3 +259,28 @@ struct store *store_open(const struct store_folder *folder, const struct store_f
     store_close(store);
     return NULL;
 }
+
+void store_copy_out(struct store *store, struct buf *image)
+{
+    store_roll_back(store);
+    sqlite3_int64 len = 0;
+    uint8_t *copy = mem_required(sqlite3_serialize(store->db, "main", &len, 0));
+    buf_add(image, (struct bytes){copy, (size_t)len});
+    sqlite3_free(copy);
+}
+
+struct store *store_open_copy(struct bytes image, const struct store_format *format, struct error *error)
+{
+    struct store *store = connect_to(":memory:", format->file);
+    uint8_t *copy = mem_required(sqlite3_malloc64(image.len + 1));
+    if (image.len)
+        memcpy(copy, image.data, image.len);
+    const sqlite3_int64 len = (sqlite3_int64)image.len;
+    if (sqlite3_deserialize(store->db, "main", copy, len, len,
+                            SQLITE_DESERIALIZE_FREEONCLOSE | SQLITE_DESERIALIZE_RESIZEABLE) != SQLITE_OK)
+        store_note_failure(store);
+    if (check_content(store, format, error))
+        return store;
+    store_close(store);
+    return NULL;
+}

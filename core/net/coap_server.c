@@ -176,14 +176,19 @@ struct net_address coap_server_address(const struct coap_server *server)
     return udp_local_address(server->udp);
 }
 
-void coap_server_free(struct coap_server *server)
+void coap_server_drop_all(struct coap_server *server)
 {
-    if (!server)
-        return;
     for (struct coap_peer *peer = TAILQ_FIRST(&server->by_silence), *next = NULL; peer; peer = next) {
         next = TAILQ_NEXT(peer, by_silence);
         forget(peer);
     }
+}
+
+void coap_server_free(struct coap_server *server)
+{
+    if (!server)
+        return;
+    coap_server_drop_all(server);
     map_free(&server->peers, NULL);
     udp_gate_free(&server->inward);
     udp_gate_free(&server->outward);

@@ -44,6 +44,9 @@ struct coap_server_options {
 MUST_CHECK struct coap_server *coap_server_new(struct loop *loop, const struct coap_server_options *options,
                                                struct error *error);
 struct net_address coap_server_address(const struct coap_server *server);
+/* Forgets every DTLS session without a word, as a kill would, and goes on listening. It calls `gone` for
+ * deferred requests. Not from one of the server's callbacks. */
+void coap_server_drop_all(struct coap_server *server);
 /* Calls `gone` for deferred requests. Not from one of the server's callbacks. Accepts NULL. */
 void coap_server_free(struct coap_server *server);
 

@@ -114,6 +114,15 @@ void http_connection_close(struct http_connection *connection)
     free(connection);
 }
 
+void http_connection_drop(struct http_connection *connection)
+{
+    struct http_exchange *exchange = &connection->exchange;
+    if (exchange->stage == HTTP_STAGE_DEFERRED && exchange->gone)
+        exchange->gone(exchange->context);
+    exchange->stage = HTTP_STAGE_DROPPED;
+    http_connection_close(connection);
+}
+
 static bool join_library(struct http_connection *connection)
 {
     struct http_server *server = connection->server;

@@ -91,6 +91,12 @@ struct net_address http_server_address(const struct http_server *server)
     return tcp_listener_address(server->listener);
 }
 
+void http_server_drop_all(struct http_server *server)
+{
+    while (!LIST_EMPTY(&server->connections))
+        http_connection_drop(LIST_FIRST(&server->connections));
+}
+
 void http_server_free(struct http_server *server)
 {
     if (!server)

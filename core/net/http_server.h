@@ -52,6 +52,9 @@ struct http_server_options {
 MUST_CHECK struct http_server *http_server_new(struct loop *loop, const struct http_server_options *options,
                                                struct error *error);
 struct net_address http_server_address(const struct http_server *server);
+/* Ends every connection without a word, as a kill would, and goes on listening. It calls `gone` for deferred
+ * requests. Not from one of the server's callbacks. */
+void http_server_drop_all(struct http_server *server);
 /* Closes every connection, calling `gone` for deferred requests. Not from one of the server's callbacks.
  * Accepts NULL. */
 void http_server_free(struct http_server *server);

@@ -82,6 +82,8 @@ void http_exchange_clear(struct http_exchange *exchange);
 
 void http_connection_open(struct http_server *server, struct tcp_socket *tcp, bool surplus);
 void http_connection_close(struct http_connection *connection);
+/* The same with no close_notify. */
+void http_connection_drop(struct http_connection *connection);
 /* Starts the deadline that goes with it. */
 void http_connection_await(struct http_connection *connection, enum http_wait wait);
 

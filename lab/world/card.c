@@ -51,15 +51,20 @@ bool lab_has_ipad(const json_t *description)
 static enum euicc_write store_card(void *context, struct bytes state, struct error *error)
 {
     const struct lab_card *card = context;
+    if (card->power_cut)
+        return EUICC_POWER_LOST;
     return card_store_save_card(card->store, BYTES_OF(card->eid), state, error) ? EUICC_WRITTEN
                                                                                 : EUICC_WRITE_FAILED;
 }
 
 static void store_ipa(void *context, struct bytes state)
 {
-    const struct lab_card *card = context;
+    struct lab_card *card = context;
     struct error error;
-    if (!card_store_save_ipa(card->store, BYTES_OF(card->eid), state, &error))
+    if (card->power_cut)
+        return;
+    bytes_assign(&card->ipa_memory, state);
+    if (card->store && !card_store_save_ipa(card->store, BYTES_OF(card->eid), state, &error))
         trace_state(card->trace, PARTY_IPA, "store-failed", "%s", error.text);
 }
 
@@ -113,7 +118,7 @@ static bool make_ipa(struct lab_card *card, const struct lab_card_factory *facto
     config.download.es9_binding =
         (enum es9_binding)validated_name(download, "es9Binding", es9_binding_names, ES9_JSON);
     config.download.patience = validated_duration(download, "patience", 0);
-    config.save = card->store ? store_ipa : NULL;
+    config.save = store_ipa;
     config.save_context = card;
     config.card.wake = (enum ipa_wake)validated_name(description, "wake", wake_names, IPA_WAKE_BY_TIMER);
     config.card.status_count = (uint32_t)validated_integer(description, "statusCount", 0);
@@ -163,6 +168,12 @@ static void describe_for_eim(struct lab_card *card, struct arena *arena, struct 
     };
 }
 
+static struct euicc_fittings fittings_of(const struct lab_card *card, const struct lab_card_factory *factory)
+{
+    return (struct euicc_fittings){card->ipa ? ipa_applet(card->ipa) : NULL, factory->trace,
+                                   factory->keys->crypto, factory->keys->images};
+}
+
 static bool make(struct lab_card *card, const struct lab_card_factory *factory, const json_t *description,
                  struct bytes eim_configuration, struct ipa_config ipa, struct arena *arena,
                  struct error *error)
@@ -171,11 +182,11 @@ static bool make(struct lab_card *card, const struct lab_card_factory *factory, 
     if (card->store && !card_store_load(card->store, BYTES_OF(card->eid), arena, &stored, error))
         return false;
     ipa.saved = stored.ipa;
+    card->ipa_memory = bytes_clone(stored.ipa);
     const bool consumer = validated_boolean(json_object_get(description, "card"), "consumer", false);
     if (!consumer && !make_ipa(card, factory, description, ipa, arena, error))
         return false;
-    const struct euicc_fittings fittings = {card->ipa ? ipa_applet(card->ipa) : NULL, factory->trace,
-                                            factory->keys->crypto, factory->keys->images};
+    const struct euicc_fittings fittings = fittings_of(card, factory);
     card->restored = stored.card.data != NULL;
     if (card->restored)
         card->euicc = euicc_restore(stored.card, &fittings, error);
@@ -212,6 +223,55 @@ bool lab_card_make(struct lab_card *card, const struct lab_card_factory *factory
     return ok;
 }
 
+void lab_card_cut_power(struct lab_card *card)
+{
+    card->power_cut = true;
+    euicc_set_storage(card->euicc, (struct euicc_storage){store_card, card});
+}
+
+static void move_registration(struct lab_card *card, const struct euicc *from)
+{
+    struct eim_registration *registration = &card->registration;
+    for (size_t i = 0; i < euicc_status(from).credential_count; i++) {
+        if (euicc_credential(from, i)->certificate.data != registration->euicc_certificate.data)
+            continue;
+        registration->euicc_certificate = euicc_credential(card->euicc, i)->certificate;
+        registration->eum_certificate = euicc_credential(card->euicc, i)->eum_certificate;
+    }
+}
+
+bool lab_card_revive(struct lab_card *card, const struct lab_card_factory *factory, const json_t *description,
+                     const struct ipa_config *ipa, struct error *error)
+{
+    struct euicc *old_card = card->euicc;
+    struct ipa *old_ipa = card->ipa;
+    struct arena arena = {0};
+    struct buf state = {0};
+    struct ipa_config config = *ipa;
+    config.saved = arena_copy(&arena, card->ipa_memory);
+    euicc_save(old_card, &state);
+    card->euicc = NULL;
+    if (make_ipa(card, factory, description, config, &arena, error)) {
+        const struct euicc_fittings fittings = fittings_of(card, factory);
+        card->euicc = euicc_restore(buf_bytes(&state), &fittings, error);
+    }
+    const bool revived = card->euicc != NULL;
+    if (revived) {
+        move_registration(card, old_card);
+        euicc_free(old_card);
+        ipa_free(old_ipa);
+    } else {
+        ipa_free(card->ipa);
+        card->euicc = old_card;
+        card->ipa = old_ipa;
+    }
+    card->power_cut = false;
+    euicc_set_storage(card->euicc, (struct euicc_storage){card->store ? store_card : NULL, card});
+    buf_free(&state);
+    arena_free(&arena);
+    return revived;
+}
+
 json_t *lab_registration_json(const struct eim_registration *registration)
 {
     struct arena arena = {0};
@@ -235,5 +295,6 @@ void lab_card_free(struct lab_card *card)
     faults_finish(&card->faults);
     euicc_free(card->euicc);
     ipa_free(card->ipa);
+    bytes_free(&card->ipa_memory);
     *card = (struct lab_card){0};
 }

@@ -27,6 +27,8 @@ struct lab_card {
     struct card_store *store;
     const struct trace *trace;
     struct faults faults; /* of the card, its IPA and its modem */
+    struct bytes ipa_memory; /* what the IPA last saved */
+    bool power_cut;
 };
 
 /* `description` may be NULL. `eim_configuration` is the EimConfigurationData to associate, or absent.
@@ -35,6 +37,12 @@ struct lab_card {
 MUST_CHECK bool lab_card_make(struct lab_card *card, const struct lab_card_factory *factory,
                               const json_t *description, struct bytes eim_configuration,
                               const struct ipa_config *ipa, struct error *error);
+/* From now on neither card nor IPA can store anything. It may be called at any moment. */
+void lab_card_cut_power(struct lab_card *card);
+/* After that: replaces both by new ones that have only what was stored. The arguments are those that it was
+ * made with. If they cannot be restored, it goes on with the old ones. */
+MUST_CHECK bool lab_card_revive(struct lab_card *card, const struct lab_card_factory *factory,
+                                const json_t *description, const struct ipa_config *ipa, struct error *error);
 void lab_card_free(struct lab_card *card);
 /* A place for faults, with none set. */
 struct faults lab_card_faults(const struct lab_card_factory *factory);

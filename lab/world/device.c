@@ -127,6 +127,8 @@ bool device_make(struct device *device, const struct device_factory *factory, co
 {
     *device =
         (struct device){.network = factory->network, .doorway = {.take = take_connection, .context = device}};
+    device->factory = *factory;
+    device->description = json_incref((json_t *)description);
     if (!doorway_open(&device->doorway, factory->loop, factory->cards.keys, description, error))
         return false;
     const struct ipa_config ipa = surroundings(device, factory, lab_has_ipad(description));
@@ -135,10 +137,15 @@ bool device_make(struct device *device, const struct device_factory *factory, co
     device->card.registration.injection = device->doorway.listener ? &device->doorway.injection : NULL;
     if (euicc_status(device->card.euicc).traits.consumer)
         return error_set(error, "a consumer card has no eIM to poll; use it with \"eimlab card\"");
-    const struct bip_config config =
-        modem_config(device, factory, description, euicc_link(device->card.euicc));
+    const struct bip_config config = modem_config(device, factory, description, supply_start(device));
     device->modem = bip_new(&config, error);
     return device->modem != NULL;
+}
+
+bool device_revive(struct device *device, struct error *error)
+{
+    const struct ipa_config ipa = surroundings(device, &device->factory, lab_has_ipad(device->description));
+    return lab_card_revive(&device->card, &device->factory.cards, device->description, &ipa, error);
 }
 
 /* A physical card. Its IPAd has the host's network, whatever profile is enabled and even if none is. */
@@ -206,20 +213,25 @@ bool device_attach(struct device *device, const struct device_factory *factory, 
 
 void device_free(struct device *device)
 {
+    supply_stop(&device->supply);
     bip_free(device->modem);
     lab_card_free(&device->card);
     doorway_close(&device->doorway);
+    json_decref(device->description);
+    device->description = NULL;
     device->modem = NULL;
 }
 
 void device_power_on(struct device *device)
 {
+    timer_stop(&device->supply.power_returns);
     if (bip_status(device->modem).state != BIP_RUNNING)
         bip_power_on(device->modem);
 }
 
 void device_power_off(struct device *device)
 {
+    timer_stop(&device->supply.power_returns);
     bip_power_off(device->modem);
     ipa_card_lost(device->card.ipa);
 }

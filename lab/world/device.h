@@ -5,6 +5,7 @@
 #include "lab/world/card.h"
 #include "lab/world/doorway.h"
 #include "lab/world/network.h"
+#include "lab/world/supply.h"
 
 /* What devices share. All of it outlives them. */
 struct device_factory {
@@ -19,6 +20,10 @@ struct device {
     struct bip_modem *modem;
     struct doorway doorway;
     const struct network *network;
+    /* Not around a physical card. */
+    struct supply supply;
+    struct device_factory factory;
+    json_t *description;
 };
 
 /* The arguments are as for lab_card_make. It starts switched off. Call device_free whether or not it
@@ -33,6 +38,14 @@ void device_free(struct device *device);
 
 void device_power_on(struct device *device);
 void device_power_off(struct device *device);
+/* These two may be called at any moment, also from a trace reader or in the middle of an APDU; not for a
+ * physical card. The device comes back by itself after `duration`.
+ * A cut silences the card at once. Card and IPA keep only what they had stored by then. */
+void device_cut_power(struct device *device, millis duration);
+/* Service and every connection go, as soon as the caller has returned. */
+void device_lose_bearer(struct device *device, millis duration);
+/* For supply.c: lab_card_revive, with what the device was made from. */
+MUST_CHECK bool device_revive(struct device *device, struct error *error);
 /* Polls now, whichever IPA it has. */
 void device_poll(struct device *device);
 /* As ipa_local_call, and likewise without waiting for the card's next APDU. */

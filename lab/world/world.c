@@ -83,9 +83,10 @@ static bool open_site(struct world *world, struct world_site *site, struct http_
     return network_add_host(world->network, site->host, 443, &address, party, error);
 }
 
-static bool make_eim(struct world *world, struct world_site *eim, const json_t *description,
-                     struct error *error)
+/* Sets `eim->eim` only if it succeeds. */
+static bool make_eim(struct world *world, struct world_site *eim, struct bytes saved, struct error *error)
 {
+    const json_t *description = eim->description;
     struct eim_config config = lab_keys_eim_config(&world->keys, &world->clock, &world->trace);
     const struct certs_identity *server = &eim->faults.identity;
     const int64_t curve =
@@ -111,13 +112,16 @@ static bool make_eim(struct world *world, struct world_site *eim, const json_t *
     config.tls_anchor_key =
         anchor == ANCHOR_KEY ? certs_public_key_spki(&world->arena, &server->key.public_key) : BYTES_NONE;
     config.euicc_ci_pk_id = json_object_get(description, "curve") ? certs_pki_ci_key_id(pki) : BYTES_NONE;
-    config.rng = is_own ? config.rng : rng_seeded(world->keys.seed, eim->host);
+    config.saved = saved;
+    config.rng = rng_seeded(world->keys.seed + eim->restarts, is_own ? "eim" : eim->host);
     config.ignore_state_changes = !validated_boolean(description, "listOnStateChange", true);
     config.offers_coap = !json_is_false(json_object_get(description, "coap"));
     config.before_signing = seam_signing;
     config.context = &eim->faults;
-    eim->eim = eim_new(&config, error);
-    return eim->eim != NULL;
+    struct eim *made = eim_new(&config, error);
+    if (made)
+        eim->eim = eim->esipa.eim = eim->faults.eim = made;
+    return made != NULL;
 }
 
 static bool open_coap(struct world *world, struct world_site *site, const json_t *coap, struct error *error)
@@ -139,9 +143,9 @@ static bool open_coap(struct world *world, struct world_site *site, const json_t
                             &address, PARTY_EIM, error);
 }
 
-static bool serve_eim(struct world *world, struct world_site *site, const json_t *description,
-                      struct error *error)
+static bool start_relay(struct world *world, struct world_site *site, struct error *error)
 {
+    const json_t *description = site->description;
     struct eim_relay_config relay = {
         .loop = world->loop,
         .tls = world->tls_client,
@@ -150,9 +154,14 @@ static bool serve_eim(struct world *world, struct world_site *site, const json_t
         .binding = (enum es9_binding)validated_name(description, "es9Binding", es9_binding_names, ES9_JSON),
     };
     relay.anchors = lab_keys_cis(&world->keys, &world->arena, &relay.anchor_count);
-    site->faults.eim = site->eim;
+    return eim_relay_start(site->eim, &relay, error);
+}
+
+static bool serve_eim(struct world *world, struct world_site *site, const json_t *description,
+                      struct error *error)
+{
     site->esipa = (struct eim_http){.eim = site->eim, .intercept = seam_esipa, .context = &site->faults};
-    return eim_relay_start(site->eim, &relay, error) &&
+    return start_relay(world, site, error) &&
            open_site(world, site, eim_http_server_options(&site->esipa), PARTY_EIM, description, error) &&
            open_coap(world, site, json_object_get(description, "coap"), error);
 }
@@ -167,11 +176,38 @@ static bool start_eims(struct world *world, const json_t *descriptions, struct e
             strcasecmp(id, CERTS_SMDS_HOST) == 0)
             return error_set(error, "two servers have the name \"%s\"", id);
         struct world_site *site = add_site(world, id, CERTS_EIM_TLS);
-        if (!identify_site(world, site, error) || !make_eim(world, site, description, error) ||
+        site->description = description;
+        if (!identify_site(world, site, error) || !make_eim(world, site, BYTES_NONE, error) ||
             !serve_eim(world, site, description, error))
             return error_wrap(error, "eIM %s", id);
     }
     return true;
+}
+
+static bool start_injector(struct world *world, struct world_site *site, struct error *error)
+{
+    const struct eim_injector_config config = {world->loop,    site->tls_server,      world->tls_client,
+                                               seam_injection, seam_injection_status, &site->faults};
+    site->injects = true;
+    return eim_injector_start(site->eim, &config, error);
+}
+
+bool world_restart_eim(struct world *world, struct world_site *eim, struct error *error)
+{
+    struct eim *killed = eim->eim;
+    struct buf saved = {0};
+    eim_save(killed, &saved);
+    eim->restarts++;
+    const bool made = make_eim(world, eim, buf_bytes(&saved), error);
+    buf_free(&saved);
+    if (!made)
+        return error_wrap(error, "restarting eIM %s", eim->host);
+    trace_state(&world->trace, PARTY_LAB, "eim-restarted", "%s has only what it had committed", eim->host);
+    http_server_drop_all(eim->http_server);
+    if (eim->coap_server)
+        coap_server_drop_all(eim->coap_server);
+    eim_free(killed);
+    return start_relay(world, eim, error) && (!eim->injects || start_injector(world, eim, error));
 }
 
 /* Only for a device that can be called, so that other scenarios' eIMs do not state eimInjectHttps. */
@@ -179,10 +215,7 @@ static bool start_injectors(struct world *world, const json_t *scenario, struct 
 {
     const bool wanted = json_object_get(json_object_get(scenario, "device"), "injection");
     for (size_t i = 0; wanted && i < world->site_count; i++) {
-        struct world_site *site = &world->sites[i];
-        const struct eim_injector_config config = {world->loop,    site->tls_server,      world->tls_client,
-                                                   seam_injection, seam_injection_status, &site->faults};
-        if (!eim_injector_start(site->eim, &config, error))
+        if (!start_injector(world, &world->sites[i], error))
             return false;
     }
     return true;

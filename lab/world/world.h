@@ -29,6 +29,9 @@ struct world_site {
     struct eim_coap coap;
     struct coap_server *coap_server;
     struct faults faults;
+    const json_t *description; /* of an eIM, or NULL */
+    bool injects;
+    uint64_t restarts;
 };
 
 /* It must not move once made. */
@@ -61,6 +64,10 @@ struct world_site *world_find_site(struct world *world, const char *id);
 struct bytes world_eim_configuration(const struct world *world, const struct world_site *eim,
                                      struct arena *arena, int64_t counter, bool request_token);
 struct device_factory world_device_factory(struct world *world);
+
+/* Kills one of the lab's own eIMs and starts it again at once, with only what it had committed. `eim->eim` is
+ * then another. Not from a callback of that eIM or its servers; a timer will do. */
+MUST_CHECK bool world_restart_eim(struct world *world, struct world_site *eim, struct error *error);
 
 /* Lets time pass; 0 finishes what is under way. */
 MUST_CHECK bool world_run(struct world *world, millis duration, struct error *error);
