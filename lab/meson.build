@@ -24,6 +24,8 @@ lab_dep = declare_dependency(
     'report/junit.c', 'report/outcome.c', 'report/terminal_report.c',
     'scenario/cost.c', 'scenario/viewer.c', 'scenario/matrix.c',
     'scenario/check.c', 'scenario/expect.c', 'scenario/history.c', 'scenario/match.c', 'scenario/runner.c',
+    'scenario/interruptions.c', 'scenario/invariant_agreement.c', 'scenario/invariant_card.c', 'scenario/invariants.c',
+    'scenario/ledger.c',
     'scenario/operator.c', 'scenario/order.c', 'scenario/steps.c', 'scenario/watch.c',
     'server/credentials.c', 'server/devices.c', 'server/folder.c', 'server/log.c', 'server/server.c',
     'world/card.c', 'world/card_store.c', 'world/device.c', 'world/doorway.c',
@@ -35,9 +37,10 @@ lab_dep = declare_dependency(
 )
 
 subdir('check')
+subdir('sweep')
 
-cli_sources = check_sources + files(
-  'cli/check.c',
+cli_sources = check_sources + sweep_sources + files(
+  'cli/check.c', 'cli/sweep.c',
   'cli/profile.c', 'cli/profile_json.c', 'cli/profile_text.c',
   'cli/remote.c', 'cli/remote_devices.c', 'cli/remote_eim.c', 'cli/remote_operations.c', 'cli/remote_show.c',
   'cli/remote_orders.c', 'cli/remote_follow_order.c', 'cli/remote_packages.c', 'cli/serve.c', 'cli/serve_greeting.c',

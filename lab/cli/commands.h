@@ -13,6 +13,7 @@ extern const struct cli_command cli_encode;
 extern const struct cli_command cli_profile;
 extern const struct cli_command cli_run;
 extern const struct cli_command cli_serve;
+extern const struct cli_command cli_sweep;
 
 /* These call a running server. */
 extern const struct cli_command cli_eim_export;

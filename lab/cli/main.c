@@ -7,6 +7,7 @@ static const struct cli_command *const commands[] = {
     &cli_demo,
     &cli_run,
     &cli_check,
+    &cli_sweep,
     &cli_decode,
     &cli_encode,
     &cli_profile,

@@ -38,6 +38,8 @@ void outcome_free(struct outcome *outcome)
     arena_free(&outcome->arena);
     json_decref(outcome->findings);
     json_decref(outcome->operations);
+    json_decref(outcome->points);
+    json_decref(outcome->strikes);
     *outcome = (struct outcome){0};
 }
 

@@ -35,6 +35,8 @@ struct outcome {
     const struct outcome_failure *failure; /* NULL if it passed */
     json_t *findings;                      /* an array; equal ones are counted, not repeated */
     json_t *operations;                    /* an array, as the eIM shows them */
+    json_t *points;                        /* how many of each an interruption could have struck, by name */
+    json_t *strikes;                       /* an array: a text for each interruption that did */
 };
 
 void outcome_free(struct outcome *outcome);

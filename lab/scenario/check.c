@@ -3,6 +3,7 @@
 #include "lab/input/package.h"
 #include "lab/input/request.h"
 #include "lab/input/validate.h"
+#include "lab/scenario/interruptions.h"
 #include "lab/scenario/order.h"
 #include "lab/scenario/scenario.h"
 #include "lab/scenario/watch.h"
@@ -84,6 +85,8 @@ static bool check_outside(const struct outside_eim *outside, const json_t *step,
     const json_t *expectation = watches_expectation_of(step);
     if (outside && (json_object_get(step, "order") || json_object_get(expectation, "smdp")))
         return error_set(error, "this step needs the lab's own SM-DP+, so it does not go with --eim");
+    if (outside && json_object_get(expectation, "invariants"))
+        return error_set(error, "the invariants read the lab's own servers, so they do not go with --eim");
     if (outside && !outside->api &&
         (json_object_get(step, "queue") || json_object_get(step, "register") ||
          json_object_get(expectation, "eim")))
@@ -119,6 +122,7 @@ static bool check_step(struct checker *checker, const json_t *step, struct error
     const char *label = document_string(step, "as");
     if (!check_requests(checker, step, error) || !check_fault(checker, step, error) ||
         !check_at(checker, expectation, SEAM_EIM, error) ||
+        !interruption_check(step, checker->settings->outside, error) ||
         !check_outside(checker->settings->outside, step, error) ||
         !check_reference(checker->labels, document_string(step, "cancel"), "queue", error) ||
         !check_reference(checker->labels, document_string(expectation, "operation"), "queue", error) ||
@@ -130,6 +134,37 @@ static bool check_step(struct checker *checker, const json_t *step, struct error
         document_set(checker->labels, label, json_incref((json_t *)step));
     /* A wait may count from its own beginning. */
     return check_reference(checker->labels, document_string(expectation, "since"), NULL, error);
+}
+
+static bool check_interruptions(const struct checker *checker, const struct document *scenario,
+                                struct error *error)
+{
+    const json_t *given = json_object_get(scenario->root, "interruptions");
+    const struct document_path list = {NULL, "interruptions", 0};
+    for (size_t i = 0; i < json_array_size(given); i++) {
+        const json_t *interruption = json_array_get(given, i);
+        if (!interruption_check(interruption, checker->settings->outside, error) ||
+            !check_at(checker, interruption, SEAM_EIM, error)) {
+            document_locate(scenario, &(struct document_path){&list, NULL, i}, error);
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Otherwise it could not fail. */
+static bool check_judge(const struct document *scenario, struct error *error)
+{
+    const char *judge = document_string(scenario->root, "judge");
+    const json_t *steps = json_object_get(scenario->root, "steps");
+    if (!judge || strcmp(judge, "steps") == 0)
+        return true;
+    for (size_t i = 0; i < json_array_size(steps); i++)
+        if (json_object_get(watches_expectation_of(json_array_get(steps, i)), "invariants"))
+            return true;
+    error_format(error, "only the invariants are judged, but no step expects them");
+    document_locate(scenario, &(struct document_path){NULL, "judge", 0}, error);
+    return false;
 }
 
 static bool load_packages(struct document *scenario, struct error *error)
@@ -151,6 +186,8 @@ bool scenario_check(struct document *scenario, const struct world_settings *sett
         document_locate(scenario, &(struct document_path){NULL, "eims", 0}, error);
         return false;
     }
+    if (!check_interruptions(&checker, scenario, error) || !check_judge(scenario, error))
+        return false;
     const json_t *steps = json_object_get(scenario->root, "steps");
     const struct document_path list = {NULL, "steps", 0};
     struct document_path here = {&list, NULL, 0};

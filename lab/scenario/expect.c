@@ -1,6 +1,7 @@
 /* The "expect" step: a party's state as JSON, held against what the scenario says. */
 #include <string.h>
 
+#include "lab/scenario/invariants.h"
 #include "lab/scenario/operator.h"
 #include "lab/scenario/order.h"
 
@@ -53,11 +54,11 @@ static json_t *view_modem(struct run *run, const char *eim_id)
 
 const struct run_operation *run_find_operation(const struct run *run, const char *label)
 {
-    const struct run_operation *operation = run->operations;
-    while (operation + 1 < run->operations + run->operation_count &&
-           !(operation->label && strcmp(operation->label, label) == 0))
-        operation++;
-    return operation;
+    static const struct run_operation none;
+    for (size_t i = 0; i < run->operation_count; i++)
+        if (run->operations[i].label && strcmp(run->operations[i].label, label) == 0)
+            return &run->operations[i];
+    return &none;
 }
 
 /* `key` is "operation" or "order". */
@@ -126,6 +127,8 @@ bool expect_holds(struct run *run, const json_t *expectation)
         json_decref(actual);
         return ok;
     }
+    if (json_object_get(expectation, "invariants"))
+        return invariants_hold(run, document_string(expectation, "invariants"));
     if (json_object_get(expectation, "operation"))
         return expect_progress(run, expectation, "operation");
     if (json_object_get(expectation, "order"))

@@ -3,6 +3,8 @@
 
 #include "lab/scenario/cost.h"
 #include "lab/scenario/history.h"
+#include "lab/scenario/interruptions.h"
+#include "lab/scenario/ledger.h"
 #include "lab/scenario/match.h"
 #include "lab/scenario/watch.h"
 #include "lab/world/world.h"
@@ -21,6 +23,8 @@ struct run {
     struct history history;
     struct watches watches;
     struct cost_meter meter;
+    struct interruptions interruptions;
+    struct ledger ledger;             /* kept only if a step asks for the invariants */
     struct run_operation *operations; /* those queued; it has room for one per step */
     size_t operation_count;
 
@@ -31,5 +35,5 @@ struct run {
 
 MUST_CHECK bool step_run(struct run *run, const json_t *step);
 MUST_CHECK bool expect_holds(struct run *run, const json_t *expectation);
-/* The label must be that of an earlier "queue" or "order" step. */
+/* The label must be that of an earlier "queue" or "order" step. If that failed, the id is 0. */
 const struct run_operation *run_find_operation(const struct run *run, const char *label);

@@ -1,4 +1,5 @@
 #include <stdlib.h>
+#include <string.h>
 
 #include "lab/input/validate.h"
 #include "lab/scenario/operator.h"
@@ -84,6 +85,33 @@ bool scenario_can_start(const struct document *scenario, const struct world_sett
     return ok;
 }
 
+static bool asks_for_invariants(const json_t *step)
+{
+    return json_object_get(watches_expectation_of(step), "invariants") != NULL;
+}
+
+static void prepare_interruptions(struct run *run, const json_t *scenario)
+{
+    const json_t *given = json_object_get(scenario, "interruptions");
+    const json_t *steps = json_object_get(scenario, "steps");
+    interruptions_start(&run->interruptions, &run->world, &run->device);
+    for (size_t i = 0; i < json_array_size(given); i++)
+        interruptions_add(&run->interruptions, json_array_get(given, i));
+    for (size_t i = 0; i < json_array_size(steps) && !run->ledger.device; i++)
+        if (asks_for_invariants(json_array_get(steps, i)))
+            ledger_start(&run->ledger, &run->device, &run->world.trace);
+}
+
+static void record_interruptions(struct run *run, struct outcome *outcome)
+{
+    interruptions_finish(&run->interruptions);
+    outcome->strikes = json_incref(run->interruptions.strikes);
+    outcome->points = mem_required(json_object());
+    for (const struct text_name *point = interruption_point_names; point->name; point++)
+        document_set(outcome->points, point->name,
+                     json_integer((json_int_t)run->interruptions.passed[point->value]));
+}
+
 static bool switch_on(struct run *run, const struct document *scenario)
 {
     const json_t *association = json_object_get(json_object_get(scenario->root, "device"), "eim");
@@ -94,6 +122,7 @@ static bool switch_on(struct run *run, const struct document *scenario)
     if (validated_boolean(association, "registered", true) && (!outside || outside->api) &&
         !operator_register(run, NULL, &registration))
         return error_wrap(&run->error, "%s: registering the device", scenario->name);
+    prepare_interruptions(run, scenario->root);
     device_power_on(&run->device);
     return world_run(&run->world, 0, &run->error);
 }
@@ -102,15 +131,20 @@ static void play(struct run *run, const struct document *scenario, struct outcom
 {
     const json_t *steps = json_object_get(scenario->root, "steps");
     const char *name = document_string(scenario->root, "name");
+    const char *judge = document_string(scenario->root, "judge");
+    const bool every_step_counts = !judge || strcmp(judge, "steps") == 0;
     outcome->file = report_safe_text(&outcome->arena, bytes_of_text(scenario->name));
     outcome->name = name ? report_safe_text(&outcome->arena, bytes_of_text(name)) : outcome->file;
     outcome->step_count = json_array_size(steps);
     run->operations = ARENA_ARRAY(&run->arena, struct run_operation, outcome->step_count);
     for (size_t i = 0; i < outcome->step_count && !outcome->failure; i++) {
-        if (!step_run(run, json_array_get(steps, i)))
+        const json_t *step = json_array_get(steps, i);
+        if (!step_run(run, step) && (every_step_counts || asks_for_invariants(step)))
             record_failure(run, scenario, i, outcome);
-        watches_end(&run->watches, json_array_get(steps, i));
+        match_free(&run->mismatch);
+        watches_end(&run->watches, step);
     }
+    record_interruptions(run, outcome);
     for (size_t i = 0; i < run->world.site_count; i++)
         faults_finish(&run->world.sites[i].faults);
     faults_finish(&run->device.card.faults);
@@ -142,8 +176,10 @@ bool scenario_run(const struct document *scenario, const struct world_settings *
 
     /* Taking the lab down is no part of the story. */
     run->world.trace = (struct trace){0};
+    interruptions_free(&run->interruptions);
     device_free(&run->device);
     world_free(&run->world);
+    ledger_free(&run->ledger);
     history_free(&run->history);
     match_free(&run->mismatch);
     arena_free(&run->arena);

@@ -130,6 +130,12 @@ static bool power(struct run *run, const json_t *step)
     return true;
 }
 
+static bool interrupt(struct run *run, const json_t *step)
+{
+    interruptions_add(&run->interruptions, step);
+    return true;
+}
+
 static bool poll_now(struct run *run, const json_t *step)
 {
     (void)step;
@@ -209,14 +215,15 @@ bool step_run(struct run *run, const json_t *step)
         const char *key;
         bool (*run)(struct run *run, const json_t *step);
     } kinds[] = {
-        {"queue", queue},       {"order", order_place},
-        {"cancel", cancel},     {"register", register_device},
-        {"wait", wait},         {"expect", expect},
-        {"fault", fault},       {"clear", clear},
-        {"coverage", coverage}, {"requireApn", require_apn},
-        {"cell", cell},         {"onCall", on_call},
-        {"power", power},       {"poll", poll_now},
-        {"es10", es10},         {"apdu", apdu},
+        {"queue", queue},         {"order", order_place},
+        {"cancel", cancel},       {"register", register_device},
+        {"wait", wait},           {"expect", expect},
+        {"fault", fault},         {"clear", clear},
+        {"coverage", coverage},   {"requireApn", require_apn},
+        {"cell", cell},           {"onCall", on_call},
+        {"power", power},         {"poll", poll_now},
+        {"es10", es10},           {"apdu", apdu},
+        {"interrupt", interrupt},
     };
     const char *label = document_string(step, "as");
     const char *note = document_string(step, "note");
