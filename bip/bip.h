@@ -2,6 +2,7 @@
  * Nothing here may be called from a trace reader, from the card link or from `route`. */
 #pragma once
 
+#include "bip/draft.h"
 #include "core/net/net.h"
 #include "core/wire/wire.h"
 
@@ -60,6 +61,9 @@ struct bip_config {
 MUST_CHECK struct bip_modem *bip_new(const struct bip_config *config, struct error *error);
 /* Switches it off first. Accepts NULL. */
 void bip_free(struct bip_modem *modem);
+
+/* In place of any earlier one. Service comes or goes as the hook now has it. */
+void bip_set_hook(struct bip_modem *modem, struct bip_hook hook);
 
 /* Resets the card and reads it before returning; the toolkit and registration follow on the loop.
  * If the modem is on already, it starts again in the same way. */

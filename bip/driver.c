@@ -97,7 +97,7 @@ static bool transfer(struct driver *driver, uint16_t *sw)
         return false;
     }
     buf_add(&driver->data, response.data);
-    *sw = response.sw;
+    *sw = bip_show(&driver->hook, (struct bip_draft){BIP_STEP_STATUS_WORD, ins, .sw = response.sw}).sw;
     return true;
 }
 

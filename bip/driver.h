@@ -1,7 +1,7 @@
 /* The terminal's side of T=0 (TS 102 221 7.3.1): whole APDUs over a card link. */
 #pragma once
 
-#include "core/wire/wire.h"
+#include "bip/draft.h"
 
 enum {
     /* For one APDU, which bounds a response at 256 KiB. */
@@ -25,6 +25,7 @@ struct driver {
     const struct driver_events *events;
     void *context;
 
+    struct bip_hook hook;
     bool active;
     size_t proactive_len; /* of the command that 91xx announced and nobody has fetched; or 0 */
     struct buf command, reply, data;

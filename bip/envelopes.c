@@ -86,7 +86,7 @@ void envelopes_add(struct bip_modem *modem, enum envelope_kind kind, uint8_t id)
     struct envelopes *envelopes = &modem->envelopes;
     if (!is_wanted(envelopes, kind) || place_of(envelopes, kind, id) < envelopes->count)
         return;
-    envelopes->queue[envelopes->count++] = (struct envelope){(uint8_t)kind, id};
+    envelopes->queue[envelopes->count++] = (struct envelope){.kind = (uint8_t)kind, .id = id};
     modem_wake(modem);
 }
 
@@ -126,6 +126,22 @@ static void deliver(struct bip_modem *modem, struct envelope next, struct bytes 
     envelopes_cancel(modem, next.kind, next.id);
 }
 
+/* Whether the hook lets the first in the queue go now. */
+static bool may_go(struct bip_modem *modem, struct bytes bytes)
+{
+    struct envelope *next = &modem->envelopes.queue[0];
+    struct toolkit_pdu pdu;
+    if (next->shown || !modem->driver.hook.show || !toolkit_parse(bytes, &pdu, NULL))
+        return true;
+    next->shown = true;
+    const struct bip_draft draft = modem_show(modem, (struct bip_draft){BIP_STEP_ENVELOPE, .pdu = &pdu});
+    if (draft.omitted)
+        envelopes_cancel(modem, next->kind, next->id);
+    else if (draft.delay)
+        timer_start(&modem->envelopes.retry, draft.delay);
+    return !draft.omitted && !draft.delay;
+}
+
 void envelopes_send_next(struct bip_modem *modem)
 {
     const struct envelope next = modem->envelopes.queue[0];
@@ -139,7 +155,8 @@ void envelopes_send_next(struct bip_modem *modem)
                              : toolkit_begin_envelope(&pdu, kinds[next.kind].pdu, TOOLKIT_DEVICE_TERMINAL);
     kinds[next.kind].put(modem, next.id, &pdu);
     toolkit_end(&pdu, start);
-    deliver(modem, next, buf_bytes(&pdu));
+    if (may_go(modem, buf_bytes(&pdu)))
+        deliver(modem, next, buf_bytes(&pdu));
     buf_free(&pdu);
 }
 

@@ -78,9 +78,7 @@ static void fetch_unless_endless(struct bip_modem *modem)
 static void reset_on_request(struct bip_modem *modem)
 {
     trace_state(modem->config.trace, PARTY_MODEM, "card-reset", "the device has asked for it");
-    startup_end_application(modem);
-    if (modem->state == BIP_RUNNING)
-        startup_with_reset(modem);
+    startup_restart(modem);
 }
 
 static void status_on_request(struct bip_modem *modem)
@@ -146,6 +144,17 @@ void modem_wake(struct bip_modem *modem)
 {
     if (modem->state != BIP_OFF && !timer_running(&modem->step))
         timer_start(&modem->step, 0);
+}
+
+struct bip_draft modem_show(const struct bip_modem *modem, struct bip_draft draft)
+{
+    return bip_show(&modem->driver.hook, draft);
+}
+
+void bip_set_hook(struct bip_modem *modem, struct bip_hook hook)
+{
+    modem->driver.hook = hook;
+    radio_review(modem);
 }
 
 static bool consists_of(const char *text, size_t len, const char *alphabet)
@@ -273,8 +282,11 @@ bool bip_transmit(struct bip_modem *modem, struct bytes command, struct buf *res
     struct apdu apdu;
     if (command.len < APDU_HEADER_LEN)
         return apdu_parse(command, &apdu, error);
-    struct apdu_response answer;
-    if (!driver_exchange_bytes(&modem->driver, command, &answer))
+    const struct bip_draft draft = modem_show(modem, (struct bip_draft){BIP_STEP_HOST_APDU, .ins = command.data[1]});
+    if (draft.omitted)
+        return error_set(error, "the modem reports a SIM failure");
+    struct apdu_response answer = {.sw = draft.sw};
+    if (!draft.sw && !driver_exchange_bytes(&modem->driver, command, &answer))
         return error_set(error, "no card answers: the modem's state is %s",
                          text_name_of(bip_state_names, modem->state));
     buf_add(response, answer.data);

@@ -45,6 +45,7 @@ enum envelope_kind {
 struct envelope {
     uint8_t kind; /* enum envelope_kind */
     uint8_t id;   /* of the timer or channel; else 0 */
+    bool shown;   /* to the hook */
 };
 
 /* What the card has yet to be told, oldest first and each at most once. */
@@ -91,12 +92,16 @@ struct bip_modem {
 
 /* modem.c */
 void modem_wake(struct bip_modem *modem);
+/* The draft as the hook leaves it. */
+struct bip_draft modem_show(const struct bip_modem *modem, struct bip_draft draft);
 /* Timers, events, channels, registration and the outstanding command. */
 void modem_forget_session(struct bip_modem *modem);
 
 /* startup.c. Each ends early if the card is lost. */
 void startup_with_reset(struct bip_modem *modem);
 void startup_without_reset(struct bip_modem *modem);
+/* Ends the application of a running card, and resets it. */
+void startup_restart(struct bip_modem *modem);
 /* Reads the identities again within the session. With `initialise` it tells the USIM that it has. */
 void startup_read_again(struct bip_modem *modem, bool initialise);
 void startup_end_application(struct bip_modem *modem);
@@ -105,6 +110,8 @@ void startup_end_application(struct bip_modem *modem);
 void radio_init(struct bip_modem *modem);
 /* Starts or ends registration, as the IMSI and coverage now allow. */
 void radio_update(struct bip_modem *modem);
+/* The same, without repeating why there is no service. */
+void radio_review(struct bip_modem *modem);
 void radio_detach(struct bip_modem *modem, const char *why);
 /* Where the modem is, or would be, registered. */
 struct toolkit_location radio_location(const struct bip_modem *modem);

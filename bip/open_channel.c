@@ -39,11 +39,13 @@ static uint16_t agree_on_buffer(struct bip_modem *modem, const struct toolkit_pd
         reply_bad_object(modem, command, TOOLKIT_TAG_BUFFER_SIZE);
         return 0;
     }
+    const uint16_t most =
+        modem_show(modem, (struct bip_draft){BIP_STEP_BUFFER, .buffer_size = modem->config.buffer_size}).buffer_size;
     if (size == 0) {
         reply_refuse(modem, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_BUFFER_UNAVAILABLE,
                      "the buffer size is zero");
-    } else if (size > modem->config.buffer_size) {
-        size = modem->config.buffer_size;
+    } else if (size > most) {
+        size = most;
         reply_set(modem, TOOLKIT_RESULT_MODIFIED, 0);
     }
     if (bearer.data)

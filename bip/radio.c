@@ -65,7 +65,9 @@ static const char *obstacle(const struct bip_modem *modem)
         return "there is no coverage";
     if (!modem->identity.imsi.text[0])
         return "the card has no IMSI";
-    return subscription_has_coverage(modem) ? NULL : "there is no coverage for this profile";
+    if (!subscription_has_coverage(modem))
+        return "there is no coverage for this profile";
+    return modem_show(modem, (struct bip_draft){.step = BIP_STEP_REGISTRATION}).omitted ? "the modem finds no network" : NULL;
 }
 
 void radio_update(struct bip_modem *modem)
@@ -82,6 +84,15 @@ void radio_update(struct bip_modem *modem)
     if (radio->service == TOOLKIT_SERVICE_NONE)
         report_no_service(modem, why);
     radio_detach(modem, why);
+}
+
+void radio_review(struct bip_modem *modem)
+{
+    const char *why = obstacle(modem);
+    if (why)
+        radio_detach(modem, why);
+    else
+        radio_update(modem);
 }
 
 void bip_set_coverage(struct bip_modem *modem, bool coverage)

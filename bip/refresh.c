@@ -52,9 +52,7 @@ static void refresh(struct bip_modem *modem, const struct toolkit_pdu *command)
         break;
     case TOOLKIT_REFRESH_UICC_RESET:
         /* The reset is the answer: it takes the reply with it. */
-        startup_end_application(modem);
-        if (modem->state == BIP_RUNNING)
-            startup_with_reset(modem);
+        startup_restart(modem);
         break;
     default:
         /* A change of profile state. The response makes the switch, so the new profile is read after it. */

@@ -70,10 +70,11 @@ static void read_iccid(struct bip_modem *modem, struct identity *identity)
 }
 
 /* Sends a command that the modem can live without, and says so if the card refuses it. */
-static void offer(struct bip_modem *modem, enum apdu_instruction ins, struct bytes data, const char *refusal)
+static void offer(struct bip_modem *modem, enum apdu_instruction ins, struct buf *data, const char *refusal)
 {
+    (void)modem_show(modem, (struct bip_draft){BIP_STEP_INTRODUCTION, (uint8_t)ins, .data = data});
     struct apdu_response response;
-    const struct apdu apdu = {.cla = CLA_PROPRIETARY, .ins = (uint8_t)ins, .data = data};
+    const struct apdu apdu = {.cla = CLA_PROPRIETARY, .ins = (uint8_t)ins, .data = buf_bytes(data)};
     if (driver_exchange(&modem->driver, &apdu, &response) && !apdu_sw_ok(response.sw))
         trace_state(modem->config.trace, PARTY_MODEM, refusal, "%s was answered with %04X (%s)",
                     apdu_instruction_name(apdu.ins), response.sw, apdu_sw_name(response.sw));
@@ -88,11 +89,11 @@ static void introduce_terminal(struct bip_modem *modem)
     if (modem->config.ipad && !modem->config.no_ipa_capability)
         tlv_put(&data, CAPABILITY_SGP32, BYTES(CAPABILITY_SGP32_IPAD));
     tlv_wrap(&data, 0, CAPABILITY_TEMPLATE);
-    offer(modem, INS_TERMINAL_CAPABILITY, buf_bytes(&data), "capability-refused");
+    offer(modem, INS_TERMINAL_CAPABILITY, &data, "capability-refused");
 
     buf_clear(&data);
     terminal_put_profile(modem, &data);
-    offer(modem, INS_TERMINAL_PROFILE, buf_bytes(&data), "toolkit-refused");
+    offer(modem, INS_TERMINAL_PROFILE, &data, "toolkit-refused");
     buf_free(&data);
 }
 
@@ -177,6 +178,17 @@ void startup_without_reset(struct bip_modem *modem)
 {
     modem_forget_session(modem);
     start(modem);
+}
+
+void startup_restart(struct bip_modem *modem)
+{
+    startup_end_application(modem);
+    if (modem->state != BIP_RUNNING)
+        return;
+    if (modem_show(modem, (struct bip_draft){.step = BIP_STEP_RESET}).omitted)
+        startup_without_reset(modem);
+    else
+        startup_with_reset(modem);
 }
 
 void startup_read_again(struct bip_modem *modem, bool initialise)

@@ -251,10 +251,13 @@ static void take(struct bip_modem *modem, struct bytes bytes)
     buf_clear(&modem->reply.objects);
     modem->reply =
         (struct reply){.state = REPLY_READY, .details = pdu.details, .objects = modem->reply.objects};
-    if (sound)
-        run(modem, &pdu);
-    else
+    if (!sound) {
         reply_refuse(modem, pdu.refusal, 0, "%s", error.text);
+        return;
+    }
+    modem->reply.outcome = modem_show(modem, (struct bip_draft){BIP_STEP_COMMAND, .pdu = &pdu}).refusal;
+    if (modem->reply.outcome.result == TOOLKIT_RESULT_OK)
+        run(modem, &pdu);
 }
 
 static void report_refusal(const struct bip_modem *modem, uint8_t ins, uint16_t sw)
