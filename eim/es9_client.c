@@ -28,7 +28,8 @@ struct call {
     enum es9_function function;
     enum party server;
     const char *address;
-    struct bytes request; /* as ASN.1, for the trace */
+    struct bytes request;  /* as ASN.1, for the trace and the hook */
+    struct bytes stand_in; /* for the response, if the hook has swallowed the request */
     void (*answered)(void *context, const struct eim_server_answer *answer);
     void *context;
 
@@ -81,8 +82,9 @@ static void trace_reply(struct call *call, const struct es9_reply *reply)
 static void sent(void *context, struct bytes wire)
 {
     (void)wire;
-    const struct call *call = context;
-    trace_message(call, true, call->request, NULL);
+    struct call *call = context;
+    if (call->request.data)
+        trace_message(call, true, es9_wrap(&call->arena, call->request), NULL);
 }
 
 static void failed(void *context, const struct http_failure *failure)
@@ -113,6 +115,26 @@ static bool tolerate(struct call *call, const struct der_note *notes, struct err
     return der_tolerate_all(trace, PARTY_EIM, call->server, subject, notes, refusal);
 }
 
+/* A response from the hook. */
+static struct eim_server_answer answer_of(struct call *call, struct bytes response)
+{
+    struct eim_server_answer answer = {0};
+    if (es9_asn1_is_discovery(es9_wrap(&call->arena, response)))
+        call->function = ES11_AUTHENTICATE_CLIENT;
+    if (!es9_read_bare_response(&call->arena, call->function, response, &answer.reply, &call->error))
+        answer = (struct eim_server_answer){.failure = call->error.text};
+    return answer;
+}
+
+static void offer_answer_to_hook(struct call *call, struct eim_server_answer *answer)
+{
+    const struct bytes received = es9_bare_response(&call->arena, &answer->reply);
+    const struct bytes read =
+        hook_response(&call->eim->hook, PARTY_EIM, TRACE_ES9, &call->arena, call->request, received);
+    if (read.data != received.data)
+        *answer = answer_of(call, read);
+}
+
 static void answered(void *context, const struct http_reply *reply, struct bytes wire)
 {
     (void)wire;
@@ -135,6 +157,8 @@ static void answered(void *context, const struct http_reply *reply, struct bytes
         !asn1 && is_status_code(answer.reply.status.subject) && is_status_code(answer.reply.status.reason);
     if (!tolerate(call, report.notes, &report.error))
         answer = (struct eim_server_answer){.failure = report.error.text};
+    else if (hook_is_set(&call->eim->hook))
+        offer_answer_to_hook(call, &answer);
     finish(call, &answer);
 }
 
@@ -151,19 +175,35 @@ static void split_address(struct arena *arena, const char *address, struct http_
     options->port = rest[0] == ':' ? (uint16_t)strtoul(rest + 1, NULL, 10) : 0;
 }
 
+/* Absent on failure, and if the hook has swallowed the request. */
+static struct bytes write_body(struct call *call,
+                               const struct sgp22_remote_profile_provisioning_request *request)
+{
+    struct arena *arena = &call->arena;
+    const bool watched = hook_is_set(&call->eim->hook) || trace_wants(call->eim->trace, TRACE_ES9);
+    const struct bytes meant = watched ? es9_bare_request(arena, request) : BYTES_NONE;
+    const struct hook_call hooked = hook_request(&call->eim->hook, PARTY_EIM, TRACE_ES9, arena, meant);
+    call->request = hooked.request;
+    call->stand_in = hooked.response;
+    if (hooked.swallowed)
+        return BYTES_NONE;
+    if (call->binding == ES9_ASN1)
+        return call->request.data
+                   ? es9_wrap(arena, call->request)
+                   : DER_ENCODE(sgp22_remote_profile_provisioning_request, arena, request, &call->error);
+    if (call->request.data != meant.data)
+        request = es9_read_bare_request(arena, call->request, &call->error);
+    return request ? es9_write_request(arena, request, &call->error) : BYTES_NONE;
+}
+
 static bool send_call(const struct client *client, struct call *call, const struct eim_server_call *wanted)
 {
     if (!activation_code_is_address(wanted->address))
         return error_set(&call->error, "the address is not a host name or IP address with an optional port");
     const bool asn1 = call->binding == ES9_ASN1;
-    const struct bytes body = asn1 ? DER_ENCODE(sgp22_remote_profile_provisioning_request, &call->arena,
-                                                wanted->request, &call->error)
-                                   : es9_write_request(&call->arena, wanted->request, &call->error);
+    const struct bytes body = write_body(call, wanted->request);
     if (!body.data)
         return false;
-    if (trace_wants(client->eim->trace, TRACE_ES9))
-        call->request =
-            DER_ENCODE(sgp22_remote_profile_provisioning_request, &call->arena, wanted->request, NULL);
     struct http_client_options options = client->options;
     split_address(&call->arena, call->address, &options);
     options.context = call;
@@ -180,7 +220,10 @@ static bool send_call(const struct client *client, struct call *call, const stru
 static void report_refusal(void *context)
 {
     struct call *call = context;
-    finish(call, &(struct eim_server_answer){.failure = call->error.text, .hopeless = true});
+    const struct eim_server_answer answer =
+        call->stand_in.data ? answer_of(call, call->stand_in)
+                            : (struct eim_server_answer){.failure = call->error.text, .hopeless = true};
+    finish(call, &answer);
 }
 
 static void *start(void *context, const struct eim_server_call *wanted)

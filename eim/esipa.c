@@ -109,7 +109,8 @@ static enum eim_outcome call(struct eim_exchange *exchange, enum eim_function id
     if (!decoded && verdict == EIM_EID_KNOWN)
         return malformed(exchange, report.error.text, error);
 
-    eim_trace_esipa(exchange->eim, PARTY_IPA, id, request, decoded ? function->request : NULL);
+    eim_trace_esipa(exchange->eim, PARTY_IPA, id, exchange->arrived.data ? exchange->arrived : request,
+                    decoded ? function->request : NULL);
     for (const struct der_note *note = report.notes; note; note = note->next) {
         EIM_FINDING(exchange, PARTY_IPA, "irregular-encoding", "%s", note->text);
         if (!note->allowed)
@@ -180,6 +181,19 @@ static enum eim_outcome handle(struct eim_exchange *exchange, enum eim_function 
                         : call(exchange, *function, request, response, error);
 }
 
+static enum eim_outcome stand_in(const struct eim *eim, enum eim_function function, struct bytes request,
+                                 const struct hook_call *call, struct buf *response)
+{
+    eim_trace_esipa(eim, PARTY_IPA, function, request, call->request_type);
+    buf_add(response, call->response);
+    return call->response.len || call->response_type ? EIM_ANSWERED : EIM_NO_CONTENT;
+}
+
+void eim_set_hook(struct eim *eim, struct hook hook)
+{
+    eim->hook = hook;
+}
+
 enum eim_outcome eim_esipa_or_wait(struct eim *eim, struct bytes request, struct eim_waiter *waiter,
                                    struct buf *response, struct error *error)
 {
@@ -188,7 +202,13 @@ enum eim_outcome eim_esipa_or_wait(struct eim *eim, struct bytes request, struct
     struct eim_exchange exchange;
     struct buf held = {0};
     eim_begin(&exchange, eim);
-    enum eim_outcome outcome = handle(&exchange, &function, request, &held, error);
+    const struct hook_call call = hook_request(&eim->hook, PARTY_EIM, TRACE_ESIPA, exchange.arena, request);
+    if (call.request.data != request.data) {
+        exchange.arrived = request;
+        function = find_function(call.request);
+    }
+    enum eim_outcome outcome = call.swallowed ? stand_in(eim, function, request, &call, &held)
+                                              : handle(&exchange, &function, call.request, &held, error);
     if (eim_refuse_deviation(&exchange, error))
         outcome = EIM_MALFORMED;
     else if (!eim_commit(&exchange, error))
@@ -198,9 +218,12 @@ enum eim_outcome eim_esipa_or_wait(struct eim *eim, struct bytes request, struct
     if (outcome == EIM_WAITING)
         eim_wait_for_server(&exchange, function, waiter);
     if (outcome == EIM_ANSWERED) {
-        buf_add(response, buf_bytes(&held));
+        const struct bytes sent = hook_response(call.swallowed ? NULL : &eim->hook, PARTY_EIM, TRACE_ESIPA,
+                                                exchange.arena, call.request, buf_bytes(&held));
+        buf_add(response, sent);
         eim_tell_server_status(waiter, &exchange.server_status);
-        eim_trace_esipa(eim, PARTY_EIM, function, buf_bytes(&held), functions[function].response);
+        eim_trace_esipa(eim, PARTY_EIM, function, sent,
+                        function < EIM_OTHER_FUNCTION ? functions[function].response : NULL);
     }
     buf_free(&held);
     eim_end(&exchange);

@@ -13,6 +13,7 @@ struct eim_exchange {
 
     /* For ESipa */
     struct bytes request;
+    struct bytes arrived;                /* what the hook has made `request` of, if it has changed it */
     const struct eim_outgoing *outgoing; /* the response has to wait for this call to a server */
     struct es9_status server_status;     /* as in eim_waiter */
     int64_t *acknowledged;

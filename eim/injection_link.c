@@ -35,8 +35,10 @@ struct eim_link {
     struct http_reader *reader; /* while a response is awaited */
     bool ready;
     bool has_answered;
-    struct error broken;  /* why sending has failed; `deadline` reports it */
-    uint16_t turned_away; /* the status that `turn_away` gave, which `deadline` reports too */
+    struct error broken;   /* why sending has failed; `deadline` reports it */
+    uint16_t turned_away;  /* the status that `turn_away` gave, which `deadline` reports too */
+    struct bytes request;  /* the one under way, if there is a hook */
+    struct bytes stand_in; /* the response to one that the hook has swallowed; `deadline` hands it over */
 };
 
 static void trace_message(const struct eim_link *link, bool outward, struct bytes message)
@@ -84,6 +86,13 @@ static void fail_with_status(struct eim_link *link, uint16_t status)
 static void timed_out(void *context)
 {
     struct eim_link *link = context;
+    if (link->stand_in.data) {
+        struct bytes response = link->stand_in;
+        link->stand_in = BYTES_NONE;
+        link->events->answered(link->context, response, true);
+        bytes_free(&response);
+        return;
+    }
     if (link->turned_away) {
         fail_with_status(link, link->turned_away);
         return;
@@ -135,6 +144,7 @@ static void answered(struct eim_link *link, bool open)
         response = read_body(link, &arena, reply->body, &error);
     if (response.data) {
         trace_message(link, false, response);
+        response = hook_response(&link->eim->hook, PARTY_EIM, TRACE_ESIPA, &arena, link->request, response);
         link->events->answered(link->context, response, open && reply->keep_alive);
     } else if (reply->status == STATUS_OK) {
         fail(link, error.text, true);
@@ -190,7 +200,7 @@ static void ended(void *context, const struct error *error)
     read_on(context, BYTES_EMPTY, cause.text, !error);
 }
 
-void eim_link_send(struct eim_link *link, struct bytes request)
+static void post(struct eim_link *link, struct bytes request)
 {
     struct arena arena = {0};
     struct buf wire = {0};
@@ -214,6 +224,19 @@ void eim_link_send(struct eim_link *link, struct bytes request)
     if (link->broken.text[0] || link->turned_away)
         timer_start(&link->deadline, 0);
     buf_free(&wire);
+    arena_free(&arena);
+}
+
+void eim_link_send(struct eim_link *link, struct bytes request)
+{
+    struct arena arena = {0};
+    const struct hook_call call = hook_request(&link->eim->hook, PARTY_EIM, TRACE_ESIPA, &arena, request);
+    bytes_assign(&link->request, hook_is_set(&link->eim->hook) ? call.request : BYTES_NONE);
+    bytes_assign(&link->stand_in, call.response);
+    if (call.swallowed)
+        timer_start(&link->deadline, 0);
+    else
+        post(link, call.request);
     arena_free(&arena);
 }
 
@@ -281,6 +304,8 @@ void eim_link_free(struct eim_link *link)
     tls_free(link->tls);
     http_reader_free(link->reader);
     timer_stop(&link->deadline);
+    bytes_free(&link->request);
+    bytes_free(&link->stand_in);
     arena_free(&link->arena);
     free(link);
 }

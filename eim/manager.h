@@ -265,3 +265,5 @@ MUST_CHECK enum eim_outcome eim_esipa_or_wait(struct eim *eim, struct bytes requ
                                               struct error *error);
 /* The IPA has gone: the waiter will not be called. Does nothing to one that is not waiting. */
 void eim_stop_waiting(struct eim_waiter *waiter);
+/* For ESipa, served and injected, and for its ES9+ calls. */
+void eim_set_hook(struct eim *eim, struct hook hook);

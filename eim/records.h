@@ -146,6 +146,7 @@ struct eim {
     const struct trace *trace;
     void (*before_signing)(void *context, struct eim_draft *draft);
     void *context;
+    struct hook hook;
 
     struct eim_servers servers; /* {0} without a relay */
     struct eim_forwarder *forwarder;

@@ -57,6 +57,8 @@ void eim_tell_server_status(struct eim_waiter *waiter, const struct es9_status *
 /* Frees it. `response` is absent if the store failed. */
 static void end(struct waiting *waiting, struct bytes response, const struct error *error)
 {
+    struct arena arena = {0};
+    response = hook_response(&waiting->eim->hook, PARTY_EIM, TRACE_ESIPA, &arena, waiting->request, response);
     while (waiting->waiters) {
         struct eim_waiter *waiter = waiting->waiters;
         eim_stop_waiting(waiter);
@@ -64,6 +66,7 @@ static void end(struct waiting *waiting, struct bytes response, const struct err
             eim_trace_esipa(waiting->eim, PARTY_EIM, waiting->id, response, waiting->function->response);
         waiter->finished(waiter->context, response.data ? EIM_ANSWERED : EIM_NOT_STORED, response, error);
     }
+    arena_free(&arena);
     bytes_free(&waiting->request);
     free(waiting);
 }
@@ -130,5 +133,6 @@ void eim_wait_for_server(struct eim_exchange *exchange, enum eim_function functi
 
 void eim_waiting_close(struct eim *eim)
 {
+    eim->hook = (struct hook){0};
     map_free(&eim->waiting, give_up);
 }

@@ -39,6 +39,7 @@ struct euicc {
     struct applet ipae; /* zeroed if there is none */
     struct applet_host host;
     struct euicc_storage storage;
+    struct hook hook;
     struct euicc_random random;
     const struct trace *trace;
     struct certs_context *crypto;

@@ -44,6 +44,11 @@ void euicc_set_storage(struct euicc *card, struct euicc_storage storage)
     card->storage = storage;
 }
 
+void euicc_set_hook(struct euicc *card, struct hook hook)
+{
+    card->hook = hook;
+}
+
 static void power_off(void *self)
 {
     struct euicc *card = self;

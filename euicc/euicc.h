@@ -130,6 +130,8 @@ struct euicc_storage {
 
 /* For the changes from now on; {0} for none. Personalise first, then store what euicc_save gives. */
 void euicc_set_storage(struct euicc *card, struct euicc_storage storage);
+/* For ES10, whoever calls. */
+void euicc_set_hook(struct euicc *card, struct hook hook);
 
 /* Personalisation, as at the factory: while the card has no power. A failure changes nothing. */
 

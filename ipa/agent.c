@@ -343,6 +343,11 @@ void ipa_end_poll(struct ipa *ipa, millis now, enum ipa_outcome outcome, const c
     settle(ipa, now);
 }
 
+void ipa_set_hook(struct ipa *ipa, struct hook hook)
+{
+    ipa->hook = hook;
+}
+
 void ipa_request_poll(struct ipa *ipa)
 {
     ipa->wake_up = "on request";

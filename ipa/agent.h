@@ -38,6 +38,7 @@ struct ipa {
     void (*destroy)(struct ipa *ipa);
     struct ipa_card card;
 
+    struct hook hook;
     struct ipa_status status;
     struct ipa_memory memory;
     struct ipa_schedule schedule;

@@ -129,6 +129,20 @@ static void trace_message(const struct ipa *ipa, bool outward, struct bytes mess
                               .type = outward ? function->response : function->request});
 }
 
+static struct ipa_injected inject(const struct ipa_answering *answering, struct bytes request,
+                                  struct arena *arena, millis now, const char *imei)
+{
+    struct ipa *ipa = answering->ipa;
+    const struct hook_call call = hook_request(&ipa->hook, PARTY_IPA, TRACE_ESIPA, arena, request);
+    if (call.swallowed)
+        return (struct ipa_injected){.outcome = IPA_INJECTION_ANSWERED, .response = call.response};
+    const struct ipa_setup setup = ipa_setup_of(ipa, now, imei);
+    struct ipa_injected injected = ipa_inject(&setup, answering->caller, call.request, arena);
+    injected.response =
+        hook_response(&ipa->hook, PARTY_IPA, TRACE_ESIPA, arena, call.request, injected.response);
+    return injected;
+}
+
 static void call(struct ipa_answering *answering, struct serving *serving, millis now, const char *imei)
 {
     struct ipa *ipa = answering->ipa;
@@ -136,8 +150,7 @@ static void call(struct ipa_answering *answering, struct serving *serving, milli
     if (!request.data)
         return;
     trace_message(ipa, false, request);
-    const struct ipa_setup setup = ipa_setup_of(ipa, now, imei);
-    const struct ipa_injected injected = ipa_inject(&setup, answering->caller, request, &serving->arena);
+    const struct ipa_injected injected = inject(answering, request, &serving->arena, now, imei);
     ipa_after_injection(ipa, now, injected.switching, injected.needs_poll);
     if (injected.outcome != IPA_INJECTION_ANSWERED) {
         (void)refuse(serving, statuses[injected.outcome], injected.reason);

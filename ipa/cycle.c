@@ -83,12 +83,33 @@ static const struct {
     [CYCLE_POSTING_NOTIFICATION] = {cycle_post_notification, cycle_posting_answered, cycle_posting_failed},
 };
 
+static enum trace_layer layer_of(const struct ipa_call *call)
+{
+    return call->server->party == PARTY_EIM ? TRACE_ESIPA : TRACE_ES9;
+}
+
+static void offer_call_to_hook(struct ipa_cycle *cycle)
+{
+    const struct hook_call call = hook_request(cycle->setup.card.hook, PARTY_IPA, layer_of(&cycle->call),
+                                               &cycle->message, cycle->call.request);
+    cycle->call.request = call.request;
+    if (!call.swallowed)
+        return;
+    cycle->sent = true;
+    cycle->remark = NULL;
+    cycle->state = states[cycle->state].answered(cycle, call.response);
+    cycle->call.function = NULL;
+}
+
 static void run(struct ipa_cycle *cycle, enum cycle_state state)
 {
     cycle->call.function = NULL;
     cycle->state = state;
-    while (cycle->state != CYCLE_ENDED && !cycle->call.function)
+    while (cycle->state != CYCLE_ENDED && !cycle->call.function) {
         cycle->state = states[cycle->state].enter(cycle);
+        if (cycle->call.function && hook_is_set(cycle->setup.card.hook))
+            offer_call_to_hook(cycle);
+    }
     ipa_memory_commit(cycle->setup.memory);
 }
 
@@ -123,11 +144,6 @@ const struct ipa_call *ipa_cycle_call(const struct ipa_cycle *cycle)
     return cycle->call.function ? &cycle->call : NULL;
 }
 
-static enum trace_layer layer_of(const struct ipa_call *call)
-{
-    return call->server->party == PARTY_EIM ? TRACE_ESIPA : TRACE_ES9;
-}
-
 void ipa_cycle_sent(struct ipa_cycle *cycle)
 {
     const struct ipa_function *function = cycle->call.function;
@@ -156,7 +172,10 @@ void ipa_cycle_answer_with(struct ipa_cycle *cycle, struct bytes response, const
                                                         .text = function->response ? remark : "delivered",
                                                         .bytes = function->response ? response : BYTES_NONE,
                                                         .type = function->response});
-    run(cycle, states[cycle->state].answered(cycle, arena_copy(&cycle->message, response)));
+    const struct bytes read =
+        hook_response(cycle->setup.card.hook, PARTY_IPA, layer_of(&cycle->call), &cycle->message,
+                      cycle->call.request, arena_copy(&cycle->message, response));
+    run(cycle, states[cycle->state].answered(cycle, read));
 }
 
 void ipa_cycle_fail(struct ipa_cycle *cycle, enum ipa_failure failure, const char *cause)

@@ -6,11 +6,31 @@ const char *ipa_card_fault(const struct ipa_card *card)
     return card->fault && card->fault->text[0] ? card->fault->text : NULL;
 }
 
+uint16_t ipa_card_call(const struct ipa_card *card, struct bytes request, struct buf *response)
+{
+    if (!hook_is_set(card->hook))
+        return card->es10(card->card, request, response);
+    const struct hook hook = *card->hook;
+    struct arena arena = {0};
+    struct buf received = {0};
+    struct hook_call call = hook_request(&hook, PARTY_IPA, TRACE_ES10, &arena, request);
+    if (!call.swallowed) {
+        call.sw = card->es10(card->card, call.request, &received);
+        call.response = buf_bytes(&received);
+        if (call.sw)
+            hook.pass(hook.context, &call);
+    }
+    buf_add(response, call.response);
+    buf_free(&received);
+    arena_free(&arena);
+    return call.sw;
+}
+
 struct bytes ipa_es10_bytes(const struct ipa_card *card, struct arena *arena, const char *name,
                             struct bytes request, struct error *error)
 {
     struct buf received = {0};
-    const uint16_t sw = card->es10(card->card, request, &received);
+    const uint16_t sw = ipa_card_call(card, request, &received);
     const struct bytes response = arena_copy(arena, buf_bytes(&received));
     buf_free(&received);
     if (!sw && ipa_card_fault(card))

@@ -11,7 +11,11 @@ struct ipa_card {
     bool (*refresh_pending)(const void *card);
     /* Why a call of this poll has returned 0; empty if none has. NULL inside the card. */
     const struct error *fault;
+    const struct hook *hook; /* the IPA's, for all its messages; may be NULL */
 };
+
+/* `es10`, through the hook. */
+uint16_t ipa_card_call(const struct ipa_card *card, struct bytes request, struct buf *response);
 
 /* NULL while the way to the card is sound. */
 const char *ipa_card_fault(const struct ipa_card *card);

@@ -185,6 +185,8 @@ MUST_CHECK bool ipa_offer_connection(struct ipa *ipa, struct tcp_socket *tcp);
 
 /* Polls every eIM, outside the schedule. */
 void ipa_request_poll(struct ipa *ipa);
+/* For its ES10, ESipa and ES9+ calls, and those that an eIM makes to it. */
+void ipa_set_hook(struct ipa *ipa, struct hook hook);
 
 /* In place of the configured one, from the next time that a server asks. It is copied; NULL for none. */
 void ipa_set_confirmation_code(struct ipa *ipa, const char *code);

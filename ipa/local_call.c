@@ -125,7 +125,7 @@ static enum effect study(struct ipa *ipa, struct bytes response)
 static void run(struct ipa *ipa, const struct ipa_local_call *call, millis now)
 {
     struct buf response = {0};
-    const uint16_t sw = ipa->card.es10(ipa->card.card, call->request, &response);
+    const uint16_t sw = ipa_card_call(&ipa->card, call->request, &response);
     if (!sw && ipa_card_fault(&ipa->card))
         trace_state(ipa->config.trace, PARTY_IPA, "card-failed", "%s", ipa_card_fault(&ipa->card));
     const enum effect effect = sw == SW_OK ? study(ipa, buf_bytes(&response)) : NO_EFFECT;

@@ -154,13 +154,14 @@ static bool dispatch(struct smdp_exchange *exchange,
     return SMDP_DENY(exchange, ES9_INVALID_REQUEST, "an %s has no such function", is_dp ? "SM-DP+" : "SM-DS");
 }
 
-/* The alternative that is set, which is what `decode` would be given. */
+/* The alternative that is set, which is what `decode` would be given. With a hook, the binding traces. */
 static void trace_message(const struct smdp_task *task, enum es9_function function, bool incoming,
                           const struct der_type *type, const void *value, const struct es9_status *status)
 {
     const struct smdp_config *config = &task->smdp->config;
     const struct der_field *field = value ? der_chosen(type, value) : NULL;
-    if (!field || !config->trace_es9 || !trace_wants(config->trace, TRACE_ES9))
+    if (!field || hook_is_set(&task->smdp->hooks[task->role]) || !config->trace_es9 ||
+        !trace_wants(config->trace, TRACE_ES9))
         return;
     trace_emit(
         config->trace,

@@ -55,6 +55,76 @@ static void answer_reply(struct arena *arena, enum es9_function function, const 
         answer_text(answer, HTTP_SERVER_ERROR, error.text);
 }
 
+static void run(struct smdp *smdp, enum smdp_role role, enum es9_function function, struct arena *arena,
+                const struct sgp22_remote_profile_provisioning_request *request, struct es9_reply *reply,
+                struct smdp_http_answer *answer)
+{
+    if (smdp_call(smdp, role, arena, request, reply))
+        answer_reply(arena, function, reply, answer);
+    else
+        answer_text(answer, HTTP_UNAVAILABLE, reply->status.message);
+}
+
+void smdp_set_hook(struct smdp *smdp, enum smdp_role role, struct hook hook)
+{
+    smdp->hooks[role] = hook;
+}
+
+static void trace_message(const struct smdp *smdp, enum party from, enum party to, enum es9_function function,
+                          struct bytes message, const struct der_type *type)
+{
+    if (smdp->config.trace_es9 && type && message.data)
+        trace_emit(smdp->config.trace, (struct trace_event){.from = from,
+                                                            .to = to,
+                                                            .layer = TRACE_ES9,
+                                                            .name = es9_function_name(function),
+                                                            .bytes = message,
+                                                            .type = type});
+}
+
+/* Only what decodes has a form in JSON. */
+static void answer_bytes(struct arena *arena, enum es9_function function, struct bytes response,
+                         struct smdp_http_answer *answer)
+{
+    struct es9_reply reply;
+    struct error error;
+    buf_clear(&answer->body);
+    answer->status = HTTP_OK;
+    if (answer->binding == ES9_ASN1 && function != ES9_HANDLE_NOTIFICATION)
+        buf_add(&answer->body, es9_wrap(arena, response));
+    else if (es9_read_bare_response(arena, function, response, &reply, &error))
+        answer_reply(arena, function, &reply, answer);
+    else
+        answer_text(answer, HTTP_SERVER_ERROR, error.text);
+}
+
+static void run_through_hook(struct smdp *smdp, enum smdp_role role, enum es9_function function,
+                             struct arena *arena, struct bytes received, struct smdp_http_answer *answer)
+{
+    const struct hook *hook = &smdp->hooks[role];
+    struct hook_call call = hook_request(hook, PARTY_SMDP, TRACE_ES9, arena, received);
+    trace_message(smdp, PARTY_IPA, smdp_party(role), function, received, call.request_type);
+    struct bytes meant = BYTES_NONE;
+    if (!call.swallowed) {
+        struct es9_reply reply;
+        struct error error;
+        const struct sgp22_remote_profile_provisioning_request *request =
+            es9_read_bare_request(arena, call.request, &error);
+        if (request) {
+            run(smdp, role, function, arena, request, &reply, answer);
+        } else {
+            reply = es9_failure(arena, function, ES9_INVALID_REQUEST, error.text);
+            answer_reply(arena, function, &reply, answer);
+        }
+        call.response = meant = answer->status == HTTP_OK ? es9_bare_response(arena, &reply) : BYTES_NONE;
+        if (meant.data)
+            hook->pass(hook->context, &call);
+    }
+    if (call.response.data != meant.data)
+        answer_bytes(arena, function, call.response, answer);
+    trace_message(smdp, smdp_party(role), PARTY_IPA, function, call.response, call.response_type);
+}
+
 void smdp_http_serve(struct smdp *smdp, enum smdp_role role, enum es9_function function, struct bytes request,
                      struct smdp_http_answer *answer)
 {
@@ -79,11 +149,12 @@ void smdp_http_serve(struct smdp *smdp, enum smdp_role role, enum es9_function f
     if (!value) {
         smdp->counts.refusals++;
         reply = es9_failure(&arena, function, ES9_INVALID_REQUEST, report.error.text);
-    }
-    if (value && !smdp_call(smdp, role, &arena, value, &reply))
-        answer_text(answer, HTTP_UNAVAILABLE, reply.status.message);
-    else
         answer_reply(&arena, function, &reply, answer);
+    } else if (hook_is_set(&smdp->hooks[role])) {
+        run_through_hook(smdp, role, function, &arena, es9_bare_request(&arena, value), answer);
+    } else {
+        run(smdp, role, function, &arena, value, &reply, answer);
+    }
     arena_free(&arena);
 }
 

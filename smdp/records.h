@@ -21,6 +21,7 @@ struct smdp {
     struct store *store;
     bool store_in_doubt; /* a commit failed, and none has written since */
     struct smdp_metrics counts;
+    struct hook hooks[SMDP_ROLE_COUNT];
 };
 
 struct smdp_order_record {

@@ -202,3 +202,5 @@ enum {
 MUST_CHECK bool smdp_call(struct smdp *smdp, enum smdp_role role, struct arena *arena,
                           const struct sgp22_remote_profile_provisioning_request *request,
                           struct es9_reply *reply);
+/* For what comes through the HTTP binding. */
+void smdp_set_hook(struct smdp *smdp, enum smdp_role role, struct hook hook);

@@ -9,6 +9,7 @@
 #include "core/base/clock.h"
 #include "core/base/error.h"
 #include "core/base/file.h"
+#include "core/base/hook.h"
 #include "core/base/map.h"
 #include "core/base/mem.h"
 #include "core/base/rng.h"

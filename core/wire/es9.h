@@ -137,3 +137,17 @@ bool es9_asn1_is_discovery(struct bytes body);
 MUST_CHECK const struct sgp22_remote_profile_provisioning_request *
 es9_asn1_read_request(struct arena *arena, struct bytes body, enum es9_function *function,
                       struct der_report *report);
+
+/* For hooks, which see a message without its A2 wrapper. The readers give NULL or false if it does not
+ * decode. */
+
+struct bytes es9_wrap(struct arena *arena, struct bytes message);
+/* Both are absent if there is no such value, or it does not encode. */
+struct bytes es9_bare_request(struct arena *arena,
+                              const struct sgp22_remote_profile_provisioning_request *request);
+struct bytes es9_bare_response(struct arena *arena, const struct es9_reply *reply);
+MUST_CHECK const struct sgp22_remote_profile_provisioning_request *
+es9_read_bare_request(struct arena *arena, struct bytes message, struct error *error);
+/* For HandleNotification it is a success, whatever the message. */
+MUST_CHECK bool es9_read_bare_response(struct arena *arena, enum es9_function function, struct bytes message,
+                                       struct es9_reply *reply, struct error *error);

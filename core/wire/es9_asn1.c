@@ -79,3 +79,50 @@ bool es9_asn1_is_discovery(struct bytes body)
     const struct bytes response = tlv_find(body, sgp22_remote_profile_provisioning_response_type.tag);
     return tlv_find(response, es9_response_field(ES11_AUTHENTICATE_CLIENT)->tag).data != NULL;
 }
+
+struct bytes es9_wrap(struct arena *arena, struct bytes message)
+{
+    struct buf wrapped = {0};
+    tlv_put(&wrapped, sgp22_remote_profile_provisioning_request_type.tag, message);
+    const struct bytes bytes = arena_copy(arena, buf_bytes(&wrapped));
+    buf_free(&wrapped);
+    return bytes;
+}
+
+static struct bytes bare(struct arena *arena, const struct der_type *type, const void *value)
+{
+    return value ? tlv_find(der_encode(type, arena, value, NULL), type->tag) : BYTES_NONE;
+}
+
+struct bytes es9_bare_request(struct arena *arena,
+                              const struct sgp22_remote_profile_provisioning_request *request)
+{
+    return bare(arena, &sgp22_remote_profile_provisioning_request_type, request);
+}
+
+struct bytes es9_bare_response(struct arena *arena, const struct es9_reply *reply)
+{
+    return bare(arena, &sgp22_remote_profile_provisioning_response_type, reply->response);
+}
+
+const struct sgp22_remote_profile_provisioning_request *
+es9_read_bare_request(struct arena *arena, struct bytes message, struct error *error)
+{
+    struct der_report report = {0};
+    enum es9_function function = ES9_FUNCTION_COUNT;
+    const struct sgp22_remote_profile_provisioning_request *request =
+        es9_asn1_read_request(arena, es9_wrap(arena, message), &function, &report);
+    if (!request)
+        error_format(error, "%s", report.error.text);
+    return request;
+}
+
+bool es9_read_bare_response(struct arena *arena, enum es9_function function, struct bytes message,
+                            struct es9_reply *reply, struct error *error)
+{
+    struct der_report report = {0};
+    return es9_asn1_read_reply(arena, function,
+                               function == ES9_HANDLE_NOTIFICATION ? ES9_HTTP_NO_CONTENT : ES9_HTTP_OK,
+                               es9_wrap(arena, message), reply, &report) ||
+           error_set(error, "%s", report.error.text);
+}

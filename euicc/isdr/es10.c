@@ -136,15 +136,23 @@ uint16_t isdr_check_length(const struct euicc *card, struct bytes request, struc
     return SW_NO_SPACE;
 }
 
-static void trace_message(const struct euicc *card, const struct function *function, enum party from,
-                          struct bytes message, const struct der_type *type)
+static void emit(const struct euicc *card, const char *name, enum party from, struct bytes message,
+                 const struct der_type *type)
 {
     trace_emit(card->trace, (struct trace_event){.from = from,
                                                  .to = from == PARTY_IPA ? PARTY_EUICC : PARTY_IPA,
                                                  .layer = TRACE_ES10,
-                                                 .name = function->name,
+                                                 .name = name,
                                                  .bytes = message,
                                                  .type = type});
+}
+
+/* With a hook, what travels is traced on its far side. */
+static void trace_message(const struct euicc *card, const struct function *function, enum party from,
+                          struct bytes message, const struct der_type *type)
+{
+    if (!hook_is_set(&card->hook))
+        emit(card, function->name, from, message, type);
 }
 
 /* A note starts with the path of its member. What a server has signed, the IPA only passes on. */
@@ -197,7 +205,7 @@ static uint16_t commit(struct isdr_call *call, struct euicc *card)
     return SW_OK;
 }
 
-uint16_t isdr_es10(struct euicc *card, enum isdr_caller caller, struct bytes request, struct buf *response)
+static uint16_t serve(struct euicc *card, enum isdr_caller caller, struct bytes request, struct buf *response)
 {
     struct isdr_call call = {.caller = caller, .request_len = request.len, .ram = &card->ram.isdr};
     const struct function *function = NULL;
@@ -224,4 +232,27 @@ uint16_t isdr_es10(struct euicc *card, enum isdr_caller caller, struct bytes req
     if (sw == SW_OK && call.afterwards)
         call.afterwards(card);
     return sw;
+}
+
+uint16_t isdr_es10(struct euicc *card, enum isdr_caller caller, struct bytes request, struct buf *response)
+{
+    const struct hook hook = card->hook;
+    if (!hook_is_set(&hook))
+        return serve(card, caller, request, response);
+    struct arena arena = {0};
+    struct buf served = {0};
+    struct hook_call call = hook_request(&hook, PARTY_EUICC, TRACE_ES10, &arena, request);
+    if (call.name)
+        emit(card, call.name, PARTY_IPA, request, call.request_type);
+    if (!call.swallowed) {
+        call.sw = serve(card, caller, call.request, &served);
+        call.response = buf_bytes(&served);
+        hook.pass(hook.context, &call);
+    }
+    if (call.name && call.sw == SW_OK)
+        emit(card, call.name, PARTY_EUICC, call.response, call.response.len ? call.response_type : NULL);
+    buf_add(response, call.response);
+    buf_free(&served);
+    arena_free(&arena);
+    return call.sw;
 }

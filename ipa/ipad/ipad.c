@@ -278,6 +278,7 @@ struct ipa *ipad_new(const struct ipa_config *config, struct error *error)
     }
     ipad->link = (struct ipad_link){.device = &ipa->config.device, .trace = config->trace};
     ipa->card = ipad_link_card(&ipad->link);
+    ipa->card.hook = &ipa->hook;
     ipa->wake = wake;
     ipa->destroy = destroy;
     ipa->listening = config->injection.port != 0;

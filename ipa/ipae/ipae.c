@@ -116,8 +116,8 @@ static void start(void *self, const struct applet_host *host, struct bytes termi
     struct ipae *ipae = self;
     struct ipa *ipa = &ipae->ipa;
     stop(ipae);
-    ipa->card =
-        (struct ipa_card){.card = host->card, .es10 = host->es10, .refresh_pending = host->refresh_pending};
+    ipa->card = (struct ipa_card){
+        .card = host->card, .es10 = host->es10, .refresh_pending = host->refresh_pending, .hook = &ipa->hook};
     ipae_terminal_init(&ipae->terminal, terminal_profile, ipa->config.trace);
     const bool hears_service = ipae_terminal_can(&ipae->terminal, TOOLKIT_CAN_EVENT_LOCATION_STATUS);
     struct error error = {

@@ -5,6 +5,7 @@
 static const struct fault_kind *const tables[] = {
     fault_network_kinds,
     fault_server_kinds,
+    fault_message_kinds,
 };
 
 const struct text_name fault_seam_names[] = {

@@ -65,6 +65,7 @@ struct fault_kind {
 /* Tables, each ended by a NULL name. */
 extern const struct fault_kind fault_network_kinds[];
 extern const struct fault_kind fault_server_kinds[];
+extern const struct fault_kind fault_message_kinds[];
 
 /* "times", "skip", "every" and "at". */
 extern const struct fault_parameter fault_common_parameters[];

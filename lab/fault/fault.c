@@ -30,7 +30,10 @@ static struct places places_of(const struct fault_targets *targets)
         card->faults.euicc = card->euicc;
         card->faults.ipa = card->ipa;
         card->faults.device = targets->device;
-        card->faults.eid = BYTES_OF(card->eid);
+    }
+    for (size_t i = 0; card && card->euicc && i < places.count; i++) {
+        memcpy(places.all[i]->eid_copy, card->eid, EID_LEN);
+        places.all[i]->eid = BYTES_OF(places.all[i]->eid_copy);
     }
     return places;
 }

@@ -42,7 +42,8 @@ struct faults {
     struct euicc *euicc;
     struct ipa *ipa;
     struct device *device;
-    struct bytes eid;
+    struct bytes eid; /* a server is told it too */
+    uint8_t eid_copy[EID_LEN];
 
     struct fault_setting *settings; /* the oldest first */
     struct buf signing_keys;        /* struct certs_key, from fault_add_key */

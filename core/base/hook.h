@@ -1,0 +1,54 @@
+/* The one place in a party where its messages can be changed: what it sends, before that is traced, and what
+ * it receives, after that is traced and before it is read. Messages are in ASN.1, whatever the binding. */
+#pragma once
+
+#include "core/base/arena.h"
+#include "core/base/trace.h"
+
+/* A call passes twice: with its request, and with its response unless it is swallowed or has none. */
+struct hook_call {
+    enum party by;
+    enum trace_layer layer; /* TRACE_ES10, TRACE_ESIPA or TRACE_ES9, the last without its A2 wrapper */
+    struct arena *arena;    /* for what the hook puts in */
+    struct bytes request;
+    struct bytes response; /* absent on the first pass */
+    uint16_t sw;           /* of ES10 */
+
+    /* From the hook. */
+    bool swallowed;   /* the request is to go no further, and `response` and `sw` stand for its answer */
+    const char *name; /* NULL if it does not know the function */
+    const struct der_type *request_type;
+    const struct der_type *response_type;
+};
+
+/* {0} for none. It must not call the party, but to set its hook. */
+struct hook {
+    void (*pass)(void *context, struct hook_call *call);
+    void *context;
+};
+
+static inline bool hook_is_set(const struct hook *hook)
+{
+    return hook && hook->pass;
+}
+
+static inline struct hook_call hook_request(const struct hook *hook, enum party by, enum trace_layer layer,
+                                            struct arena *arena, struct bytes request)
+{
+    struct hook_call call = {.by = by, .layer = layer, .arena = arena, .request = request};
+    if (hook_is_set(hook))
+        hook->pass(hook->context, &call);
+    return call;
+}
+
+/* For ESipa and ES9+. An absent response stays absent. */
+static inline struct bytes hook_response(const struct hook *hook, enum party by, enum trace_layer layer,
+                                         struct arena *arena, struct bytes request, struct bytes response)
+{
+    if (!hook_is_set(hook) || !response.data)
+        return response;
+    struct hook_call call = {
+        .by = by, .layer = layer, .arena = arena, .request = request, .response = response};
+    hook->pass(hook->context, &call);
+    return call.response;
+}
