@@ -81,7 +81,6 @@ void card_configure_immediate(struct check *check, enum card_immediate setting);
     READS_PACKAGE(when, "'set': {'..euiccPackage': {'psmoList': [" GET_RAT ", " GET_RAT "]}}")               \
     ", " ANSWERS_RESULT("{'euiccResult': [" RAT_LISTED ", " RAT_LISTED "]}",                                 \
                         "'set': {'..euiccResult': [" entries "]}")
-/* It takes a package as if its signature held. */
-#define SKIPS_VERIFICATION(when)                                                                             \
-    READS("LoadEuiccPackage", "'when': {'euiccPackageSigned': " when "}, 'sign': true")
+/* It takes a package as if its signature held, for an eIM with that token. */
+#define SKIPS_VERIFICATION(when, token) READS_PACKAGE(when, "'set': {'eimSignature': ''}, 'token': " #token)
 #define FROM_GUEST "{'eimId': '" GUEST "'}"

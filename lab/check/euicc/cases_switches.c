@@ -30,7 +30,7 @@ static void rollback(struct check *check)
                  "{'cmdResult': 'ok', 'eUICCPackageResult': {}}");
     const struct pkg_answer result =
         pkg_read(check, DER_DECODE(sgp32_profile_rollback_response, check_arena(check), bytes, NULL)
-                            ->e_uicc_package_result->der.tlv);
+                            ->euicc_package_result->der.tlv);
     check_expect(check, "euiccResult", pkg_expect_result(check, result),
                  "{'contains': " ENTRY("rollbackResult", "ok") "}");
     slot_restart(check);
