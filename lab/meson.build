@@ -18,7 +18,7 @@ lab_dep = declare_dependency(
     'input/csv.c', 'input/event_names.c',
     'input/configuration.c', 'input/document.c', 'input/formats.c', 'input/request.c', 'input/validate.c',
     'operator/client.c',
-    'reader/choose.c', 'reader/survey.c', 'reader/t1.c', 'reader/vpcd.c',
+    'reader/choose.c', 'reader/survey.c', 'reader/t1.c', 'reader/vpcd.c', 'reader/vpcd_plug.c', 'reader/vpcd_protocol.c',
     pcsc_dep.found() ? 'reader/pcsc.c' : 'reader/pcsc_absent.c',
     'report/gist.c', 'report/json_report.c', 'report/junit_report.c', 'report/ladder.c', 'report/style.c',
     'report/junit.c', 'report/outcome.c', 'report/terminal_report.c',

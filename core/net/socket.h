@@ -39,6 +39,9 @@ size_t tcp_queued(const struct tcp_socket *tcp);
  * then stay in the sender's queue, if it is one of the loop's sockets. */
 void tcp_pause(struct tcp_socket *tcp);
 void tcp_resume(struct tcp_socket *tcp);
+/* Acknowledges what has come without the usual delay, for a peer whose kernel holds back the rest till then.
+ */
+void tcp_acknowledge(struct tcp_socket *tcp);
 /* What is queued is still sent, then FIN. */
 void tcp_close(struct tcp_socket *tcp);
 /* Closes it by dropping what is queued and sending RST. */

@@ -196,6 +196,12 @@ size_t tcp_queued(const struct tcp_socket *tcp)
     return tcp->queue.len;
 }
 
+void tcp_acknowledge(struct tcp_socket *tcp)
+{
+    const int on = 1;
+    (void)setsockopt(tcp->endpoint.fd, IPPROTO_TCP, TCP_QUICKACK, &on, sizeof(on));
+}
+
 void tcp_pause(struct tcp_socket *tcp)
 {
     tcp->paused = true;

@@ -1,5 +1,4 @@
-/* Each message, in either direction, is a length of two bytes and then that many. One of a single byte
- * controls the card, and only the request for the ATR is answered; any other is a command APDU. */
+/* A card that does nothing but sit in the reader. */
 #include "lab/reader/vpcd.h"
 
 #include <errno.h>
@@ -11,27 +10,14 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include "core/wire/wire.h"
-
-enum control {
-    CONTROL_POWER_OFF = 0,
-    CONTROL_POWER_ON = 1,
-    CONTROL_RESET = 2,
-    CONTROL_GET_ATR = 4,
-};
-
-enum {
-    LENGTH_LEN = 2
-};
+#include "lab/reader/vpcd_protocol.h"
 
 struct session {
     const struct vpcd_config *config;
     int socket;
     int signals;
     bool interrupted;
-    /* vpcd asks for it all the time, also without power, to see whether the card is still there. */
-    struct buf atr;
-    struct buf input, output;
+    struct vpcd_card card;
 };
 
 /* False if a signal came first, or with errno set. */
@@ -83,75 +69,13 @@ static bool plug_in(struct session *session, struct error *error)
 
 static bool send_output(struct session *session, struct error *error)
 {
-    while (session->output.len) {
-        const ssize_t sent = await(session, POLLOUT) ? send(session->socket, session->output.data,
-                                                            session->output.len, MSG_NOSIGNAL)
+    while (session->card.output.len) {
+        const ssize_t sent = await(session, POLLOUT) ? send(session->socket, session->card.output.data,
+                                                            session->card.output.len, MSG_NOSIGNAL)
                                                      : -1;
         if (sent < 0)
             return error_set(error, "cannot send to vpcd: %s", strerror(errno));
-        buf_consume(&session->output, (size_t)sent);
-    }
-    return true;
-}
-
-static bool reset_card(struct session *session, struct error *error)
-{
-    const struct card_link *card = &session->config->card;
-    buf_clear(&session->atr);
-    return card->reset(card->card, &session->atr) || error_set(error, "the card does not answer a reset");
-}
-
-static void answer(struct session *session, struct bytes message)
-{
-    buf_add_u16(&session->output, (uint16_t)message.len);
-    buf_add(&session->output, message);
-}
-
-static bool obey(struct session *session, uint8_t control, struct error *error)
-{
-    switch (control) {
-    case CONTROL_POWER_OFF:
-        session->config->card.power_off(session->config->card.card);
-        return true;
-    case CONTROL_POWER_ON:
-    case CONTROL_RESET:
-        return reset_card(session, error);
-    case CONTROL_GET_ATR:
-        answer(session, buf_bytes(&session->atr));
-        return true;
-    default:
-        return error_set(error, "the peer sent control byte %02X, which vpcd does not have", control);
-    }
-}
-
-/* The protocol cannot say that a card is mute, and vpcd would wait for ever. */
-static void pass_command(struct session *session, struct bytes command)
-{
-    const struct card_link *card = &session->config->card;
-    struct buf response = {0};
-    if (!card->transmit(card->card, command, &response)) {
-        session->config->say("a command came while the card has no power, and is answered with 6F00");
-        buf_add_u16(&response, SW_TECHNICAL_PROBLEM);
-    }
-    answer(session, buf_bytes(&response));
-    buf_free(&response);
-}
-
-static bool serve_messages(struct session *session, struct error *error)
-{
-    while (session->input.len >= LENGTH_LEN) {
-        const size_t len = (size_t)session->input.data[0] << 8 | session->input.data[1];
-        const struct bytes message = bytes_slice(buf_bytes(&session->input), LENGTH_LEN, len);
-        if (message.len < len)
-            break;
-        session->config->clock->now = clock_wall_time();
-        if (len != 1)
-            pass_command(session, message);
-        else if (!obey(session, message.data[0], error))
-            return false;
-        buf_consume(&session->input, LENGTH_LEN + len);
-        if (!send_output(session, error))
-            return false;
+        buf_consume(&session->card.output, (size_t)sent);
     }
     return true;
 }
@@ -169,13 +93,14 @@ static bool converse(struct session *session, struct error *error)
             return error_set(error, "cannot receive from vpcd: %s", strerror(errno));
         if (len <= 0)
             break;
-        buf_add(&session->input, (struct bytes){chunk, (size_t)len});
-        if (!serve_messages(session, error))
+        session->config->clock->now = clock_wall_time();
+        if (!vpcd_card_feed(&session->card, (struct bytes){chunk, (size_t)len}, error) ||
+            !send_output(session, error))
             return false;
     }
-    if (session->input.len)
+    if (session->card.input.len)
         return error_set(error, "vpcd has closed the connection at offset %zu of a message",
-                         session->input.len);
+                         session->card.input.len);
     session->config->say("vpcd has closed the connection");
     return true;
 }
@@ -186,19 +111,20 @@ bool vpcd_serve(const struct vpcd_config *config, struct error *error)
     sigemptyset(&stopping);
     sigaddset(&stopping, SIGINT);
     sigaddset(&stopping, SIGTERM);
-    struct session session = {
-        .config = config, .socket = -1, .signals = signalfd(-1, &stopping, SFD_CLOEXEC)};
+    struct session session = {.config = config,
+                              .card = {.link = config->card, .say = config->say},
+                              .socket = -1,
+                              .signals = signalfd(-1, &stopping, SFD_CLOEXEC)};
     if (session.signals < 0)
         return error_set(error, "cannot watch for signals: %s", strerror(errno));
     (void)sigprocmask(SIG_BLOCK, &stopping, NULL);
 
-    const bool ok = reset_card(&session, error) && plug_in(&session, error) && converse(&session, error);
+    const bool ok =
+        vpcd_card_reset(&session.card, error) && plug_in(&session, error) && converse(&session, error);
     config->card.power_off(config->card.card);
     if (session.socket >= 0)
         close(session.socket);
     close(session.signals);
-    buf_free(&session.atr);
-    buf_free(&session.input);
-    buf_free(&session.output);
+    vpcd_card_free(&session.card);
     return ok || session.interrupted;
 }
