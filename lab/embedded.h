@@ -7,3 +7,7 @@ extern const struct bytes embedded_scenario_schema;
 extern const struct bytes embedded_demo;
 extern const struct bytes embedded_trace_manual;
 extern const struct bytes embedded_openapi;
+/* lab/check/eim/meson.build lists these. */
+extern const struct bytes embedded_adapter_eimlab;
+extern const struct bytes embedded_adapter_onomondo;
+extern const struct bytes embedded_adapter_openiotrsp;

@@ -20,6 +20,7 @@ struct operator_client {
     const char *url;
     const char *authorization;
     bool loopback;
+    millis patience;
 };
 
 static bool is_loopback(const char *host)
@@ -56,7 +57,7 @@ static bool take_token(struct operator_client *client, const char *token, struct
     return *token || error_set(error, "the token is empty");
 }
 
-struct operator_client *operator_client_new(const char *url, const char *token, struct error *error)
+static struct operator_client *open_client(const char *url, struct error *error)
 {
     if (curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK) {
         error_format(error, "libcurl could not be started");
@@ -64,7 +65,17 @@ struct operator_client *operator_client_new(const char *url, const char *token, 
     }
     struct operator_client *client = mem_alloc(1, sizeof(*client));
     client->curl = mem_required(curl_easy_init());
-    if (take_url(client, url, error) && take_token(client, token, error))
+    client->patience = SECONDS(CALL_SECONDS);
+    if (take_url(client, url, error))
+        return client;
+    operator_client_free(client);
+    return NULL;
+}
+
+struct operator_client *operator_client_new(const char *url, const char *token, struct error *error)
+{
+    struct operator_client *client = open_client(url, error);
+    if (!client || take_token(client, token, error))
         return client;
     operator_client_free(client);
     return NULL;
@@ -89,18 +100,14 @@ static size_t collect(const char *data, size_t size, size_t count, void *context
     return size * count;
 }
 
+/* Takes over the headers. */
 static bool transfer(struct operator_client *client, const struct operator_request *request,
-                     struct bytes content, struct buf *body, struct error *error)
+                     struct curl_slist *headers, struct bytes content, struct buf *body, struct error *error)
 {
     CURL *curl = client->curl;
     char detail[CURL_ERROR_SIZE] = "";
     struct buf url = {0};
     buf_printf(&url, "%s%s", client->url, request->path);
-    struct curl_slist *headers = mem_required(curl_slist_append(NULL, client->authorization));
-    headers = mem_required(curl_slist_append(headers, request->csv.data ? "Content-Type: text/csv"
-                                                      : request->package.data
-                                                          ? "Content-Type: application/octet-stream"
-                                                          : "Content-Type: application/json"));
     /* On a connection that was used before, libcurl may send a request again when no answer comes. */
     const long fresh = strcmp(request->method, "GET") != 0;
     const bool refused =
@@ -112,7 +119,7 @@ static bool transfer(struct operator_client *client, const struct operator_reque
         curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, collect) ||
         curl_easy_setopt(curl, CURLOPT_WRITEDATA, body) ||
         curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_SECONDS) ||
-        curl_easy_setopt(curl, CURLOPT_TIMEOUT, (long)CALL_SECONDS) ||
+        curl_easy_setopt(curl, CURLOPT_TIMEOUT_MS, (long)client->patience) ||
         (client->loopback && curl_easy_setopt(curl, CURLOPT_PROXY, "")) ||
         (content.data && (curl_easy_setopt(curl, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)content.len) ||
                           curl_easy_setopt(curl, CURLOPT_POSTFIELDS, content.data)));
@@ -158,10 +165,79 @@ bool operator_call(struct operator_client *client, const struct operator_request
     if (request->json)
         document_write(&json, request->json, JSON_COMPACT);
     const struct bytes raw = request->csv.data ? request->csv : request->package;
-    const bool ok = transfer(client, request, request->json ? buf_bytes(&json) : raw, &body, error) &&
-                    read_reply(client, buf_bytes(&body), reply, error);
+    struct curl_slist *headers = mem_required(curl_slist_append(NULL, client->authorization));
+    headers = mem_required(curl_slist_append(headers, request->csv.data ? "Content-Type: text/csv"
+                                                      : request->package.data
+                                                          ? "Content-Type: application/octet-stream"
+                                                          : "Content-Type: application/json"));
+    const bool ok =
+        transfer(client, request, headers, request->json ? buf_bytes(&json) : raw, &body, error) &&
+        read_reply(client, buf_bytes(&body), reply, error);
     curl_easy_reset(client->curl);
     buf_free(&json);
     buf_free(&body);
     return ok;
+}
+
+/* Other eIMs' APIs */
+
+bool operator_check_url(const char *url, struct error *error)
+{
+    struct operator_client *client = open_client(url, error);
+    const bool sound = client != NULL;
+    operator_client_free(client);
+    return sound;
+}
+
+static struct curl_slist *list_headers(const struct operator_exchange *exchange)
+{
+    json_t *lines = (json_t *)exchange->header_lines;
+    struct curl_slist *headers = NULL;
+    bool typed = false;
+    for (void *at = json_object_iter(lines); at; at = json_object_iter_next(lines, at)) {
+        typed = typed || strcasecmp(json_object_iter_key(at), "Content-Type") == 0;
+        headers = mem_required(curl_slist_append(headers, json_string_value(json_object_iter_value(at))));
+    }
+    return typed ? headers : mem_required(curl_slist_append(headers, "Content-Type: application/json"));
+}
+
+static json_t *location_segments(struct operator_client *client)
+{
+    json_t *segments = mem_required(json_array());
+    struct curl_header *header = NULL;
+    if (curl_easy_header(client->curl, "Location", 0, CURLH_HEADER, -1, &header) != CURLHE_OK)
+        return segments;
+    const char *scheme_end = strstr(header->value, "://");
+    const char *at = scheme_end ? scheme_end + 3 + strcspn(scheme_end + 3, "/") : header->value;
+    for (size_t len = 0; (len = strcspn(at += strspn(at, "/"), "/?#")) > 0; at += len)
+        document_append(segments,
+                        document_text(arena_text(&client->arena, (struct bytes){(const uint8_t *)at, len})));
+    return segments;
+}
+
+json_t *operator_exchange(const char *url, const struct operator_exchange *exchange, struct error *error)
+{
+    struct operator_client *client = open_client(url, error);
+    if (!client)
+        return NULL;
+    struct buf content = {0};
+    struct buf body = {0};
+    json_t *answer = NULL;
+    long status = 0;
+    client->patience = exchange->patience;
+    if (exchange->json)
+        document_write(&content, exchange->json, JSON_COMPACT | JSON_ENCODE_ANY);
+    const bool has_content = exchange->json || strcmp(exchange->method, "GET") != 0;
+    if (transfer(client, &(struct operator_request){.method = exchange->method, .path = exchange->path},
+                 list_headers(exchange), has_content ? buf_bytes(&content) : BYTES_NONE, &body, error)) {
+        (void)curl_easy_getinfo(client->curl, CURLINFO_RESPONSE_CODE, &status);
+        json_t *json = json_loads(buf_text(&body), JSON_DECODE_ANY, NULL);
+        answer = mem_required(json_pack("{si so so}", "status", (int)status, "body",
+                                        json ? json : document_text(buf_text(&body)), "location",
+                                        location_segments(client)));
+    }
+    buf_free(&content);
+    buf_free(&body);
+    operator_client_free(client);
+    return answer;
 }

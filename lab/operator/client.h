@@ -30,3 +30,17 @@ struct operator_reply {
 /* True for a 2xx answer. Otherwise the error holds the problem document's detail, or why there was none. */
 MUST_CHECK bool operator_call(struct operator_client *client, const struct operator_request *request,
                               struct operator_reply *reply, struct error *error);
+
+/* One call to some other eIM's API. */
+struct operator_exchange {
+    const char *method;
+    const char *path;
+    const json_t *json;         /* the body, or NULL */
+    const json_t *header_lines; /* an object whose values are like "Name: text" */
+    millis patience;
+};
+
+MUST_CHECK bool operator_check_url(const char *url, struct error *error);
+/* Any answer, as {"status", "body", "location"}: the body as JSON if it is that and else as text, and the
+ * segments of the Location header's path. The caller owns the reference. */
+json_t *operator_exchange(const char *url, const struct operator_exchange *exchange, struct error *error);
