@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "lab/fault/messages.h"
 #include "lab/fault/seams.h"
 #include "lab/input/validate.h"
 
@@ -207,7 +208,8 @@ bool world_restart_eim(struct world *world, struct world_site *eim, struct error
     if (eim->coap_server)
         coap_server_drop_all(eim->coap_server);
     eim_free(killed);
-    return start_relay(world, eim, error) && (!eim->injects || start_injector(world, eim, error));
+    return messages_connect(&eim->faults, error) && start_relay(world, eim, error) &&
+           (!eim->injects || start_injector(world, eim, error));
 }
 
 /* Only for a device that can be called, so that other scenarios' eIMs do not state eimInjectHttps. */

@@ -45,7 +45,16 @@ void desk_new_device(struct check *check, int64_t token)
                                      text_hex(arena, chip->credential.certificate), "eumCertificate",
                                      text_hex(arena, chip->credential.eum_certificate), "euiccPublicKey",
                                      text_hex(arena, BYTES_OF(chip->credential.key.public_key.point)));
-    chip->registered = desk_ask(check, request, &why) != NULL;
+    json_t *reply = desk_ask(check, request, &why);
+    chip->registered = reply != NULL;
+    if (!json_object_get(reply, "id"))
+        return;
+    const enum check_stage stage = check_set_stage(check, CHECK_PREPARING);
+    desk_await(
+        check,
+        eim_bench_pack(check, "{ss ss sO}", "action", "operation", "kind", "register", "operation", reply),
+        "the registration's state", "state", "succeeded");
+    check_set_stage(check, stage);
 }
 
 /* Orders */
