@@ -88,7 +88,8 @@ struct bytes certs_trust_key_id(const struct certs_trust *trust, size_t index)
 }
 
 struct validation {
-    const struct certs_trust *trust;
+    struct certs_trust trust;
+    enum certs_name_rule names;
     millis now;
     const struct anchor *anchor;
     struct certs_parsed eum;
@@ -103,7 +104,7 @@ static enum certs_verdict choose_anchor(struct validation *validation, struct er
         error_format(error, "authorityKeyIdentifier is missing");
         return CERTS_EUM_INVALID;
     }
-    validation->anchor = find_anchor(validation->trust, key_id);
+    validation->anchor = find_anchor(&validation->trust, key_id);
     if (!validation->anchor) {
         struct arena arena = {0};
         error_format(error, "no trusted CI has its issuer's key identifier, %s", text_hex(&arena, key_id));
@@ -133,13 +134,21 @@ static enum certs_verdict check_eum(struct validation *validation, struct bytes 
     return certs_check_dates(eum->x509, validation->now, error) ? CERTS_VALID : CERTS_EUM_EXPIRED;
 }
 
+static bool check_names(const struct validation *validation, struct error *error)
+{
+    X509 *eum = validation->eum.x509;
+    X509 *euicc = validation->euicc.x509;
+    if (validation->names == CERTS_NAMES_BY_SGP22)
+        return certs_check_permitted(eum, euicc, validation->chain.eid, error);
+    return validation->names == CERTS_NAMES_UNCHECKED || certs_check_subtrees(eum, euicc, error);
+}
+
 static enum certs_verdict check_euicc(struct validation *validation, struct bytes der, struct error *error)
 {
     struct certs_parsed *euicc = &validation->euicc;
     if (!certs_parse(der, euicc, error) || !certs_check_role(euicc->x509, CERTS_EUICC, error) ||
         !certs_check_issuer(euicc, &validation->eum, error) ||
-        !certs_euicc_eid(euicc->x509, validation->chain.eid, error) ||
-        !certs_check_permitted(validation->eum.x509, euicc->x509, validation->chain.eid, error))
+        !certs_euicc_eid(euicc->x509, validation->chain.eid, error) || !check_names(validation, error))
         return CERTS_EUICC_INVALID;
     validation->chain.key = euicc->key;
     return certs_check_dates(euicc->x509, validation->now, error) ? CERTS_VALID : CERTS_EUICC_EXPIRED;
@@ -149,7 +158,21 @@ enum certs_verdict certs_chain_validate(const struct certs_trust *trust, struct 
                                         struct bytes euicc_certificate, millis now, struct certs_chain *chain,
                                         struct error *error)
 {
-    struct validation validation = {.trust = trust, .now = now};
+    return certs_chain_validate_as(NULL, PARTY_LAB, trust, eum_certificate, euicc_certificate, now, chain,
+                                   error);
+}
+
+enum certs_verdict certs_chain_validate_as(const struct hook *hook, enum party by,
+                                           const struct certs_trust *trust, struct bytes eum_certificate,
+                                           struct bytes euicc_certificate, millis now,
+                                           struct certs_chain *chain, struct error *error)
+{
+    const size_t count = (size_t)hook_number(hook, by, HOOK_CI_COUNT, (int64_t)trust->count);
+    struct validation validation = {
+        .trust = {trust->anchors, count < trust->count ? count : trust->count},
+        .names = (enum certs_name_rule)hook_number(hook, by, HOOK_NAME_RULE, CERTS_NAMES_BY_SGP22),
+        .now = now,
+    };
     enum certs_verdict verdict = check_eum(&validation, eum_certificate, error);
     if (verdict != CERTS_VALID) {
         certs_x509_blame(error, CERTS_EUM, validation.eum.x509);

@@ -44,3 +44,17 @@ MUST_CHECK enum certs_verdict certs_chain_validate(const struct certs_trust *tru
                                                    struct bytes eum_certificate,
                                                    struct bytes euicc_certificate, millis now,
                                                    struct certs_chain *chain, struct error *error);
+
+/* How the EUM's name constraints are held against a card. Only the first is right. */
+enum certs_name_rule {
+    CERTS_NAMES_BY_SGP22,
+    CERTS_NAMES_BY_RFC_5280,
+    CERTS_NAMES_UNCHECKED,
+};
+
+/* The same for a party with a hook, which may change the rule for names, and how many of the CIs count. */
+MUST_CHECK enum certs_verdict certs_chain_validate_as(const struct hook *hook, enum party by,
+                                                      const struct certs_trust *trust,
+                                                      struct bytes eum_certificate,
+                                                      struct bytes euicc_certificate, millis now,
+                                                      struct certs_chain *chain, struct error *error);

@@ -124,6 +124,15 @@ bool certs_check_permitted(const X509 *eum, const X509 *euicc, const uint8_t eid
     return ok;
 }
 
+bool certs_check_subtrees(const X509 *eum, X509 *euicc, struct error *error)
+{
+    NAME_CONSTRAINTS *constraints = X509_get_ext_d2i(eum, NID_name_constraints, NULL, NULL);
+    const int verdict = constraints ? NAME_CONSTRAINTS_check(euicc, constraints) : X509_V_OK;
+    NAME_CONSTRAINTS_free(constraints);
+    ERR_clear_error();
+    return verdict == X509_V_OK || error_set(error, "%s", X509_verify_cert_error_string(verdict));
+}
+
 const char *certs_permitted_organization(struct arena *arena, const X509 *eum, const uint8_t eid[EID_LEN])
 {
     const struct constraints constraints = read_constraints(arena, eum);

@@ -55,5 +55,7 @@ MUST_CHECK bool certs_check_eum_constraints(const X509 *eum, struct error *error
 /* They permit this card. */
 MUST_CHECK bool certs_check_permitted(const X509 *eum, const X509 *euicc, const uint8_t eid[EID_LEN],
                                       struct error *error);
+/* The same as a general-purpose validator has it (RFC 5280 4.2.1.10), which is wrong for a card. */
+MUST_CHECK bool certs_check_subtrees(const X509 *eum, X509 *euicc, struct error *error);
 /* The organization under which they permit an EID, or NULL. */
 const char *certs_permitted_organization(struct arena *arena, const X509 *eum, const uint8_t eid[EID_LEN]);

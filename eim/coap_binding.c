@@ -104,7 +104,7 @@ static void handle(void *context, struct coap_request *request)
     struct serving *serving = mem_alloc(1, sizeof(*serving));
     *serving =
         (struct serving){.request = request,
-                         .answer = {.waiter = &serving->waiter},
+                         .answer = {.waiter = &serving->waiter, .caller = request->peer},
                          .waiter = {.finished = finished, .context = serving, .arena = &serving->arena}};
     if (http->intercept)
         http->intercept(http->context, request->body, &serving->answer);

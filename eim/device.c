@@ -124,8 +124,8 @@ void eim_presences_close(struct eim *eim)
 bool eim_validate_chain(const struct eim *eim, struct bytes eum_certificate, struct bytes euicc_certificate,
                         struct bytes eid, struct certs_chain *chain, struct error *error)
 {
-    const enum certs_verdict verdict =
-        certs_chain_validate(eim->trust, eum_certificate, euicc_certificate, eim->clock->now, chain, error);
+    const enum certs_verdict verdict = certs_chain_validate_as(
+        &eim->hook, PARTY_EIM, eim->trust, eum_certificate, euicc_certificate, eim->clock->now, chain, error);
     if (verdict != CERTS_VALID)
         return error_wrap(error, "%s", text_name_of(certs_verdict_names, verdict));
     if (eid.data && !bytes_equal(BYTES_OF(chain->eid), eid))

@@ -43,6 +43,7 @@ static const uint16_t outcome_statuses[] = {
 /* One request, which outlives `handle` if it has to wait for a server. */
 struct serving {
     const struct trace *trace;
+    const struct hook *hook;
     struct http_request *request;
     const struct esipa_json_function *json; /* NULL in the ASN.1 binding */
     struct eim_http_answer answer;
@@ -216,7 +217,9 @@ static void respond(struct serving *serving)
     struct http_request *request = serving->request;
     const struct eim_http_answer *answer = &serving->answer;
     const char *protocol = http_header_value(request->headers, "X-Admin-Protocol");
-    struct http_header headers[3] = {{"X-Admin-Protocol", is_protocol(protocol) ? protocol : PROTOCOL}};
+    protocol =
+        hook_text(serving->hook, PARTY_EIM, HOOK_ADMIN_PROTOCOL, is_protocol(protocol) ? protocol : PROTOCOL);
+    struct http_header headers[3] = {{"X-Admin-Protocol", protocol}};
     struct http_response response = {.status = answer->status, .headers = {headers, 1}};
     if (answer->status == STATUS_OK && serving->json)
         translate_response(serving);
@@ -266,8 +269,9 @@ static void handle(void *context, struct http_request *request)
     struct serving *serving = mem_alloc(1, sizeof(*serving));
     *serving =
         (struct serving){.trace = binding->eim->trace,
+                         .hook = &binding->eim->hook,
                          .request = request,
-                         .answer = {.waiter = &serving->waiter},
+                         .answer = {.waiter = &serving->waiter, .caller = request->peer},
                          .waiter = {.finished = finished, .context = serving, .arena = &serving->arena}};
     if (admit(binding->eim, serving) && check_headers(binding->eim, request, &serving->answer)) {
         struct arena arena = {0};

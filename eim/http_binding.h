@@ -15,6 +15,7 @@ struct eim_http_answer {
     bool drop;                 /* close the connection instead of answering */
     struct eim_waiter *waiter; /* the binding's */
     bool waiting;              /* for a server; the status is 0 meanwhile */
+    struct net_address caller; /* the binding's */
     struct error refusal;      /* the binding's */
 };
 

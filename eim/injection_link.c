@@ -209,7 +209,9 @@ static void post(struct eim_link *link, struct bytes request)
         .host = link->authority,
         .target = link->path,
         .headers =
-            HTTP_HEADERS({"User-Agent", "gsma-rsp-eim"}, {"X-Admin-Protocol", SGP32_ADMIN_PROTOCOL},
+            HTTP_HEADERS({"User-Agent", "gsma-rsp-eim"},
+                         {"X-Admin-Protocol",
+                          hook_text(&link->eim->hook, PARTY_EIM, HOOK_ADMIN_PROTOCOL, SGP32_ADMIN_PROTOCOL)},
                          {"Content-Type", link->json ? ESIPA_JSON_CONTENT_TYPE : EIM_HTTP_CONTENT_TYPE}),
         .body = link->json ? esipa_json_write_request(&arena, link->json, request, &link->broken) : request,
     };

@@ -50,12 +50,13 @@ const struct sgp32_euicc_package_request *eim_sign_package(struct certs_context 
                        .eim_signature = {signature, CERTS_SIGNATURE_LEN});
 }
 
-bool eim_verify_with_token(struct certs_context *crypto, struct arena *arena,
+bool eim_verify_with_token(const struct hook *hook, struct certs_context *crypto, struct arena *arena,
                            const struct certs_public_key *key, const struct der_source *signed_object,
                            int64_t token, struct bytes signature, struct error *error)
 {
-    return certs_verify(crypto, key, CERTS_MESSAGE(sgp32_signed_data(arena, signed_object->tlv, token)),
-                        signature, error);
+    const struct bytes covered =
+        hook_bytes(hook, PARTY_EIM, HOOK_VERIFIED_DATA, sgp32_signed_data(arena, signed_object->tlv, token));
+    return certs_verify(crypto, key, CERTS_MESSAGE(covered), signature, error);
 }
 
 const char *eim_words(struct arena *arena, const struct der_type *type, const void *value)

@@ -27,8 +27,8 @@ const struct sgp32_euicc_package_request *eim_sign_package(struct certs_context 
                                                            const struct sgp32_euicc_package_signed *package,
                                                            int64_t token, struct error *error);
 /* `signed_object` is a decoded value's source, so the bytes are those received. */
-MUST_CHECK bool eim_verify_with_token(struct certs_context *crypto, struct arena *arena,
-                                      const struct certs_public_key *key,
+MUST_CHECK bool eim_verify_with_token(const struct hook *hook, struct certs_context *crypto,
+                                      struct arena *arena, const struct certs_public_key *key,
                                       const struct der_source *signed_object, int64_t token,
                                       struct bytes signature, struct error *error);
 

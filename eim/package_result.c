@@ -38,8 +38,8 @@ static bool verifies_with(struct eim_exchange *exchange, const struct signed_ans
     struct certs_public_key key;
     for (size_t i = 0; i < ARRAY_LEN(keys); i++)
         if (eim_unpack_key(keys[i], &key) &&
-            eim_verify_with_token(exchange->eim->crypto, exchange->arena, &key, answer->data, token,
-                                  answer->signature, error))
+            eim_verify_with_token(&exchange->eim->hook, exchange->eim->crypto, exchange->arena, &key,
+                                  answer->data, token, answer->signature, error))
             return true;
     return false;
 }

@@ -210,6 +210,7 @@ struct euicc_status {
     struct bytes immediate_enable_oid; /* the content octets; absent for none */
     size_t revoked_count;
     bool session_open; /* from GetEUICCChallenge until the download ends */
+    bool logical_channel_open;
 };
 
 struct euicc_eim_status {

@@ -28,6 +28,8 @@ struct euicc_status euicc_status(const struct euicc *card)
         status.enabled_iccid = iccid_text(BYTES_OF(enabled->iccid));
     for (size_t i = 0; i < nvm->item_count; i++)
         status.result_count += nvm->items[i].kind == NVM_PACKAGE_RESULT;
+    for (size_t i = 1; i < APDU_CHANNELS; i++)
+        status.logical_channel_open = status.logical_channel_open || card->ram.uicc.channels[i].open;
     status.notification_count = nvm->item_count - status.result_count;
     return status;
 }

@@ -52,7 +52,7 @@ bool ipa_tls_options(const struct ipa *ipa, const struct ipa_server *server, boo
     *options = (struct tls_options){
         .host = server->host,
         .omit_sni = omit_sni,
-        .now = config->clock->now,
+        .now = hook_number(&ipa->hook, PARTY_IPA, HOOK_DATE, config->clock->now),
         .versions = config->tls_versions,
         .max_fragment = config->tls_max_fragment,
         .resumable = config->tls_resumption && server->tls_session,
@@ -62,7 +62,8 @@ bool ipa_tls_options(const struct ipa *ipa, const struct ipa_server *server, boo
         .key_log = config->tls_key_log,
     };
     if (server->party != PARTY_EIM) {
-        options->anchor_certificate = ipa->ci_certificates;
+        options->anchor_certificate =
+            hook_bytes(&ipa->hook, PARTY_IPA, HOOK_RSP_ANCHORS, ipa->ci_certificates);
         return ipa->ci_certificates.len ||
                error_set(error, "the IPA has no CI certificate, so the %s cannot be verified",
                          ipa_server_role(server->party));

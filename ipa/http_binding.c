@@ -174,8 +174,8 @@ const char *ipa_http_path(const struct ipa_call *call, const struct ipa_config *
                                                     : es9_function_path(es9_function_for(call->function));
 }
 
-bool ipa_http_call(const struct ipa_call *call, const struct ipa_config *config, struct arena *arena,
-                   struct http_call *request, struct error *error)
+bool ipa_http_call(const struct ipa_call *call, const struct ipa_config *config, const struct hook *hook,
+                   struct arena *arena, struct http_call *request, struct error *error)
 {
     /* In ES9+ an IPA is an LPA. */
     static const char *const agents[][2] = {
@@ -186,7 +186,8 @@ bool ipa_http_call(const struct ipa_call *call, const struct ipa_config *config,
     const struct esipa_json_function *json = json_function(call, config);
     const struct http_header headers[] = {
         {"User-Agent", agents[config->kind][esipa]},
-        {PROTOCOL_HEADER, esipa ? PROTOCOL : ES9_ADMIN_PROTOCOL},
+        {PROTOCOL_HEADER,
+         esipa ? hook_text(hook, PARTY_IPA, HOOK_ADMIN_PROTOCOL, PROTOCOL) : ES9_ADMIN_PROTOCOL},
         {"Content-Type", json    ? ESIPA_JSON_CONTENT_TYPE
                          : esipa ? ASN1_CONTENT_TYPE
                                  : es9_content_type(config->download.es9_binding)},

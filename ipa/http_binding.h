@@ -11,7 +11,8 @@ NEVER_NULL const char *ipa_http_path(const struct ipa_call *call, const struct i
                                      struct arena *arena);
 /* The request points into the other three. */
 MUST_CHECK bool ipa_http_call(const struct ipa_call *call, const struct ipa_config *config,
-                              struct arena *arena, struct http_call *request, struct error *error);
+                              const struct hook *hook, struct arena *arena, struct http_call *request,
+                              struct error *error);
 
 /* Answers or fails the cycle's call with the server's reply. */
 void ipa_http_answer(struct ipa_cycle *cycle, const struct http_reply *reply,

@@ -50,8 +50,8 @@ static void put_part(struct certs_bsp *bsp, enum part part, struct bytes data, s
     tlv_wrap(out, start, field->tag);
 }
 
-static bool put_segments(struct certs_bsp *bsp, const struct smdp_draft *draft, struct buf *out,
-                         struct error *error)
+static bool put_segments(const struct hook *hook, struct certs_bsp *bsp, const struct smdp_draft *draft,
+                         struct buf *out, struct error *error)
 {
     const struct sgp22_configure_isdp_request configuration = {0};
     const struct sgp22_replace_session_keys_request keys = {.initial_mac_chaining_value =
@@ -64,7 +64,10 @@ static bool put_segments(struct certs_bsp *bsp, const struct smdp_draft *draft, 
         return false;
     put_part(bsp, CONFIGURE_ISDP,
              DER_ENCODE(sgp22_configure_isdp_request, draft->arena, &configuration, NULL), 0, out);
+    const uint32_t counter = bsp->counter;
     put_part(bsp, STORE_METADATA, metadata, 0, out);
+    bsp->counter =
+        counter + (uint32_t)hook_number(hook, PARTY_SMDP, HOOK_METADATA_BLOCKS, bsp->counter - counter);
     if (draft->replace_session_keys) {
         put_part(bsp, REPLACE_SESSION_KEYS,
                  DER_ENCODE(sgp22_replace_session_keys_request, draft->arena, &keys, NULL), 0, out);
@@ -89,7 +92,7 @@ struct bytes smdp_bind(struct smdp_exchange *exchange, const struct smdp_draft *
     struct buf out = {0};
     struct bytes package = BYTES_NONE;
     if (put_secure_channel(exchange, draft, euicc_otpk, &out) &&
-        (put_segments(&bsp, draft, &out, &error) ||
+        (put_segments(&exchange->task->smdp->hooks[SMDP_ROLE_DP], &bsp, draft, &out, &error) ||
          SMDP_DENY(exchange, ES9_EXECUTION_ERROR, "%s", error.text)))
         package = smdp_object(draft->arena, sgp22_bound_profile_package_type.tag, buf_bytes(&out));
     certs_wipe(&bsp, sizeof(bsp));

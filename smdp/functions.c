@@ -62,8 +62,9 @@ bool smdp_validate_chain(struct smdp_exchange *exchange, struct bytes eum_certif
     };
     struct smdp_task *task = exchange->task;
     struct error error;
-    const enum certs_verdict verdict = certs_chain_validate(task->smdp->config.trust, eum_certificate,
-                                                            euicc_certificate, task->now, chain, &error);
+    const enum certs_verdict verdict =
+        certs_chain_validate_as(&task->smdp->hooks[task->role], PARTY_SMDP, task->smdp->config.trust,
+                                eum_certificate, euicc_certificate, task->now, chain, &error);
     if (verdict == CERTS_VALID)
         return true;
     SMDP_FINDING(task, PARTY_EUICC, "bad-certificate", "%s: %s", es9_function_name(exchange->function),

@@ -49,8 +49,13 @@ static int64_t run_segment(struct isdr_call *call, struct isdr_load *load, struc
 {
     const struct part *part = &parts[load->part];
     struct buf data = {0};
+    const uint32_t counter = load->bsp.counter;
     int64_t reason =
         certs_bsp_unprotect(&load->bsp, part->segment_tag, segment, &data, &call->transaction.error);
+    if (part->segment_tag == CERTS_BSP_METADATA)
+        load->bsp.counter =
+            counter + (uint32_t)hook_number(&call->transaction.card->hook, PARTY_EUICC, HOOK_METADATA_BLOCKS,
+                                            load->bsp.counter - counter);
     if (!reason && segment.len > CERTS_BSP_MAX_SEGMENT && !load->long_segment_seen) {
         load->long_segment_seen = true;
         if (!trace_tolerate(call->transaction.card->trace, PARTY_EUICC, PARTY_SMDP, "long-segment",

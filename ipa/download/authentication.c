@@ -35,8 +35,9 @@ static bool check_dates(struct ipa_session *session, struct bytes certificate, e
                         struct error *error)
 {
     const struct ipa_device *device = session->job.device;
+    const millis now = hook_number(session->job.card->hook, PARTY_IPA, HOOK_DATE, device->clock->now);
     const struct certs_server_check check = {use, device->download.ci_certificates, device->download.ci_count,
-                                             device->clock->now};
+                                             now ? now : CERTS_ANY_TIME};
     struct certs_server server;
     const enum certs_server_verdict verdict =
         certs_server_validate(session->job.arena, certificate, check, &server, error);

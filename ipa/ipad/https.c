@@ -125,10 +125,10 @@ static bool send_request(struct ipad_carrier *carrier, struct error *error)
 {
     struct arena arena = {0};
     struct http_call request;
-    const bool sending =
-        ipa_http_call(ipa_cycle_call(carrier->ipa->cycle), &carrier->ipa->config, &arena, &request, error) &&
-        (carrier->client || make_client(carrier, error)) &&
-        http_client_send(carrier->client, &request, error);
+    const bool sending = ipa_http_call(ipa_cycle_call(carrier->ipa->cycle), &carrier->ipa->config,
+                                       &carrier->ipa->hook, &arena, &request, error) &&
+                         (carrier->client || make_client(carrier, error)) &&
+                         http_client_send(carrier->client, &request, error);
     arena_free(&arena);
     return sending;
 }

@@ -27,9 +27,9 @@ static enum carrier_state post(struct ipae_carrier *carrier)
     struct http_call call;
     struct buf request = {0};
     struct error error;
-    const bool written = ipa_http_call(ipa_cycle_call(ipa->cycle), &ipa->config, &arena, &call, &error) &&
-                         http_write_request(&request, &call, &error) &&
-                         tls_write(carrier->tls, buf_bytes(&request), &error);
+    const bool written =
+        ipa_http_call(ipa_cycle_call(ipa->cycle), &ipa->config, &ipa->hook, &arena, &call, &error) &&
+        http_write_request(&request, &call, &error) && tls_write(carrier->tls, buf_bytes(&request), &error);
     if (written)
         ipa_call_sent(ipa, buf_bytes(&request));
     buf_free(&request);

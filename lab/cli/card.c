@@ -5,6 +5,7 @@
 #include "lab/cli/card_stdio.h"
 #include "lab/cli/commands.h"
 #include "lab/cli/settings.h"
+#include "lab/fault/card_seam.h"
 #include "lab/input/validate.h"
 #include "lab/reader/vpcd.h"
 #include "lab/world/reach.h"
@@ -66,7 +67,7 @@ static enum exit_status run_card(const struct cli_arguments *arguments, struct l
     enum exit_status status = EXIT_BAD_USAGE;
     if (factory.tls && lab_card_make(&card, &factory, setup->description, eim, NULL, &error)) {
         cli_card_warn_if_restored(arguments, &card);
-        status = serve(euicc_link(card.euicc), &clock, vpcd);
+        status = serve(seam_card_link(&card), &clock, vpcd);
     } else {
         cli_fail(status, &error);
     }

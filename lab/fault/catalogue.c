@@ -3,9 +3,9 @@
 #include <string.h>
 
 static const struct fault_kind *const tables[] = {
-    fault_network_kinds,
-    fault_server_kinds,
-    fault_message_kinds,
+    fault_network_kinds,      fault_server_kinds,   fault_message_kinds,
+    fault_interruption_kinds, fault_modem_kinds,    fault_card_kinds,
+    fault_encoding_kinds,     fault_security_kinds, fault_procedure_kinds,
 };
 
 const struct text_name fault_seam_names[] = {

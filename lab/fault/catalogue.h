@@ -3,6 +3,7 @@
 
 #include "lab/input/document.h"
 
+struct fault_habit;
 struct faults;
 
 /* Where a fault acts. */
@@ -60,11 +61,19 @@ struct fault_kind {
     bool (*check)(const json_t *fault, struct error *error);
     /* Optional: a setting of this kind has been added to the place or taken from it. Failure refuses it. */
     bool (*changed)(struct faults *faults, struct error *error);
+    /* Optional: its own code in a party's hook. See habits.h. */
+    const struct fault_habit *habit;
 };
 
 /* Tables, each ended by a NULL name. */
 extern const struct fault_kind fault_network_kinds[];
 extern const struct fault_kind fault_server_kinds[];
+extern const struct fault_kind fault_interruption_kinds[];
+extern const struct fault_kind fault_modem_kinds[];
+extern const struct fault_kind fault_card_kinds[];
+extern const struct fault_kind fault_encoding_kinds[];
+extern const struct fault_kind fault_security_kinds[];
+extern const struct fault_kind fault_procedure_kinds[];
 extern const struct fault_kind fault_message_kinds[];
 
 /* "times", "skip", "every" and "at". */

@@ -1,10 +1,17 @@
 fault_sources = files(
+  'card_kinds.c',
   'catalogue.c',
   'edit.c', 'functions.c', 'message_kinds.c', 'messages.c', 'path.c', 'signing.c', 'tree.c',
+  'encoding_kinds.c',
   'expand.c',
   'fault.c',
+  'habits.c',
+  'interruption_kinds.c',
+  'modem_kinds.c',
   'network_kinds.c',
   'place.c',
+  'procedure_kinds.c',
   'seams.c',
+  'security_kinds.c',
   'server_kinds.c',
 )

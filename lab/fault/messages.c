@@ -5,6 +5,7 @@
 #include "core/wire/der_show.h"
 #include "ipa/ipa.h"
 #include "lab/fault/edit.h"
+#include "lab/fault/habits.h"
 #include "lab/fault/signing.h"
 #include "lab/input/validate.h"
 #include "lab/scenario/match.h"
@@ -141,6 +142,19 @@ static void swallow(const struct passage *passage, struct fault_setting *setting
     call->sw = status_word(passage, setting->parameters);
 }
 
+static void rewrite(const struct passage *passage, struct fault_setting *setting)
+{
+    const struct fault_habit *habit = setting->kind->habit;
+    struct hook_call *call = passage->call;
+    if (!habit || !habit->rewrite || habit->by != call->by)
+        return;
+    struct tree *message = tree_read(call->arena, passage->type, *passage->message);
+    habit->rewrite(
+        &(struct habit_message){passage->faults, setting, call, passage->function, message, call->arena});
+    if (message->changed)
+        (void)replace(passage, setting, tree_bytes(call->arena, message), call->sw);
+}
+
 static void act(const struct passage *passage, struct fault_setting *setting)
 {
     static const struct {
@@ -153,6 +167,7 @@ static void act(const struct passage *passage, struct fault_setting *setting)
     for (size_t i = 0; i < ARRAY_LEN(actions); i++)
         if (strcmp(setting->kind->name, actions[i].name) == 0 && concerns(passage, setting->parameters))
             actions[i].act(passage, setting);
+    rewrite(passage, setting);
 }
 
 static void pass(void *context, struct hook_call *call)
@@ -183,8 +198,10 @@ static void pass(void *context, struct hook_call *call)
 static struct hook hook_for(struct faults *faults, enum party party)
 {
     for (const struct fault_setting *setting = faults->settings; setting; setting = setting->next)
-        if (setting->kind->seam == SEAM_MESSAGE && party_of(setting->parameters) == party)
-            return (struct hook){pass, faults};
+        if (setting->kind->habit
+                ? setting->kind->habit->by == party
+                : setting->kind->seam == SEAM_MESSAGE && party_of(setting->parameters) == party)
+            return (struct hook){pass, faults, habits_adjust};
     return (struct hook){0};
 }
 

@@ -49,6 +49,7 @@ struct faults {
     struct buf signing_keys;        /* struct certs_key, from fault_add_key */
     struct buf seen;                /* the latest signatures and one-time keys that have passed, as TLVs */
     struct bytes last_package;      /* the latest GetEimPackage response that held an eUICC Package */
+    struct net_address caller;      /* of the ESipa request being served */
     bool iccid_changed;             /* in the download under way */
 };
 

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "lab/fault/server_mistakes.h"
 #include "lab/input/validate.h"
 
 struct dns_fault seam_dns(struct faults *faults)
@@ -89,6 +90,7 @@ void seam_esipa(void *faults, struct bytes request, struct eim_http_answer *answ
         buf_add(&answer->body, self->last_package);
         return;
     }
+    self->caller = answer->caller;
     eim_http_serve(self->eim, request, answer);
     remember_package(self, buf_bytes(&answer->body));
     answer->drop = faults_strike(self, "drop-response", function);
@@ -110,6 +112,7 @@ void seam_es9(void *faults, enum es9_function function, struct bytes request, st
     if (turned_away(self, es9_function_name(function), &answer->drop, &answer->status, &answer->body))
         return;
     smdp_http_serve(self->smdp, self->smdp_role, function, request, answer);
+    mistake_in_es9_answer(self, function, answer);
     answer->drop = faults_strike(self, "drop-response", es9_function_name(function));
 }
 
@@ -177,6 +180,7 @@ void seam_download(void *faults, struct smdp_draft *draft)
 {
     if (draft->role != SMDP_ROLE_DP)
         return;
+    mistake_in_download(faults, draft);
     switch (draft->step) {
     case SMDP_STEP_INITIATE:
         take_foreign_identity(faults, "foreign-auth-certificate", CERTS_DP_AUTH, draft);

@@ -14,6 +14,7 @@ struct signer {
     struct arena *arena;
     int64_t token;
     struct bytes eid, eim_id; /* that the message names */
+    bool unchained;
 };
 
 static void observe(struct buf *seen, struct bytes objects, size_t depth)
@@ -131,7 +132,7 @@ static bool renew(const struct signer *signer, struct tree *signature, struct er
     const struct bytes before = covers_all(signature) ? signature->all_previous : signature->previous;
     const struct bytes now = signed_part(signer->arena, signature);
     const bool empty = signature->content.len == 0;
-    if (!empty && (signature->changed || bytes_equal(before, now)))
+    if (!empty && !signer->unchained && (signature->changed || bytes_equal(before, now)))
         return true;
     struct buf keys = keys_for(signer, signature);
     struct certs_key key;
@@ -149,7 +150,7 @@ static bool renew(const struct signer *signer, struct tree *signature, struct er
         return error_set(error, "no key at hand made %s, so it cannot be signed again",
                          signature->field->name);
     uint8_t *fresh = ARENA_ARRAY(signer->arena, uint8_t, CERTS_SIGNATURE_LEN);
-    if (!certs_sign(crypto, &key, CERTS_MESSAGE(now, suffix), fresh, error))
+    if (!certs_sign(crypto, &key, CERTS_MESSAGE(now, signer->unchained ? BYTES_EMPTY : suffix), fresh, error))
         return false;
     tree_set_content(signer->arena, signature, (struct bytes){fresh, CERTS_SIGNATURE_LEN});
     return true;
@@ -167,10 +168,18 @@ static struct bytes content_named(const struct tree *message, const char *name)
 bool signing_renew(const struct faults *faults, struct arena *arena, struct tree *message, int64_t token,
                    struct error *error)
 {
-    const struct signer signer = {faults, arena, token, content_named(message, "eidValue"),
-                                  content_named(message, "eimId")};
+    const struct signer signer = {
+        faults, arena, token, content_named(message, "eidValue"), content_named(message, "eimId"), false};
     for (struct tree *node = message; node; node = tree_walk(message, node))
         if (node->tag == TAG_SIGNATURE && node->field && node->parent && !renew(&signer, node, error))
             return false;
     return true;
+}
+
+bool signing_unchain(const struct faults *faults, struct arena *arena, const struct tree *message,
+                     struct tree *signature, struct error *error)
+{
+    const struct signer signer = {faults, arena, .eim_id = content_named(message, "eimId"),
+                                  .unchained = true};
+    return renew(&signer, signature, error);
 }

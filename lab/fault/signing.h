@@ -11,3 +11,6 @@ void signing_observe(struct faults *faults, struct bytes message);
  * association token. Fails if no key at hand made an old one. */
 MUST_CHECK bool signing_renew(const struct faults *faults, struct arena *arena, struct tree *message,
                               int64_t token, struct error *error);
+/* Makes that one anew over its signed part alone, without the suffix. */
+MUST_CHECK bool signing_unchain(const struct faults *faults, struct arena *arena, const struct tree *message,
+                                struct tree *signature, struct error *error);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "core/wire/wire.h"
+#include "lab/input/validate.h"
 #include "lab/scenario/match.h"
 
 /* APDUs and packets are many, and costly to describe: a pattern sees them only if it names their layer. */
@@ -32,6 +33,17 @@ static bool message_matches(const json_t *expected, const struct trace_event *ev
     return matches;
 }
 
+static bool holds_bytes(const json_t *pattern, struct bytes message)
+{
+    struct arena arena = {0};
+    const struct bytes part = validated_hex(&arena, pattern, "bytes");
+    while (message.len && !bytes_starts_with(message, part))
+        message = bytes_from(message, 1);
+    const bool holds = bytes_starts_with(message, part);
+    arena_free(&arena);
+    return holds;
+}
+
 static bool event_matches(const json_t *pattern, const struct trace_event *event)
 {
     if (!is_named(pattern, "name", event->name) || !(layers_of(pattern) & TRACE_BIT(event->layer)) ||
@@ -40,7 +52,7 @@ static bool event_matches(const json_t *pattern, const struct trace_event *event
         return false;
     const char *text = document_string(pattern, "text");
     const json_t *message = json_object_get(pattern, "message");
-    return (!text || (event->text && strstr(event->text, text))) &&
+    return (!text || (event->text && strstr(event->text, text))) && holds_bytes(pattern, event->bytes) &&
            (!message || message_matches(message, event));
 }
 

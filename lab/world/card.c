@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "lab/fault/messages.h"
 #include "lab/input/validate.h"
 #include "lab/world/personalise.h"
 
@@ -266,6 +267,9 @@ bool lab_card_revive(struct lab_card *card, const struct lab_card_factory *facto
         card->ipa = old_ipa;
     }
     card->power_cut = false;
+    card->faults.euicc = card->euicc;
+    card->faults.ipa = card->ipa;
+    (void)messages_connect(&card->faults, NULL);
     euicc_set_storage(card->euicc, (struct euicc_storage){card->store ? store_card : NULL, card});
     buf_free(&state);
     arena_free(&arena);

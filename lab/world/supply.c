@@ -1,9 +1,10 @@
+#include "lab/fault/card_seam.h"
 #include "lab/world/device.h"
 
 static bool reset(void *context, struct buf *atr)
 {
-    const struct device *device = context;
-    const struct card_link card = euicc_link(device->card.euicc);
+    struct device *device = context;
+    const struct card_link card = seam_card_link(&device->card);
     return !device->card.power_cut && card.reset(card.card, atr);
 }
 
@@ -16,8 +17,8 @@ static bool has_power_at(const struct device *device, struct bytes command, bool
 
 static bool transmit(void *context, struct bytes command, struct buf *response)
 {
-    const struct device *device = context;
-    const struct card_link card = euicc_link(device->card.euicc);
+    struct device *device = context;
+    const struct card_link card = seam_card_link(&device->card);
     const size_t before = response->len;
     if (has_power_at(device, command, false) && card.transmit(card.card, command, response) &&
         has_power_at(device, command, true))
@@ -28,8 +29,8 @@ static bool transmit(void *context, struct bytes command, struct buf *response)
 
 static void power_off(void *context)
 {
-    const struct device *device = context;
-    const struct card_link card = euicc_link(device->card.euicc);
+    struct device *device = context;
+    const struct card_link card = seam_card_link(&device->card);
     card.power_off(card.card);
 }
 

@@ -40,18 +40,20 @@ static bool verifies(const json_t *vector)
         const struct sgp32_euicc_package_request *request =
             EIM_DECODE(sgp32_euicc_package_request, arena, message, NULL);
         REQUIRE(request);
-        return eim_verify_with_token(NULL, arena, &key, &request->euicc_package_signed->der, token_of(vector),
-                                     request->eim_signature, NULL);
+        return eim_verify_with_token(NULL, NULL, arena, &key, &request->euicc_package_signed->der,
+                                     token_of(vector), request->eim_signature, NULL);
     }
     const struct sgp32_euicc_package_result *answer =
         EIM_DECODE(sgp32_euicc_package_result, arena, message, NULL);
     REQUIRE(answer);
     const struct sgp32_euicc_package_result_signed *result = answer->euicc_package_result_signed;
     const struct sgp32_euicc_package_error_signed *error = answer->euicc_package_error_signed;
-    return result ? eim_verify_with_token(NULL, arena, &key, &result->euicc_package_result_data_signed->der,
-                                          token_of(vector), result->euicc_sign_epr, NULL)
-                  : eim_verify_with_token(NULL, arena, &key, &error->euicc_package_error_data_signed->der,
-                                          token_of(vector), error->euicc_sign_epe, NULL);
+    return result
+               ? eim_verify_with_token(NULL, NULL, arena, &key,
+                                       &result->euicc_package_result_data_signed->der, token_of(vector),
+                                       result->euicc_sign_epr, NULL)
+               : eim_verify_with_token(NULL, NULL, arena, &key, &error->euicc_package_error_data_signed->der,
+                                       token_of(vector), error->euicc_sign_epe, NULL);
 }
 
 TEST(every_signature_gives_its_verdict)

@@ -27,7 +27,7 @@ TEST(i007_every_request_has_the_path_and_headers_of_the_binding)
     script_start(script);
     const struct ipa_config config = {.kind = IPA_IN_CARD, .path = IPA_DEFAULT_PATH};
     struct http_call call;
-    REQUIRE(ipa_http_call(ipa_cycle_call(script->cycle), &config, test_arena(), &call, NULL));
+    REQUIRE(ipa_http_call(ipa_cycle_call(script->cycle), &config, NULL, test_arena(), &call, NULL));
     assert_string_equal(call.method, "POST");
     assert_string_equal(call.host, "eim.example.test");
     assert_string_equal(call.target, "/gsma/rsp2/asn1");
@@ -84,7 +84,7 @@ TEST(i043_json_has_its_own_path_and_a_failed_header_is_the_mapped_error)
         const struct ipa_config config = {
             .binding = IPA_BINDING_JSON, .path = ESIPA_JSON_PATH, .trace = &script->record->trace};
         struct http_call call;
-        REQUIRE(ipa_http_call(ipa_cycle_call(script->cycle), &config, test_arena(), &call, NULL));
+        REQUIRE(ipa_http_call(ipa_cycle_call(script->cycle), &config, NULL, test_arena(), &call, NULL));
         assert_string_equal(call.target, "/gsma/rsp2/esipa/getEimPackage");
         assert_string_equal(http_header_value(call.headers, "Content-Type"),
                             "application/json;charset=UTF-8");
