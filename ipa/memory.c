@@ -2,11 +2,11 @@
 
 #include <stdlib.h>
 
+/* A running one is brought up to date too, so that what is saved outlives a power cut that gives no warning.
+ */
 void ipa_stopwatch_run(struct ipa_stopwatch *watch, bool run, millis now)
 {
-    if (watch->running == run)
-        return;
-    if (!run)
+    if (watch->running)
         watch->elapsed += now - watch->since;
     watch->since = now;
     watch->running = run;

@@ -152,21 +152,6 @@ static bool check_interruptions(const struct checker *checker, const struct docu
     return true;
 }
 
-/* Otherwise it could not fail. */
-static bool check_judge(const struct document *scenario, struct error *error)
-{
-    const char *judge = document_string(scenario->root, "judge");
-    const json_t *steps = json_object_get(scenario->root, "steps");
-    if (!judge || strcmp(judge, "steps") == 0)
-        return true;
-    for (size_t i = 0; i < json_array_size(steps); i++)
-        if (json_object_get(watches_expectation_of(json_array_get(steps, i)), "invariants"))
-            return true;
-    error_format(error, "only the invariants are judged, but no step expects them");
-    document_locate(scenario, &(struct document_path){NULL, "judge", 0}, error);
-    return false;
-}
-
 static bool load_packages(struct document *scenario, struct error *error)
 {
     const json_t *steps = json_object_get(scenario->root, "steps");
@@ -186,7 +171,7 @@ bool scenario_check(struct document *scenario, const struct world_settings *sett
         document_locate(scenario, &(struct document_path){NULL, "eims", 0}, error);
         return false;
     }
-    if (!check_interruptions(&checker, scenario, error) || !check_judge(scenario, error))
+    if (!check_interruptions(&checker, scenario, error))
         return false;
     const json_t *steps = json_object_get(scenario->root, "steps");
     const struct document_path list = {NULL, "steps", 0};

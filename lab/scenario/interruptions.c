@@ -33,6 +33,9 @@ struct moment {
     bool after;
     const char *name;
     const char *peer; /* or NULL */
+    /* Of an exchange: */
+    const struct interruption_tap *server;
+    bool by_eim;
 };
 
 static void strike(struct interruptions *all, const struct interruption *it, const struct moment *moment)
@@ -56,7 +59,14 @@ static void strike(struct interruptions *all, const struct interruption *it, con
         timer_start(&it->eim->restart, 0);
 }
 
-/* Whether any has struck. */
+static bool is_party(const struct interruption *it, const struct moment *moment)
+{
+    if (it->kind == INTERRUPT_EIM_RESTART)
+        return moment->by_eim || moment->server == it->eim;
+    return !moment->by_eim;
+}
+
+/* Whether one has struck a party to the exchange, if it is one. */
 static bool pass(struct interruptions *all, struct moment moment)
 {
     all->passed[moment.point] += !moment.after || moment.point == POINT_PACKET;
@@ -69,7 +79,7 @@ static bool pass(struct interruptions *all, struct moment moment)
         }
         *link = it->next;
         strike(all, it, &moment);
-        struck = true;
+        struck = struck || is_party(it, &moment);
     }
     return struck;
 }
@@ -77,31 +87,42 @@ static bool pass(struct interruptions *all, struct moment moment)
 static void at_apdu(void *all, struct bytes command, bool acted)
 {
     const char *name = command.len > 1 ? apdu_instruction_name(command.data[1]) : "no header";
-    (void)pass(all, (struct moment){POINT_APDU, acted, name, NULL});
+    (void)pass(all, (struct moment){.point = POINT_APDU, .after = acted, .name = name});
 }
 
 /* An IPAe's DNS is among the modem's packets; an IPAd reports its own only as DNS. */
 static void read_event(void *context, const struct trace_event *event)
 {
     struct interruptions *all = context;
-    if (all->device->card.power_cut)
+    if (event->layer == TRACE_ES9 && (event->from == PARTY_EIM || event->from == PARTY_IPA))
+        all->eim_calls = event->from == PARTY_EIM;
+    if (event->layer == TRACE_ES9 || all->device->card.power_cut)
         return;
     if (event->layer == TRACE_ES10) {
-        (void)pass(all, (struct moment){POINT_ES10, event->from == PARTY_EUICC, event->name, NULL});
+        (void)pass(all, (struct moment){
+                            .point = POINT_ES10, .after = event->from == PARTY_EUICC, .name = event->name});
         return;
     }
     const bool outward = event->from == PARTY_MODEM || event->from == PARTY_IPA;
-    (void)pass(all, (struct moment){POINT_PACKET, true, outward ? "sent" : "received",
-                                    text_name_of(party_names, outward ? event->to : event->from)});
+    (void)pass(all, (struct moment){.point = POINT_PACKET,
+                                    .after = true,
+                                    .name = outward ? "sent" : "received",
+                                    .peer = text_name_of(party_names, outward ? event->to : event->from)});
+}
+
+/* Whether the message is lost. */
+static bool pass_exchange(const struct interruption_tap *tap, const char *name, bool by_eim, bool after)
+{
+    return pass(tap->all, (struct moment){POINT_EXCHANGE, after, name, tap->site->host, tap, by_eim});
 }
 
 static void at_esipa(void *context, struct bytes request, struct eim_http_answer *answer)
 {
     const struct interruption_tap *tap = context;
-    answer->drop = pass(tap->all, (struct moment){POINT_EXCHANGE, false, "ESipa", tap->site->host});
+    answer->drop = pass_exchange(tap, "ESipa", false, false);
     if (!answer->drop)
         tap->esipa.intercept(tap->esipa.context, request, answer);
-    answer->drop |= pass(tap->all, (struct moment){POINT_EXCHANGE, true, "ESipa", tap->site->host});
+    answer->drop |= pass_exchange(tap, "ESipa", false, true);
 }
 
 static void at_es9(void *context, enum es9_function function, struct bytes request,
@@ -109,10 +130,10 @@ static void at_es9(void *context, enum es9_function function, struct bytes reque
 {
     const struct interruption_tap *tap = context;
     const char *name = es9_function_name(function);
-    answer->drop = pass(tap->all, (struct moment){POINT_EXCHANGE, false, name, tap->site->host});
+    answer->drop = pass_exchange(tap, name, tap->all->eim_calls, false);
     if (!answer->drop)
         tap->es9.intercept(tap->es9.context, function, request, answer);
-    answer->drop |= pass(tap->all, (struct moment){POINT_EXCHANGE, true, name, tap->site->host});
+    answer->drop |= pass_exchange(tap, name, tap->all->eim_calls, true);
 }
 
 static void restart_eim(void *context)
@@ -143,7 +164,7 @@ void interruptions_start(struct interruptions *all, struct world *world, struct 
     *all = (struct interruptions){
         .world = world,
         .device = device,
-        .reader = {.layers = TRACE_BIT(TRACE_ES10) | TRACE_BIT(TRACE_NETWORK) | dns,
+        .reader = {.layers = TRACE_BIT(TRACE_ES10) | TRACE_BIT(TRACE_ES9) | TRACE_BIT(TRACE_NETWORK) | dns,
                    .read = read_event,
                    .context = all},
         .strikes = mem_required(json_array()),

@@ -40,6 +40,7 @@ struct interruptions {
     struct interruption_tap taps[WORLD_MAX_EIMS + SMDP_ROLE_COUNT];
     struct interruption *waiting; /* a list, in the world's arena */
     uint64_t passed[POINT_COUNT];
+    bool eim_calls;  /* the latest ES9+ request is an eIM's */
     json_t *strikes; /* an array of texts */
 };
 

@@ -132,14 +132,14 @@ static void play(struct run *run, const struct document *scenario, struct outcom
     const json_t *steps = json_object_get(scenario->root, "steps");
     const char *name = document_string(scenario->root, "name");
     const char *judge = document_string(scenario->root, "judge");
-    const bool every_step_counts = !judge || strcmp(judge, "steps") == 0;
+    const bool every_step_counts = !judge || strcmp(judge, "every-step") == 0;
     outcome->file = report_safe_text(&outcome->arena, bytes_of_text(scenario->name));
     outcome->name = name ? report_safe_text(&outcome->arena, bytes_of_text(name)) : outcome->file;
     outcome->step_count = json_array_size(steps);
     run->operations = ARENA_ARRAY(&run->arena, struct run_operation, outcome->step_count);
     for (size_t i = 0; i < outcome->step_count && !outcome->failure; i++) {
         const json_t *step = json_array_get(steps, i);
-        if (!step_run(run, step) && (every_step_counts || asks_for_invariants(step)))
+        if (!step_run(run, step) && (every_step_counts || i + 1 == outcome->step_count))
             record_failure(run, scenario, i, outcome);
         match_free(&run->mismatch);
         watches_end(&run->watches, step);

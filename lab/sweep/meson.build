@@ -1,1 +1,1 @@
-sweep_sources = files('plan.c', 'process.c', 'report.c', 'rewrite.c', 'sweep.c')
+sweep_sources = files('plan.c', 'report.c', 'rewrite.c', 'sweep.c', 'worker.c')

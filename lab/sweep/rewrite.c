@@ -28,7 +28,7 @@ void trial_rewrite(json_t *root, const struct sweep_options *options, const json
     document_append(steps, json_pack("{s:s}", "poll", "now"));
     document_append(steps, json_pack("{s:s}", "wait", QUIET_TIME));
     document_append(steps, settled);
-    document_set(root, "judge", json_string("invariants"));
+    document_set(root, "judge", json_string("last-step"));
     for (size_t i = 0; i < json_array_size(trial); i++)
         document_append(member(root, "interruptions", json_array), json_incref(json_array_get(trial, i)));
 }

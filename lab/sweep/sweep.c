@@ -15,10 +15,13 @@ struct sweep {
 
 static json_t *run_alone(const struct sweep *sweep, const json_t *trial)
 {
-    struct trial_process process;
-    return trial_start(&process, sweep->scenario, sweep->options, trial, sweep->error)
-               ? trial_finish(&process)
-               : NULL;
+    json_t *trials = mem_required(json_pack("[O]", trial));
+    struct trial_worker worker = {
+        .scenario = sweep->scenario, .options = sweep->options, .trials = trials, .stride = 1};
+    json_t *result = trial_worker_start(&worker, sweep->error) ? trial_worker_take(&worker) : NULL;
+    trial_worker_stop(&worker);
+    json_decref(trials);
+    return result;
 }
 
 static void add_to(json_t *object, const char *key, int64_t more)
@@ -98,26 +101,26 @@ static bool run_trials(const struct sweep *sweep, const json_t *trials)
 {
     const struct sweep_options *options = sweep->options;
     const size_t planned = json_array_size(trials);
-    struct trial_process *running = mem_alloc(options->jobs, sizeof(*running));
-    size_t started = 0;
+    struct trial_worker *workers = mem_alloc(options->jobs, sizeof(*workers));
     bool ok = true;
-    for (size_t done = 0;; done++) {
-        const bool wanted = json_array_size(sweep->violations) < options->stop_after;
-        while (ok && wanted && started < planned && started - done < options->jobs) {
-            ok = trial_start(&running[started % options->jobs], sweep->scenario, options,
-                             json_array_get(trials, started), sweep->error);
-            started += ok;
-        }
-        if (done == started)
-            break;
-        json_t *result = trial_finish(&running[done % options->jobs]);
-        if (ok && wanted) {
-            ok = record(sweep, json_array_get(trials, done), result);
-            options->progress(sweep->scenario->name, done + 1, planned, json_array_size(sweep->violations));
-        }
-        json_decref(result);
+    for (size_t i = 0; ok && i < options->jobs; i++) {
+        workers[i] = (struct trial_worker){.scenario = sweep->scenario,
+                                           .options = options,
+                                           .trials = trials,
+                                           .next = i,
+                                           .stride = options->jobs};
+        ok = trial_worker_start(&workers[i], sweep->error);
     }
-    free(running);
+    for (size_t i = 0; ok && i < planned && json_array_size(sweep->violations) < options->stop_after; i++) {
+        struct trial_worker *worker = &workers[i % options->jobs];
+        json_t *result = trial_worker_take(worker);
+        ok = record(sweep, json_array_get(trials, i), result) && trial_worker_start(worker, sweep->error);
+        json_decref(result);
+        options->progress(sweep->scenario->name, i + 1, planned, json_array_size(sweep->violations));
+    }
+    for (size_t i = 0; i < options->jobs; i++)
+        trial_worker_stop(&workers[i]);
+    free(workers);
     return ok;
 }
 
@@ -161,11 +164,11 @@ bool sweep_run(const struct document *scenario, const struct sweep_options *opti
                   "missed", 0, "endings", "findings", "longestSettlingMilliseconds", 0, "violations"));
     document_append(reports, report);
     struct sweep sweep = {scenario, options, report, json_object_get(report, "violations"), 0, error};
-    json_t *plain = run_alone(&sweep, NULL);
+    json_t *plain = trial_run_plain(scenario, options);
     json_t *failure = json_object_get(plain, "failure");
     if (failure)
         document_set(report, "failure", json_incref(failure));
-    const bool ok = plain && (failure || sweep_points(&sweep, json_object_get(plain, "points")));
+    const bool ok = failure || sweep_points(&sweep, json_object_get(plain, "points"));
     json_decref(plain);
     document_set(report, "verdict", json_string(sweep_is_clean(report) ? "passed" : "failed"));
     document_set(report, "seconds", json_real(report_real_seconds() - started));

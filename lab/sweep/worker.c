@@ -1,6 +1,7 @@
-/* A trial in a child process, which hands its result back as JSON through a pipe. */
+/* Trials in a child process, which hands each result back as a line of JSON. */
 #include <errno.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -51,58 +52,90 @@ static json_t *failure_of(const char *what, const char *actual)
                                   "the run comes to its end", "actual", document_text(actual)));
 }
 
-/* The scenario is this process's own copy, and all its memory goes with it. */
-static _Noreturn void be_child(int output, const struct document *scenario,
-                               const struct sweep_options *options, const json_t *trial)
+json_t *trial_run_plain(const struct document *scenario, const struct sweep_options *options)
 {
     struct outcome outcome;
     struct error error;
-    alarm(LONGEST_TRIAL_SECONDS);
-    if (trial)
-        trial_rewrite(scenario->root, options, trial);
-    const json_t *result = scenario_run(scenario, options->settings, NULL, &outcome, &error)
-                               ? result_of(&outcome)
-                               : failure_of("no-start", error.text);
-    _exit(json_dumpfd(result, output, JSON_COMPACT) != 0);
+    if (!scenario_run(scenario, options->settings, NULL, &outcome, &error))
+        return failure_of("no-start", error.text);
+    json_t *result = result_of(&outcome);
+    outcome_free(&outcome);
+    return result;
 }
 
-bool trial_start(struct trial_process *process, const struct document *scenario,
-                 const struct sweep_options *options, const json_t *trial, struct error *error)
+static _Noreturn void work(const struct trial_worker *worker, FILE *output)
+{
+    struct document scenario = *worker->scenario;
+    struct buf line = {0};
+    for (size_t i = worker->next; i < json_array_size(worker->trials); i += worker->stride) {
+        scenario.root = mem_required(json_deep_copy(worker->scenario->root));
+        trial_rewrite(scenario.root, worker->options, json_array_get(worker->trials, i));
+        alarm(LONGEST_TRIAL_SECONDS);
+        json_t *result = trial_run_plain(&scenario, worker->options);
+        alarm(0);
+        buf_clear(&line);
+        document_write(&line, result, JSON_COMPACT);
+        json_decref(result);
+        json_decref(scenario.root);
+        if (!output || fprintf(output, "%s\n", buf_text(&line)) < 0 || fflush(output) != 0)
+            _exit(EXIT_FAILURE);
+    }
+    _exit(EXIT_SUCCESS);
+}
+
+bool trial_worker_start(struct trial_worker *worker, struct error *error)
 {
     int ends[2];
+    if (worker->output || worker->next >= json_array_size(worker->trials))
+        return true;
     if (pipe(ends) != 0)
         return error_set(error, "cannot make a pipe: %s", strerror(errno));
-    *process = (struct trial_process){fork(), ends[0]};
+    worker->id = fork();
     const int cause = errno;
-    if (process->id == 0) {
+    if (worker->id == 0) {
         close(ends[0]);
-        be_child(ends[1], scenario, options, trial);
+        work(worker, fdopen(ends[1], "w"));
     }
     close(ends[1]);
-    if (process->id > 0)
-        return true;
-    close(ends[0]);
-    return error_set(error, "cannot start a process: %s", strerror(cause));
+    if (worker->id < 0) {
+        close(ends[0]);
+        return error_set(error, "cannot start a process: %s", strerror(cause));
+    }
+    worker->output = mem_required(fdopen(ends[0], "r"));
+    return true;
 }
 
-json_t *trial_finish(const struct trial_process *process)
+/* Returns its wait status. */
+static int reap(struct trial_worker *worker)
 {
-    struct buf text = {0};
-    uint8_t chunk[4096];
-    for (ssize_t len = 1; len > 0 || (len < 0 && errno == EINTR);) {
-        len = read(process->output, chunk, sizeof(chunk));
-        buf_add(&text, (struct bytes){chunk, len > 0 ? (size_t)len : 0});
-    }
-    close(process->output);
     int status = 0;
-    while (waitpid(process->id, &status, 0) < 0 && errno == EINTR)
+    (void)fclose(worker->output);
+    worker->output = NULL;
+    while (waitpid(worker->id, &status, 0) < 0 && errno == EINTR)
         continue;
-    json_t *result = status == 0 ? json_loads(buf_text(&text), 0, NULL) : NULL;
-    buf_free(&text);
+    return status;
+}
+
+void trial_worker_stop(struct trial_worker *worker)
+{
+    if (!worker->output)
+        return;
+    (void)kill(worker->id, SIGKILL);
+    (void)reap(worker);
+}
+
+json_t *trial_worker_take(struct trial_worker *worker)
+{
+    char *line = NULL;
+    size_t size = 0;
+    json_t *result = getline(&line, &size, worker->output) > 0 ? json_loads(line, 0, NULL) : NULL;
+    free(line);
+    worker->next += worker->stride;
     if (result)
         return result;
-    struct error how;
+    const int status = reap(worker);
     const bool hung = WIFSIGNALED(status) && WTERMSIG(status) == SIGALRM;
+    struct error how;
     if (hung)
         error_format(&how, "it was still going after %d s", LONGEST_TRIAL_SECONDS);
     else if (WIFSIGNALED(status))
