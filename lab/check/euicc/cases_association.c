@@ -29,7 +29,9 @@ static void two_entries(struct check *check)
 
 static void initial_is_once(struct check *check)
 {
-    signer_main(check);
+    /* Any eIM will do, but it takes one of the suite's to remove what a faulty card has added. */
+    if (!card_bench_of(check)->target->fresh || !json_array_size(signer_list(check)))
+        signer_main(check);
     check_expect(check, "the answer to AddInitialEim", add_initial(check, configuration_of(check, GUEST, "")),
                  "{'addInitialEimError': 'associatedEimAlreadyExists'}");
     check_expect(check, "the new eIM", signer_find(signer_list(check), GUEST), "{'absent': true}");

@@ -6,7 +6,6 @@ enum {
     FIRST_BLOCK_LEN = 64,
 };
 
-#define FAILED(name) "{'not': " ENTRY(name, "ok") "}"
 #define CHANGE_ONGOING "{'listProfileInfoResult': {'profileInfoListError': 'profileChangeOngoing'}}"
 
 static void first_failure_ends_it(struct check *check)
@@ -72,16 +71,31 @@ static void power_cut(struct check *check)
         pkg_expect_result(check, pkg_load(check, package));
 }
 
+/* Cards that look through the package before they run it refuse the first too. */
+static void expect_second_refused(struct check *check, struct bytes commands, const char *first,
+                                  const char *second)
+{
+    const json_t *entries = pkg_expect_result(check, pkg_send(check, (struct pkg){.commands = commands}));
+    check_expect(check, "the second entry", json_array_get(entries, 1),
+                 "{'anyOf': [{'absent': true}, {'not': {'%s': 'ok'}}]}", second);
+    const enum check_stage stage = check_set_stage(check, CHECK_WEAK);
+    check_expect(check, "euiccResult", entries, "[{'%s': 'ok'}, {}]", first);
+    check_set_stage(check, stage);
+    slot_complete(check, slot_await_refresh(check));
+}
+
 static void one_switch_each(struct check *check)
 {
     const char *a = stock_enabled(check, STOCK_PLAIN);
     const char *b = stock_disabled(check, STOCK_PLAIN);
     const char *c = stock_disabled(check, STOCK_PLAIN);
-    pkg_psmos(check, "[" ENABLED("ok") ", " FAILED("enableResult") "]", ENABLE ", " ENABLE, b, c);
+    expect_second_refused(check, PKG_PSMOS(check, ENABLE ", " ENABLE, b, c), "enableResult", "enableResult");
     stock_expect_enabled(check, b);
-    pkg_psmos(check, "[" DISABLED("ok") ", " FAILED("disableResult") "]", DISABLE ", " DISABLE, b, b);
+    expect_second_refused(check, PKG_PSMOS(check, DISABLE ", " DISABLE, b, b), "disableResult",
+                          "disableResult");
     check_set_stage(check, CHECK_WEAK);
-    pkg_psmos(check, "[" ENABLED("ok") ", " FAILED("disableResult") "]", ENABLE ", " DISABLE, a, a);
+    expect_second_refused(check, PKG_PSMOS(check, ENABLE ", " DISABLE, a, a), "enableResult",
+                          "disableResult");
     stock_expect_enabled(check, a);
 }
 
@@ -142,7 +156,7 @@ static void switch_by_reset(struct check *check)
 const struct check_case card_execution_cases[] = {
     {"U022", "The second of three commands fails",
      "The first stands, the third is not run, and the counter is spent.", "SGP.32 5.9.1", CHECK_FIRM,
-     SETS_ADDRESS, 0, first_failure_ends_it, "runs the third command all the same",
+     SETS_ADDRESS, 0, first_failure_ends_it, "lets the third command take effect all the same",
      FAULTS(READS_PACKAGE(WITH_PSMO("enable"), "'set': {'..psmoList[0]': " SET_ADDRESS("third") "}"))},
     {"U023", "An unknown command", "It ends the package, with processingTerminated(2) as the last entry.",
      "SGP.32 2.11.2.1", CHECK_WEAK, RUNS_PACKAGES, 0, unknown_command, "passes over what it does not know",

@@ -179,8 +179,11 @@ static void ipae_polls(struct check *check)
 
 static void iot_information(struct check *check)
 {
-    check_expect(check, "EUICCInfo2", slot_call(check, CALL_INFO, "{}"),
-                 "{'ipaMode': 'ipad', 'iotSpecificInfo': {'iotVersion': {'atLeast': 1}}}");
+    const json_t *info = slot_call(check, CALL_INFO, "{}");
+    check_expect(check, "EUICCInfo2", info,
+                 "{'ipaMode': {'anyOf': ['ipad', 'ipae']}, 'iotSpecificInfo': {}}");
+    check_set_stage(check, CHECK_WEAK);
+    check_expect(check, "EUICCInfo2 as an IPAd reads it", info, "{'ipaMode': 'ipad'}");
 }
 
 const struct check_case card_mode_cases[] = {

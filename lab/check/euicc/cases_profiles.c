@@ -142,7 +142,7 @@ const struct check_case card_profile_cases[] = {
      FAULTS(PRETENDS(WITH_PSMO("delete"), DELETED("ok")))},
     {"U039", "Delete an unknown or the enabled profile",
      "The results are iccidOrAidNotFound and profileNotInDisabledState.", "SGP.32 3.4.3", CHECK_FIRM, DELETES,
-     0, delete_refused, "deletes the enabled profile",
+     0, delete_refused, "answers ok for the enabled profile",
      FAULTS(REPORTS(DELETED("profileNotInDisabledState"), DELETED("ok")))},
     {"U040", "Delete a profile that has PPR2", "The result is disallowedByPolicy, and the profile stays.",
      "SGP.32 3.4.3", CHECK_WEAK,

@@ -200,12 +200,25 @@ static void load(struct check *check, struct bytes package)
                  "{'successResult': {}}");
 }
 
+static void require_ppr2_allowed(struct check *check)
+{
+    struct bytes bytes;
+    card_require_expendable(check, "would install a profile that cannot be deleted");
+    slot_call_bytes(check, CALL_RAT, check_encode(check, &sgp22_get_rat_request_type, "{}"), &bytes);
+    const struct sgp22_operator_id owner = {.mcc_mnc = BYTES(0x00, 0xF1, 0x10)};
+    if (!(rat_allowed_rules(DER_DECODE(sgp22_get_rat_response, check_arena(check), bytes, NULL)->rat,
+                            &owner) &
+          SGP22_PPR_IDS_PPR2))
+        check_skip(check,
+                   "it needs a profile with PPR2, which the card's RAT does not allow to network 001-01");
+}
+
 const char *stock_download(struct check *check, uint32_t traits)
 {
     stock_require_download(check);
-    if (traits & STOCK_PPR2)
-        card_require_expendable(check, "would install a profile that cannot be deleted");
     const enum check_stage stage = check_set_stage(check, CHECK_PREPARING);
+    if (traits & STOCK_PPR2)
+        require_ppr2_allowed(check);
     const json_t *list = stock_list(check);
     const char *iccid = NULL;
     for (size_t i = 0; !iccid || stock_find(check, list, "{'iccid': '%s'}", iccid); i++)

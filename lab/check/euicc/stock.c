@@ -9,18 +9,35 @@
     "{'notificationConfigurationInfo': {'contains': {'profileManagementOperation': {'contains': '" event     \
     "'}}}}"
 
-json_t *stock_list(struct check *check)
+/* A card may refuse the tags of features that it lacks. */
+static json_t *ask_for_list(struct check *check)
 {
-    /* A card may refuse the tags of features that it lacks. */
     static const char *const tags[] = {SGP22_TAGS "9F7B9F269F67", SGP22_TAGS "9F269F67", SGP22_TAGS "9F7B",
                                        SGP22_TAGS};
-    json_t *answer = NULL;
-    for (size_t i = 0; i < ARRAY_LEN(tags) && !json_object_get(answer, "profileInfoListOk"); i++)
-        answer = slot_call(check, CALL_PROFILES, "{'tagList': '%s'}", tags[i]);
+    for (size_t i = 0; i < ARRAY_LEN(tags); i++) {
+        const struct apdu_response answer = slot_try(
+            check, CALL_PROFILES,
+            check_encode(check, &sgp22_profile_info_list_request_type, "{'tagList': '%s'}", tags[i]));
+        json_t *json = apdu_sw_ok(answer.sw)
+                           ? check_decode(check, "the answer to GetProfilesInfo",
+                                          &sgp32_profile_info_list_response_type, answer.data)
+                           : NULL;
+        if (json_object_get(json, "profileInfoListOk"))
+            return json;
+    }
+    return slot_call(check, CALL_PROFILES, "{}");
+}
+
+/* It is how cases see the card, and what none of them is about. */
+json_t *stock_list(struct check *check)
+{
+    const enum check_stage stage = check_set_stage(check, CHECK_PREPARING);
+    const json_t *answer = ask_for_list(check);
     check_expect(check, "the answer to GetProfilesInfo", answer, "{'profileInfoListOk': {'atLeast': 0}}");
     json_t *list = json_object_get(answer, "profileInfoListOk");
     for (size_t i = 0; i < json_array_size(list); i++)
         CHECK_THAT(check, stock_iccid(json_array_get(list, i)), "a ProfileInfo", "its iccid", "none");
+    check_set_stage(check, stage);
     return list;
 }
 

@@ -48,7 +48,6 @@ struct slot_command slot_fetch(struct check *check)
     const struct bytes details = slot_object(objects, TAG_DETAILS);
     CHECK_THAT(check, details.len == DETAILS_LEN, "the answer to FETCH", "a proactive command", "%s%04X",
                text_hex(check_arena(check), answer.data), answer.sw);
-    bench->announced = 0;
     return (struct slot_command){objects, details, details.data[1], details.data[2]};
 }
 
