@@ -236,9 +236,14 @@ json_t *pkg_ecos(struct check *check, const char *expected, const char *commands
 {
     const char *text = NULL;
     FORMAT(check, text, commands);
-    json_t *entries =
-        pkg_expect_result(check, pkg_send(check, (struct pkg){.commands = PKG_ECOS(check, "%s", text)}));
+    const struct pkg_answer answer = pkg_send(check, (struct pkg){.commands = PKG_ECOS(check, "%s", text)});
+    json_t *entries = pkg_expect_result(check, answer);
     check_expect(check, "euiccResult", entries, "%s", expected);
+    /* Some cases send dozens, whose results would push out what the card had stored. */
+    if (!card_bench_of(check)->target->fresh)
+        slot_try(check, CALL_REMOVE,
+                 check_encode(check, &sgp22_notification_sent_request_type, "{'seqNumber': %" PRId64 "}",
+                              (int64_t)json_integer_value(json_object_get(answer.data, "seqNumber"))));
     return entries;
 }
 
