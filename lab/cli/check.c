@@ -23,7 +23,8 @@ static const struct cli_option options[] = {
 };
 
 static const struct cli_option guard_options[] = {
-    {"--allow-changes", NULL, "run the cases that change or remove something on a card in a reader", false},
+    {"--allow-changes", NULL, "euicc: run the cases that change a card in a reader or behind a command",
+     false},
     {0},
 };
 

@@ -107,6 +107,14 @@ class Reader(ServerCase):
         self.assertEqual([order["state"] for order in server.all("smdp/orders")], ["installed"])
         self.assertRegex(done.stderr, r"\|-+>\| +\| +InitiateAuthentication")
 
+    def test_the_card_suite_checks_a_card_in_a_reader(self):
+        self.insert("--no-eim")
+        check = ["check", "euicc", "--reader", "0", "--certs", "pki", "--case", "U001,U025,U030,U038,U095"]
+        self.assertIn("1 passed, 0 failed, 0 with a warning, 4 skipped", self.eimlab(*check).stdout)
+        allowed = self.eimlab(*check, "--allow-changes").stdout
+        self.assertIn("5 passed", allowed)
+        self.assertNotIn("could not be undone", allowed)
+
     def test_our_modem_serves_the_ipae_of_a_card(self):
         server = self.serve("--certs", "pki")
         card = self.insert("--state", "card", **QUICK)
