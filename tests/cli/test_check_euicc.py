@@ -100,6 +100,19 @@ class Check(Case):
         self.assertEqual(self.with_verdict("skipped"), {"U074", "U077", "U086"})
         self.assertEqual(self.report["passed"], 11)
 
+    def test_a_fallback_to_the_profile_that_was_enabled_is_undone(self):
+        self.write("card.json", {"profiles": [{"fallbackAttribute": True}]})
+        before = self.look("--device", "card.json")
+        self.check("--card-command", card("--state", "state"), "--allow-changes", "--case", "U043,U049,U075")
+        self.assertEqual(self.look(), before)
+
+    def test_a_full_card_is_not_a_faulty_one(self):
+        self.write("card.json", {"card": {"capacity": {"eims": 1, "profiles": 2}}})
+        self.check("--card-command", card("--device", "card.json"), "--allow-changes", "--card-fresh",
+                   "--case", "U001,U002,U026,U053,U060")
+        self.assertEqual({name for name, case in self.cases.items() if "no room" in (case.get("reason") or "")},
+                         {"U002", "U026", "U053", "U060"})
+
     def test_a_command_that_is_no_card_fails_the_run(self):
         for command, reason in (("true", "--card-command"), ("while read line; do echo hello; done", "that it wrote")):
             self.check("--card-command", command, "--case", "U099", status=1)

@@ -62,6 +62,7 @@ struct card_bench {
     json_t *taken;      /* ICCIDs that have a part in the case */
     json_t *downloaded; /* ICCIDs */
     bool immediate_enable_set;
+    bool fallback_tried;
 };
 
 static inline struct card_bench *card_bench_of(const struct check *check)

@@ -20,7 +20,10 @@ static void two_entries(struct check *check)
     signer_require_none(check);
     const char *both = arena_printf(check_arena(check), "%s, %s", configuration_of(check, SIGNER_DOMAIN, ""),
                                     configuration_of(check, GUEST, ASK_FOR_TOKEN));
-    check_expect(check, "the answer to AddInitialEim", add_initial(check, both),
+    const json_t *answer = add_initial(check, both);
+    if (check_matches(check, answer, "{'addInitialEimError': 'insufficientMemory'}"))
+        check_skip(check, "the card has no room for two eIMs");
+    check_expect(check, "the answer to AddInitialEim", answer,
                  "{'addInitialEimOk': [{'addOk': null}, {'associationToken': {'not': {'absent': true}}}]}");
     const json_t *list = signer_list(check);
     check_expect(check, "the eIMs", list, "{'contains': {'eimId': '" SIGNER_DOMAIN "'}}");

@@ -193,11 +193,13 @@ static void load(struct check *check, struct bytes package)
         CHECK_THAT(check, apdu_sw_ok(answer.sw), "the status of LoadBoundProfilePackage", "9000", "%04X",
                    answer.sw);
     }
-    check_expect(check, "the download",
-                 check_member(check_decode(check, "the download's result",
-                                           &sgp32_profile_installation_result_type, answer.data),
-                              "profileInstallationResultData.finalResult"),
-                 "{'successResult': {}}");
+    const json_t *outcome = check_member(
+        check_decode(check, "the download's result", &sgp32_profile_installation_result_type, answer.data),
+        "profileInstallationResultData.finalResult");
+    if (check_matches(check, outcome,
+                      "{'errorResult': {'errorReason': 'installFailedDueToInsufficientMemoryForProfile'}}"))
+        check_skip(check, "the card has no room for a further profile");
+    check_expect(check, "the download", outcome, "{'successResult': {}}");
 }
 
 static void require_ppr2_allowed(struct check *check)

@@ -238,6 +238,9 @@ json_t *pkg_ecos(struct check *check, const char *expected, const char *commands
     FORMAT(check, text, commands);
     const struct pkg_answer answer = pkg_send(check, (struct pkg){.commands = PKG_ECOS(check, "%s", text)});
     json_t *entries = pkg_expect_result(check, answer);
+    if (!check_matches(check, entries, "%s", expected) &&
+        check_matches(check, entries, "{'contains': " ADDED("insufficientMemory") "}"))
+        check_skip(check, "the card has no room for a further eIM");
     check_expect(check, "euiccResult", entries, "%s", expected);
     /* Some cases send dozens, whose results would push out what the card had stored. */
     if (!card_bench_of(check)->target->fresh)

@@ -192,12 +192,13 @@ void slot_restart(struct check *check)
 
 /* ES10 */
 
-static void note_change(struct check *check)
+static void note_change(struct check *check, enum slot_function function)
 {
     struct card_bench *bench = card_bench_of(check);
     if (!bench->may_change)
         check_abort(check, "the case would change the card without having said so");
     bench->changed = true;
+    bench->fallback_tried = bench->fallback_tried || function == CALL_FALLBACK;
 }
 
 struct apdu slot_block(struct check *check, struct bytes data, uint8_t number, bool last)
@@ -215,7 +216,7 @@ struct apdu_response slot_try(struct check *check, enum slot_function function, 
     const bool traced = card_is_outside(card_bench_of(check)->target);
     const char *name = functions[function].name;
     if (function > CALL_EIMS)
-        note_change(check);
+        note_change(check, function);
     if (traced)
         trace_message(check, TRACE_ES10, true, name, request, functions[function].request);
     struct apdu_response answer = {BYTES_EMPTY, SW_OK};

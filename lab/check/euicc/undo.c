@@ -25,6 +25,15 @@ static void end_emergency(struct check *check)
         slot_switch(check, CALL_END_EMERGENCY, "ok");
 }
 
+/* No card tells whether it has fallen back, and while it has, the profile that it left cannot be deleted. */
+static void end_fallback(struct check *check)
+{
+    if (!card_bench_of(check)->fallback_tried)
+        return;
+    slot_call(check, CALL_RETURN, "{'refreshFlag': false}");
+    slot_restart(check);
+}
+
 /* The attribute moves only while its holder is disabled. */
 static void restore_holder(struct check *check)
 {
@@ -122,6 +131,7 @@ void card_undo(struct check *check)
 {
     slot_restart(check);
     end_emergency(check);
+    end_fallback(check);
     restore_holder(check);
     restore_enabled(check);
     delete_downloads(check);
