@@ -141,7 +141,8 @@ class OutsideEim(Checking):
         self.assertEqual(self.verdicts(cases, "pass"), ["E003", "E034"])
         self.assertIn("not seen: the eIM's record of profile", cases["E034"]["notes"][0])
         self.assertIn("not written yet", cases["E055"]["reason"])
-        for command, cause in (("exit 3", "status 3"), ("echo nonsense", "output:1"), ("echo []", "with []")):
+        for command, cause in (("exit 3", "status 3"), ("echo nonsense", "output:1"), ("echo []", "with []"),
+                               ("./onomondo", "the built-in adapters are")):
             self.assertIn(cause, self.check(*eim, "--adapter", command, "--case", "E003", status=1)["E003"]["reason"])
 
     def test_through_a_person(self) -> None:

@@ -2,11 +2,18 @@
 #include "lab/check/child.h"
 #include "lab/check/eim/adapter.h"
 
+enum {
+    SHELL_NOT_FOUND = 127
+};
+
 static json_t *read_reply(const struct child *child, struct error *error)
 {
     struct document reply = {0};
     json_t *json = NULL;
-    if (child->status != 0)
+    if (child->status == SHELL_NOT_FOUND)
+        error_format(
+            error, "there is no such command; the built-in adapters are eimlab, onomondo-eim and openiotrsp");
+    else if (child->status != 0)
         error_format(error, "its command ended with status %d", child->status);
     else if (document_parse(&reply, "its command's output", buf_bytes(&child->unread), error))
         json = json_incref(reply.root);

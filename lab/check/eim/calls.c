@@ -57,10 +57,10 @@ struct call_reply call_exchange(struct check *check, struct bytes wire)
     struct arena *arena = check_arena(check);
     struct line *line = &bench->line;
     struct error error;
-    /* A close while the adapter was at work shows only when the loop runs. */
+    /* A close while the adapter was at work shows only when the loop runs, and first as an alert's bytes. */
     if (!world_run(&bench->world, 0, &error))
         check_abort(check, "%s", error.text);
-    if (!line->tcp || line->ended) {
+    if (!line->tcp || line->ended || line->received.len) {
         line_dial(check, line);
         if (!line_secure(check, line))
             check_abort(check, "no TLS connection to the eIM at %s: %s", bench->authority, line->why.text);
@@ -75,6 +75,7 @@ struct call_reply call_exchange(struct check *check, struct bytes wire)
             .content_type =
                 arena_text(arena, bytes_of_text(http_header_value(reply->headers, "Content-Type"))),
             .body = arena_copy(arena, reply->body),
+            .surplus = line->fed - reply->wire_len,
             .kept_alive = reply->keep_alive && !line->ended,
         };
         result.asn1 = result.body;

@@ -21,6 +21,7 @@ struct call_reply {
     struct bytes body; /* as it came */
     struct bytes asn1; /* the response, translated if need be; absent if it cannot be */
     const char *untranslatable;
+    size_t surplus; /* bytes that came after its end */
     bool kept_alive;
 };
 

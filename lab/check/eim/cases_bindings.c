@@ -104,8 +104,7 @@ static void notification_status(struct check *check)
                    "the eIM answers %s for a device that it does not know: give an adapter that registers it",
                    reply.said);
     CHECK_THAT(check, reply.status == 204, "the status of HandleNotification", "204", "%s", reply.said);
-    /* A body after a 204 would be taken for the start of the next reply. */
-    script_poll(check);
+    CHECK_THAT(check, !reply.surplus, "the body", "none", "%zu bytes", reply.surplus);
 }
 
 static void one_connection(struct check *check)

@@ -145,6 +145,7 @@ const struct http_reply *line_read(struct check *check, struct line *line, bool 
     http_reader_free(line->reader);
     line->reader = request ? http_request_reader_new(BODY_LIMIT) : http_reader_new(BODY_LIMIT);
     const millis deadline = eim_bench_deadline(check);
+    line->fed = 0;
     enum http_progress progress = HTTP_INCOMPLETE;
     do {
         struct buf plaintext = {0};
@@ -152,6 +153,7 @@ const struct http_reply *line_read(struct check *check, struct line *line, bool 
             decrypt(line, &plaintext);
         if (plaintext.len)
             progress = http_reader_feed(line->reader, buf_bytes(&plaintext), &line->why);
+        line->fed += plaintext.len;
         buf_free(&plaintext);
     } while (progress == HTTP_INCOMPLETE && await_news(check, line, deadline));
     if (progress == HTTP_INCOMPLETE && line->ended)

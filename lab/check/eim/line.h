@@ -12,6 +12,7 @@ struct line {
     struct tls *tls;
     struct buf received;
     struct http_reader *reader;
+    size_t fed; /* bytes that the reader has been given */
     bool ended;
     struct error why; /* it ended, or a message could not be read */
 };
