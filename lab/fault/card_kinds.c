@@ -44,6 +44,16 @@ static void spoil_bearer(const struct faults *faults, struct buf *response, size
         response->data[bearer.data - response->data] = bearer.len == 1 ? TOOLKIT_BEARER_PACKET : 0x00;
 }
 
+static void assume_ipad(const struct card_link *link)
+{
+    struct buf ignored = {0};
+    link->transmit(link->card,
+                   BYTES(CLA_PROPRIETARY, INS_TERMINAL_CAPABILITY, 0, 0, 5, CAPABILITY_TEMPLATE, 3,
+                         CAPABILITY_SGP32, 1, CAPABILITY_SGP32_IPAD),
+                   &ignored);
+    buf_free(&ignored);
+}
+
 static bool answer(struct lab_card *card, struct bytes command, struct buf *response)
 {
     const struct card_link link = euicc_link(card->euicc);
@@ -56,6 +66,8 @@ static bool answer(struct lab_card *card, struct bytes command, struct buf *resp
         buf_add_u16(response, sw);
         return true;
     }
+    if (command.data[1] == INS_SELECT && faults_strike(&card->faults, "euicc-assumes-ipad", NULL))
+        assume_ipad(&link);
     const size_t start = response->len;
     struct buf read = {0};
     buf_add(&read, command);
@@ -106,6 +118,7 @@ const struct fault_kind fault_card_kinds[] = {
      .summary = "The card takes Le 00 in GET RESPONSE for no bytes, where it stands for 256"},
     {"euicc-capability-needs-channel", SEAM_CARD,
      .summary = "The card refuses TERMINAL CAPABILITY while only the basic channel is open"},
+    {"euicc-assumes-ipad", SEAM_CARD, .summary = "A SELECT opens ES10, although no IPAd has been declared"},
     {"euicc-malformed-bearer", SEAM_CARD,
      .summary = "OPEN CHANNEL has a bearer description whose type does not fit its parameters"},
     {"euicc-wrong-sfi", SEAM_CARD,

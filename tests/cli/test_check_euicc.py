@@ -40,7 +40,7 @@ class Check(Case):
     def test_our_card_passes_and_each_case_catches_its_misbehaviour(self):
         self.check("--self-test")
         self.assertEqual(sorted(self.with_verdict("pass")), [f"U{number:03}" for number in range(1, 100)])
-        self.assertEqual([name for name, case in self.cases.items() if case["proof"] != "proven"], ["U095"])
+        self.assertEqual([name for name, case in self.cases.items() if case["proof"] != "proven"], [])
 
     def test_without_the_flag_a_card_is_only_read(self):
         self.check("--card-command", "tee sent | " + card())

@@ -139,9 +139,9 @@ static const char *order_switch(struct check *check)
 static void switch_by_refresh(struct check *check)
 {
     const char *b = order_switch(check);
-    const struct slot_command refresh = slot_await_refresh(check);
-    CHECK_THAT(check, refresh.objects.data, "the proactive command after an enable", "REFRESH", "none");
-    check_note(check, "REFRESH has mode %02X", refresh.qualifier);
+    const struct toolkit_pdu *refresh = slot_await_refresh(check);
+    CHECK_THAT(check, refresh, "the proactive command after an enable", "REFRESH", "none");
+    check_note(check, "REFRESH has mode %02X", refresh->details.qualifier);
     slot_complete(check, refresh);
     stock_expect_enabled(check, b);
 }

@@ -62,10 +62,9 @@ static void refresh_refused(struct check *check)
     card_grant_rollback(check, a, b);
     check_expect(check, "the answer to ProfileRollback",
                  slot_call(check, CALL_ROLLBACK, "{'refreshFlag': true}"), "{'cmdResult': 'ok'}");
-    const struct slot_command refresh = slot_await_refresh(check);
-    CHECK_THAT(check, refresh.objects.data, "the proactive command", "REFRESH", "none");
-    /* Unable to process it now: busy on a call. */
-    slot_respond(check, refresh, BYTES(0x20, 0x02), BYTES_NONE);
+    const struct toolkit_pdu *refresh = slot_await_refresh(check);
+    CHECK_THAT(check, refresh, "the proactive command", "REFRESH", "none");
+    slot_respond(check, refresh, TOOLKIT_RESULT_TERMINAL_UNABLE);
     slot_restart(check);
     stock_expect_enabled(check, b);
 }
@@ -78,7 +77,7 @@ static void during_proactive_session(struct check *check)
     check_set_stage(check, CHECK_PREPARING);
     const struct pkg pkg = {.commands = PKG_PSMOS(check, ENABLE_WITH_ROLLBACK, b)};
     check_expect(check, "euiccResult", pkg_expect_result(check, pkg_send(check, pkg)), "[" ENABLED("ok") "]");
-    CHECK_THAT(check, slot_await_refresh(check).objects.data, "the proactive command", "REFRESH", "none");
+    CHECK_THAT(check, slot_await_refresh(check), "the proactive command", "REFRESH", "none");
     if (!slot_is_open(check))
         check_skip(check, "the card closes ES10 until its REFRESH is done");
     check_set_stage(check, CHECK_WEAK);

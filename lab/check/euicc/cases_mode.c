@@ -4,16 +4,6 @@
 enum {
     TAG_FCI = 0x6F,
     TAG_PROPRIETARY = 0xA5,
-
-    /* TS 102 223 */
-    TIMER_MANAGEMENT = 0x27,
-    PROVIDE_LOCAL_INFORMATION = 0x26,
-    OPEN_CHANNEL = 0x40,
-    TAG_TIMER = 0x24,
-    TAG_TIMER_VALUE = 0x25,
-    TIMER_START = 0,
-    TIMER_VALUE_LEN = 3,
-    BEYOND_CAPABILITIES = 0x30,
     MAX_TURNS = 400,
 };
 
@@ -103,48 +93,76 @@ static void activation(struct check *check)
                has ? "open" : "closed");
 }
 
-static void send_envelope(struct check *check, struct bytes envelope)
+/* The test network 001-01, area 1, cell 1. */
+static const uint8_t location[] = {0x00, 0xF1, 0x10, 0, 1, 0, 1};
+
+static bool starts_timer(const struct toolkit_pdu *command)
 {
-    slot_exchange(check, (struct apdu){.cla = CLA_PROPRIETARY, .ins = INS_ENVELOPE, .data = envelope});
+    return command->details.type == TOOLKIT_TIMER_MANAGEMENT &&
+           command->details.qualifier == TOOLKIT_TIMER_START;
 }
 
-struct started_timer {
-    struct bytes id; /* absent if none runs */
-    struct bytes value;
-};
-
-static void answer_command(struct check *check, struct slot_command command, struct started_timer *timer)
+static void answer_command(struct check *check, const struct toolkit_pdu *command)
 {
-    const struct started_timer named = {slot_object(command.objects, TAG_TIMER),
-                                        slot_object(command.objects, TAG_TIMER_VALUE)};
-    const bool starts = command.type == TIMER_MANAGEMENT && command.qualifier == TIMER_START &&
-                        named.id.len == 1 && named.value.len == TIMER_VALUE_LEN;
-    if (starts) {
-        *timer = named;
-        slot_respond(check, command, BYTES(0), BYTES(0xA4, 1, named.id.data[0]));
-    } else if (command.type == PROVIDE_LOCAL_INFORMATION && command.qualifier == 0) {
-        /* The test network 001-01, area 1, cell 1. */
-        slot_respond(check, command, BYTES(0), BYTES(0x93, 7, 0x00, 0xF1, 0x10, 0, 1, 0, 1));
-    } else {
-        const bool wants_data = command.type == PROVIDE_LOCAL_INFORMATION || command.type == TIMER_MANAGEMENT;
-        slot_respond(check, command, BYTES(wants_data ? BEYOND_CAPABILITIES : 0), BYTES_NONE);
+    const bool asks = command->details.type == TOOLKIT_PROVIDE_LOCAL_INFORMATION;
+    if (asks && command->details.qualifier != TOOLKIT_LOCAL_LOCATION) {
+        slot_respond(check, command, TOOLKIT_RESULT_BEYOND_CAPABILITIES);
+        return;
     }
+    struct buf response = {0};
+    toolkit_begin_response(&response, command->details,
+                           (struct toolkit_outcome){.result = TOOLKIT_RESULT_OK});
+    if (asks)
+        toolkit_put(&response, TOOLKIT_TAG_LOCATION, BYTES_OF(location));
+    if (starts_timer(command))
+        toolkit_put(&response, TOOLKIT_TAG_TIMER_ID, toolkit_find(command, TOOLKIT_TAG_TIMER_ID));
+    slot_send_toolkit(check, INS_TERMINAL_RESPONSE, &response);
 }
 
-/* Whatever may wake an IPAe: service at first, then its timer running out at once, or else STATUS. */
-static void wake(struct check *check, struct started_timer *timer, bool first)
+static void report_service(struct check *check)
 {
-    if (first) {
-        send_envelope(check, BYTES(0xD6, 19, 0x99, 1, 0x03, 0x82, 2, 0x82, 0x81, 0x9B, 1, 0, 0x93, 7, 0x00,
-                                   0xF1, 0x10, 0, 1, 0, 1));
-    } else if (timer->id.data) {
-        const uint8_t *value = timer->value.data;
-        send_envelope(check, BYTES(0xD7, 12, 0x82, 2, 0x82, 0x81, 0xA4, 1, timer->id.data[0], 0xA5, 3,
-                                   value[0], value[1], value[2]));
-        timer->id = BYTES_NONE;
-    } else {
-        slot_send_status(check);
+    struct buf event = {0};
+    const size_t start = toolkit_begin_event(&event, TOOLKIT_EVENT_LOCATION_STATUS, TOOLKIT_DEVICE_TERMINAL);
+    toolkit_put_u8(&event, TOOLKIT_TAG_LOCATION_STATUS, TOOLKIT_SERVICE_NORMAL);
+    toolkit_put(&event, TOOLKIT_TAG_LOCATION, BYTES_OF(location));
+    toolkit_end(&event, start);
+    slot_send_toolkit(check, INS_ENVELOPE, &event);
+}
+
+static void expire(struct check *check, const struct toolkit_pdu *timer)
+{
+    struct buf envelope = {0};
+    const size_t start = toolkit_begin_envelope(&envelope, TOOLKIT_TIMER_EXPIRATION, TOOLKIT_DEVICE_TERMINAL);
+    toolkit_put(&envelope, TOOLKIT_TAG_TIMER_ID, toolkit_find(timer, TOOLKIT_TAG_TIMER_ID));
+    toolkit_put(&envelope, TOOLKIT_TAG_TIMER_VALUE, toolkit_find(timer, TOOLKIT_TAG_TIMER_VALUE));
+    toolkit_end(&envelope, start);
+    slot_send_toolkit(check, INS_ENVELOPE, &envelope);
+}
+
+/* Gives an IPAe whatever may wake it: service at first, then its timer running out at once, or else STATUS.
+ */
+static bool opens_a_channel(struct check *check)
+{
+    const struct toolkit_pdu *timer = NULL;
+    bool served = false;
+    for (size_t turn = 0; turn < MAX_TURNS; turn++) {
+        const struct toolkit_pdu *command = slot_fetch(check);
+        if (command && command->details.type == TOOLKIT_OPEN_CHANNEL)
+            return true;
+        if (command) {
+            answer_command(check, command);
+            timer = starts_timer(command) ? command : timer;
+        } else if (!served) {
+            report_service(check);
+            served = true;
+        } else if (timer) {
+            expire(check, timer);
+            timer = NULL;
+        } else {
+            slot_send_status(check);
+        }
     }
+    return false;
 }
 
 static void ipae_polls(struct check *check)
@@ -164,17 +182,8 @@ static void ipae_polls(struct check *check)
     check_set_stage(check, CHECK_WEAK);
     slot_reset(check);
     slot_send_terminal_profile(check);
-    struct started_timer timer = {0};
-    for (size_t turn = 0, wakings = 0; turn < MAX_TURNS; turn++) {
-        const struct slot_command command = slot_fetch(check);
-        if (command.type == OPEN_CHANNEL)
-            return;
-        if (command.objects.data)
-            answer_command(check, command, &timer);
-        else
-            wake(check, &timer, wakings++ == 0);
-    }
-    check_fail(check, "the IPAe", "OPEN CHANNEL", "none, after service, its timers and STATUS");
+    CHECK_THAT(check, opens_a_channel(check), "the IPAe", "OPEN CHANNEL",
+               "none, after service, its timers and STATUS");
 }
 
 static void iot_information(struct check *check)
@@ -189,10 +198,11 @@ static void iot_information(struct check *check)
 const struct check_case card_mode_cases[] = {
     {"U095", "ES10 before an IPAd is declared",
      "After each reset it is refused until TERMINAL CAPABILITY declares one.", "SGP.32 3.8", CHECK_FIRM, NULL,
-     0, closed_until_declared, "opens ES10 to any device", NULL},
+     0, closed_until_declared, "opens ES10 to any device",
+     FAULTS("{'fault': 'euicc-assumes-ipad', 'times': 1000}")},
     {"U096", "The answer to SELECT",
      "Its template E1 tells whether there is an IPAe, and whether a profile is enabled.", "SGP.32 3.8",
-     CHECK_FIRM, NULL, 0, select_template, "says that a profile is enabled when none is",
+     CHECK_FIRM, NULL, 0, select_template, "says that a profile is enabled while it lists none",
      FAULTS(ANSWERS("GetProfilesInfo", "'set': {'profileInfoListOk[*].profileState': 'disabled'}"))},
     {"U097", "IpaeActivation",
      "A card with an IPAe answers ok and closes ES10; any other answers notSupported.", "SGP.32 3.8",

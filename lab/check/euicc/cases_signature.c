@@ -146,8 +146,8 @@ static void der_signature(struct check *check)
 const struct check_case card_signature_cases[] = {
     {"U001", "A package from an eIM without a token",
      "The result repeats eimId and counterValue, and its signature covers 84 01 00 in place of a token.",
-     "SGP.32 2.11.2.1", CHECK_FIRM, RUNS_PACKAGES, 0, without_token, "signs other bytes than it should",
-     FAULTS(SPOILS_SIGNATURE("{}"))},
+     "SGP.32 2.11.2.1", CHECK_FIRM, RUNS_PACKAGES, 0, without_token, "gives its signature as a DER SEQUENCE",
+     FAULTS("{'fault': 'euicc-der-signature', 'times': 1000}")},
     {"U002", "A package from an eIM with a token",
      "The result's signature holds with that token, and only with it.", "SGP.32 2.11.2.1", CHECK_FIRM,
      ADDS_EIMS, 0, with_token, "signs wrongly for an eIM that has a token",

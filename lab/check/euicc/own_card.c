@@ -1,5 +1,6 @@
 /* The lab's own card, as a case needs it. It has no eIM: the case brings that, as to any other card. */
 #include "lab/check/euicc/bench.h"
+#include "lab/fault/card_seam.h"
 #include "lab/fault/fault.h"
 
 #define OWNER "'imsi': '001010000000001', 'profileOwner': {'mccMnc': '00F110'}"
@@ -34,7 +35,7 @@ void card_make_own(struct check *check, const json_t *faults)
     struct error error;
     if (!lab_card_make(&bench->own, &factory, description, BYTES_NONE, NULL, &error))
         check_abort(check, "the lab's card cannot be made: %s", error.text);
-    bench->link = euicc_link(bench->own.euicc);
+    bench->link = seam_card_link(&bench->own);
     if (json_array_size(faults) && !fault_apply(&(struct fault_targets){.card = &bench->own}, faults, &error))
         check_abort(check, "the case's misbehaviour is wrong: %s", error.text);
 }

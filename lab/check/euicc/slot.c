@@ -182,9 +182,9 @@ void slot_restart(struct check *check)
     /* It starts the applets of the enabled profile, which may write to it. */
     if (bench->may_change) {
         slot_send_terminal_profile(check);
-        const struct slot_command refresh = slot_await_refresh(check);
-        if (refresh.objects.data)
-            slot_respond(check, refresh, BYTES(0), BYTES_NONE);
+        const struct toolkit_pdu *refresh = slot_await_refresh(check);
+        if (refresh)
+            slot_respond(check, refresh, TOOLKIT_RESULT_OK);
     }
     const uint16_t sw = slot_select(check);
     CHECK_THAT(check, apdu_sw_ok(sw), "the status of SELECT for the ISD-R", "9000", "%04X", sw);

@@ -65,21 +65,13 @@ bool slot_is_open(struct check *check);
 json_t *slot_switch(struct check *check, enum slot_function function, const char *code);
 void slot_prepare_switch(struct check *check, enum slot_function function);
 
-struct slot_command {
-    struct bytes objects; /* absent if the card has no command */
-    struct bytes details;
-    uint8_t type;
-    uint8_t qualifier;
-};
-
-/* The value of a toolkit object, with or without its comprehension bit. */
-struct bytes slot_object(struct bytes objects, uint8_t tag);
-struct slot_command slot_fetch(struct check *check);
-/* `further` are whole objects that follow the result. */
-void slot_respond(struct check *check, struct slot_command command, struct bytes result,
-                  struct bytes further);
+/* Frees `data`. */
+void slot_send_toolkit(struct check *check, enum apdu_instruction ins, struct buf *data);
 void slot_send_status(struct check *check);
-/* Declines other commands until REFRESH has been fetched, or none is left. */
-struct slot_command slot_await_refresh(struct check *check);
-/* Does what that REFRESH asks, or resets if there is none. ES10 is open afterwards. */
-void slot_complete(struct check *check, struct slot_command refresh);
+/* NULL if the card has announced no command. */
+const struct toolkit_pdu *slot_fetch(struct check *check);
+void slot_respond(struct check *check, const struct toolkit_pdu *command, enum toolkit_result result);
+/* Declines other commands until REFRESH has been fetched. NULL if none comes. */
+const struct toolkit_pdu *slot_await_refresh(struct check *check);
+/* Does what that REFRESH asks, or resets for NULL. ES10 is open afterwards. */
+void slot_complete(struct check *check, const struct toolkit_pdu *refresh);
