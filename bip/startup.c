@@ -185,10 +185,12 @@ void startup_restart(struct bip_modem *modem)
     startup_end_application(modem);
     if (modem->state != BIP_RUNNING)
         return;
-    if (modem_show(modem, (struct bip_draft){.step = BIP_STEP_RESET}).omitted)
-        startup_without_reset(modem);
-    else
+    if (!modem_show(modem, (struct bip_draft){.step = BIP_STEP_RESET}).omitted)
         startup_with_reset(modem);
+    else if (modem->reply.state == REPLY_READY)
+        modem->reply.after = startup_without_reset;
+    else
+        startup_without_reset(modem);
 }
 
 void startup_read_again(struct bip_modem *modem, bool initialise)

@@ -195,15 +195,17 @@ void eim_take_signer(struct eim_exchange *exchange, struct eim_operation *operat
 
 /* Errors */
 
-/* An errorResponse is that of an ES9+, ES11 or ES10b function, in ASN.1. */
+/* An errorResponse is that of an ES9+, ES11, ES10b or relayed ESipa function, in ASN.1. Where ESipa has the
+ * same tags as ES9+, it has its codes and more. */
 static const struct {
     const struct der_type *type;
     const char *source;
 } error_responses[] = {
-    {&sgp22_initiate_authentication_response_type, "the server answered InitiateAuthentication"},
+    {&sgp32_initiate_authentication_response_esipa_type, "the server answered InitiateAuthentication"},
     {&sgp22_authenticate_client_response_es9_type, "the SM-DP+ answered AuthenticateClient"},
     {&sgp22_authenticate_client_response_es11_type, "the SM-DS answered AuthenticateClient"},
-    {&sgp22_get_bound_profile_package_response_type, "the SM-DP+ answered GetBoundProfilePackage"},
+    {&sgp32_authenticate_client_response_esipa_type, "the server answered AuthenticateClient"},
+    {&sgp32_get_bound_profile_package_response_esipa_type, "the SM-DP+ answered GetBoundProfilePackage"},
     {&sgp22_authenticate_server_response_type, "the card answered AuthenticateServer"},
     {&sgp22_prepare_download_response_type, "the card answered PrepareDownload"},
 };

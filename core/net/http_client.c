@@ -167,7 +167,7 @@ static void start_handshake(struct http_client *client)
     struct tls_options options = client->options.tls_options;
     struct buf hello = {0};
     struct error error;
-    options.now = loop_clock(client->options.loop)->now;
+    options.now = client->options.without_date ? 0 : loop_clock(client->options.loop)->now;
     options.session = client->session;
     enter(client, HANDSHAKING);
     if (!http_link_start_tls(&client->link, client->options.tls, &options, &hello, &error))

@@ -78,6 +78,7 @@ struct http_client_options {
     /* But for `host` and `now`, which are the host above and the loop's time. If it is `resumable` or has a
      * `session`, each connection offers the session of the one before. */
     struct tls_options tls_options;
+    bool without_date; /* `now` is 0 instead */
 
     millis timeout;    /* 60 s on the loop's clock, from http_client_send to the reply's last byte */
     size_t body_limit; /* 1 MiB */

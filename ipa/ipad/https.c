@@ -117,6 +117,7 @@ static bool make_client(struct ipad_carrier *carrier, struct error *error)
     };
     if (!ipa_tls_options(carrier->ipa, carrier->server, carrier->omit_sni, &options.tls_options, error))
         return false;
+    options.without_date = options.tls_options.now == 0;
     carrier->client = http_client_new(&options, error);
     return carrier->client || error_wrap(error, "TLS cannot start");
 }

@@ -15,15 +15,17 @@ enum {
     OLD_TAG_NOTIFICATIONS = 0xBF2B,
 };
 
-/* The two tags change places, so the right form is the one that does not decode. */
+/* It knows no alternative under A0, and so finds none. */
 static void want_untagged_result(const struct habit_message *passing)
 {
     if (habit_sends(passing))
         return;
     for (struct tree *node = passing->message; node; node = tree_walk(passing->message, node)) {
         struct tree *chosen = node->type == &sgp32_euicc_package_result_type ? node->first : NULL;
-        if (chosen && (chosen->tag == TAG_SIGNED_RESULT || chosen->tag == TAG_SEQUENCE))
-            habit_retag(passing, chosen, chosen->tag ^ TAG_SIGNED_RESULT ^ TAG_SEQUENCE);
+        if (chosen && chosen->tag == TAG_SIGNED_RESULT)
+            tree_remove(chosen);
+        else if (chosen && chosen->tag == TAG_SEQUENCE)
+            habit_retag(passing, chosen, TAG_SIGNED_RESULT);
     }
 }
 

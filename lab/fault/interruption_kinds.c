@@ -14,8 +14,13 @@ static bool is_due(const json_t *fault, const char *class, const char *name, boo
            (strcmp(on, name) == 0 || (class && strcmp(on, class) == 0));
 }
 
-static void interrupt(struct faults *faults, const struct fault_setting *setting)
+/* It strikes at most once in an instant, or the restart that it causes would keep virtual time from moving. */
+static void offer(struct faults *faults, struct fault_setting *setting)
 {
+    const struct bytes now = {(const uint8_t *)&faults->clock->now, sizeof(millis)};
+    if (faults->device->card.power_cut || bytes_equal(setting->kept, now) || !faults_offer(faults, setting))
+        return;
+    bytes_assign(&setting->kept, now);
     const millis duration = validated_duration(setting->parameters, "duration", 0);
     if (strcmp(setting->kind->name, "power-cut") == 0)
         device_cut_power(faults->device, duration);
@@ -29,18 +34,16 @@ static void at_call(const struct habit_message *passing)
 {
     const struct hook_call *call = passing->call;
     if (is_due(passing->setting->parameters, call->layer == TRACE_ES10 ? NULL : "call",
-               passing->function->name, call->response.data != NULL) &&
-        !passing->faults->device->card.power_cut && faults_offer(passing->faults, passing->setting))
-        interrupt(passing->faults, passing->setting);
+               passing->function->name, call->response.data != NULL))
+        offer(passing->faults, passing->setting);
 }
 
 void interruptions_at_apdu(struct faults *faults, uint8_t ins, bool acted)
 {
     for (struct fault_setting *setting = faults->settings; setting; setting = setting->next)
         if (setting->kind->habit && setting->kind->habit->rewrite == at_call &&
-            is_due(setting->parameters, "apdu", apdu_instruction_name(ins), acted) &&
-            !faults->device->card.power_cut && faults_offer(faults, setting))
-            interrupt(faults, setting);
+            is_due(setting->parameters, "apdu", apdu_instruction_name(ins), acted))
+            offer(faults, setting);
 }
 
 static bool check_moment(const json_t *fault, struct error *error)
