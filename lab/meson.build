@@ -11,7 +11,7 @@ subdir('fault')
 lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, smdp_dep, curl_dep, pcsc_dep]
 lab_dep = declare_dependency(
   link_with: static_library('lab', embedded, fault_sources,
-    'api/events.c', 'api/orders.c', 'api/profiles.c', 'input/package.c', 'world/reach.c',
+    'api/events.c', 'api/faults.c', 'server/faults.c', 'api/orders.c', 'api/profiles.c', 'input/package.c', 'world/reach.c',
     'server/addresses.c', 'server/downloads.c', 'server/packages.c', 'server/tls.c',
     'api/api.c', 'api/devices.c', 'api/guards.c', 'api/injection.c',
     'api/input.c', 'api/operations.c', 'api/routes.c', 'api/status.c',
@@ -44,7 +44,7 @@ cli_sources = check_sources + sweep_sources + files(
   'cli/profile.c', 'cli/profile_json.c', 'cli/profile_text.c',
   'cli/remote.c', 'cli/remote_devices.c', 'cli/remote_eim.c', 'cli/remote_operations.c', 'cli/remote_show.c',
   'cli/remote_orders.c', 'cli/remote_follow_order.c', 'cli/remote_packages.c', 'cli/serve.c', 'cli/serve_greeting.c',
-  'cli/device_reader.c',
+  'cli/device_reader.c', 'cli/fault_option.c', 'cli/faults.c',
   'cli/card.c', 'cli/certs_init.c', 'cli/decode.c', 'cli/demo.c', 'cli/encode.c', 'cli/main.c', 'cli/options.c',
   'cli/card_options.c', 'cli/card_stdio.c', 'cli/device.c', 'cli/output.c', 'cli/run.c', 'cli/settings.c',
 )

@@ -8,23 +8,11 @@ enum {
     DEFAULT_PEERS = 1024,
 };
 
-static enum udp_fate fate_of(const struct coap_server *server, bool inward)
-{
-    return server->options.fate ? server->options.fate(server->options.fate_context, inward) : UDP_PASS;
-}
-
 /* One that cannot be sent is lost, as it might be further on. */
-static void transmit(void *context, struct bytes datagram, const struct net_address *to)
-{
-    const struct coap_server *server = context;
-    const bool sent = udp_send(server->udp, datagram, to, NULL);
-    (void)sent;
-}
-
 static void send_to(struct coap_server *server, struct buf *datagram, const struct net_address *to)
 {
-    if (datagram->len)
-        udp_gate_offer(&server->outward, fate_of(server, false), buf_bytes(datagram), to);
+    const bool sent = datagram->len && udp_send(server->udp, buf_bytes(datagram), to, NULL);
+    (void)sent;
     buf_free(datagram);
 }
 
@@ -127,7 +115,7 @@ static struct coap_peer *peer_for(struct coap_server *server, struct bytes datag
     return dtls ? admit(server, dtls, from) : NULL;
 }
 
-static void take(void *context, struct bytes datagram, const struct net_address *from)
+static void received(void *context, struct bytes datagram, const struct net_address *from)
 {
     struct coap_server *server = context;
     struct coap_peer *peer = peer_for(server, datagram, from);
@@ -145,12 +133,6 @@ static void take(void *context, struct bytes datagram, const struct net_address 
     step(peer);
 }
 
-static void received(void *context, struct bytes datagram, const struct net_address *from)
-{
-    struct coap_server *server = context;
-    udp_gate_offer(&server->inward, fate_of(server, true), datagram, from);
-}
-
 struct coap_server *coap_server_new(struct loop *loop, const struct coap_server_options *options,
                                     struct error *error)
 {
@@ -162,8 +144,6 @@ struct coap_server *coap_server_new(struct loop *loop, const struct coap_server_
     server->options.idle_time = options->idle_time ? options->idle_time : MINUTES(5);
     server->clock = loop_clock(loop);
     TAILQ_INIT(&server->by_silence);
-    udp_gate_init(&server->inward, server->clock, take, server);
-    udp_gate_init(&server->outward, server->clock, transmit, server);
     server->udp = udp_bind(loop, &options->address, &events, server, error);
     if (server->udp)
         return server;
@@ -190,8 +170,6 @@ void coap_server_free(struct coap_server *server)
         return;
     coap_server_drop_all(server);
     map_free(&server->peers, NULL);
-    udp_gate_free(&server->inward);
-    udp_gate_free(&server->outward);
     udp_close(server->udp);
     free(server);
 }

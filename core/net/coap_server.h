@@ -4,7 +4,6 @@
 
 #include "core/net/coap_link.h"
 #include "core/net/loop.h"
-#include "core/net/udp_gate.h"
 
 /* The server owns it. It lasts until it is answered or dropped, or `gone` is called. */
 struct coap_request {
@@ -36,9 +35,6 @@ struct coap_server_options {
     /* Optional: a client failed its handshake, or sent what the server refuses by itself. */
     void (*refused)(void *context, const struct error *why);
     void *context;
-    /* Optional: asked about each datagram that comes or goes. */
-    enum udp_fate (*fate)(void *context, bool inward);
-    void *fate_context;
 };
 
 MUST_CHECK struct coap_server *coap_server_new(struct loop *loop, const struct coap_server_options *options,

@@ -52,8 +52,6 @@ struct coap_server {
     struct coap_server_options options;
     struct clock *clock;
     struct udp_socket *udp;
-    struct udp_gate inward;
-    struct udp_gate outward;
     struct map peers;
     TAILQ_HEAD(, coap_peer) by_silence; /* the longest first */
 };

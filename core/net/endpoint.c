@@ -5,6 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "core/net/gate.h"
+
 socklen_t socket_name_of(const struct net_address *address, union socket_name *name)
 {
     memset(name, 0, sizeof(*name));
@@ -123,6 +125,7 @@ void endpoint_close(struct endpoint *endpoint)
         uv_close((uv_handle_t *)endpoint->watch, free_watch);
     endpoint_set_outsider(endpoint, false);
     timer_stop(&endpoint->turn);
+    gate_free(endpoint->gate);
     LIST_REMOVE(endpoint, link);
     (void)close(endpoint->fd);
 }

@@ -27,9 +27,10 @@ struct endpoint {
     int fd;
     struct net_address local;
     struct timer turn;
-    uv_poll_t *watch; /* made on first use */
-    int watched;      /* UV_READABLE and UV_WRITABLE */
-    int ready;        /* the same, as reported; the step clears them */
+    uv_poll_t *watch;  /* made on first use */
+    int watched;       /* UV_READABLE and UV_WRITABLE */
+    int ready;         /* the same, as reported; the step clears them */
+    struct gate *gate; /* made when a fate first calls for it */
     bool published;
     bool outsider;
 };

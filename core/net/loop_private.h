@@ -11,6 +11,7 @@
 #include <sys/queue.h>
 #include <uv.h>
 
+#include "core/net/fate.h"
 #include "core/net/socket.h"
 
 struct loop {
@@ -24,6 +25,8 @@ struct loop {
     bool interrupted;
     bool failed;
     struct error failure;
+    net_judge *judge;
+    void *judge_context;
 
     LIST_HEAD(, endpoint) endpoints;
     struct map published; /* in virtual time, listeners and UDP sockets by address */

@@ -10,6 +10,7 @@ net_sources = files(
   'dns_server.c',
   'dtls.c',
   'endpoint.c',
+  'gate.c',
   'http.c',
   'http_client.c',
   'http_connection.c',
@@ -20,6 +21,7 @@ net_sources = files(
   'http_transfer.c',
   'loop.c',
   'tcp.c',
+  'tcp_gated.c',
   'tcp_listener.c',
   'tcp_paired.c',
   'tcp_polled.c',
@@ -30,7 +32,6 @@ net_sources = files(
   'tls_session.c',
   'tls_verify.c',
   'udp.c',
-  'udp_gate.c',
 )
 
 net_needs = [base_dep, wire_dep, certs_dep, ssl_dep, crypto_dep, uv_dep, cares_dep, microhttpd_dep, curl_dep]

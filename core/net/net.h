@@ -7,6 +7,7 @@
 #include "core/net/dns.h"
 #include "core/net/dns_resolver.h"
 #include "core/net/dns_server.h"
+#include "core/net/fate.h"
 #include "core/net/http.h"
 #include "core/net/http_client.h"
 #include "core/net/http_reply.h"

@@ -3,6 +3,7 @@
 #include <netinet/tcp.h>
 #include <stdlib.h>
 
+#include "core/net/gate.h"
 #include "core/net/tcp_private.h"
 
 /* How long a closed socket keeps its bytes for a peer that takes none. */
@@ -32,12 +33,21 @@ void tcp_destroy(void *socket)
 
 void tcp_report_end(struct tcp_socket *tcp, int code)
 {
+    tcp->ended = true;
+    if (!gate_defer_end(tcp->endpoint.gate, true, code))
+        tcp_tell_end(tcp, code);
+}
+
+void tcp_tell_end(struct tcp_socket *tcp, int code)
+{
+    if (tcp->told_end)
+        return;
     struct error error;
     if (code)
         error_format(&error, "%s %s: %s",
                      tcp->phase == TCP_PHASE_FAILED ? "cannot connect to" : "lost the connection with",
                      net_address_format(&tcp->peer).text, endpoint_explain(code));
-    tcp->ended = true;
+    tcp->told_end = true;
     tcp->events->ended(tcp->context, code ? &error : NULL);
 }
 
@@ -182,13 +192,19 @@ bool tcp_send(struct tcp_socket *tcp, struct bytes bytes, struct error *error)
     if (bytes.len > SOCKET_QUEUE_LIMIT - tcp->queue.len)
         return error_set(error, "cannot send %zu bytes to %s: %zu wait already, and the limit is %zu",
                          bytes.len, net_address_format(&tcp->peer).text, tcp->queue.len, SOCKET_QUEUE_LIMIT);
-    if (tcp->failure || bytes.len == 0)
-        return true;
+    if (bytes.len && !tcp_gate_takes(tcp, bytes))
+        tcp_enqueue(tcp, bytes);
+    return true;
+}
+
+void tcp_enqueue(struct tcp_socket *tcp, struct bytes bytes)
+{
+    if (tcp->failure)
+        return;
     buf_add(&tcp->queue, bytes);
     tcp->drained_due = false;
     /* A paired socket fetches its bytes from its twin's queue. */
     endpoint_wake(tcp->twin ? &tcp->twin->endpoint : &tcp->endpoint);
-    return true;
 }
 
 size_t tcp_queued(const struct tcp_socket *tcp)
@@ -205,6 +221,7 @@ void tcp_acknowledge(struct tcp_socket *tcp)
 void tcp_pause(struct tcp_socket *tcp)
 {
     tcp->paused = true;
+    gate_pause(tcp->endpoint.gate, true);
 }
 
 void tcp_resume(struct tcp_socket *tcp)
@@ -212,12 +229,17 @@ void tcp_resume(struct tcp_socket *tcp)
     if (tcp->paused)
         endpoint_wake(&tcp->endpoint);
     tcp->paused = false;
+    gate_pause(tcp->endpoint.gate, false);
 }
 
 void tcp_close(struct tcp_socket *tcp)
 {
-    if (!tcp)
+    if (!tcp || tcp_gate_defers_close(tcp))
         return;
+    if (tcp->resets) {
+        tcp_abort(tcp);
+        return;
+    }
     const bool established = tcp->phase == TCP_PHASE_POLLED || tcp->phase == TCP_PHASE_PAIRED;
     if (!established && !tcp->queue.len) {
         tcp_destroy(tcp);

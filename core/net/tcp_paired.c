@@ -46,7 +46,7 @@ static void receive(struct tcp_socket *tcp)
     tcp_sent(sender, len);
     if (sender->queue.len)
         endpoint_wake(&tcp->endpoint);
-    tcp->events->received(tcp->context, (struct bytes){scratch, len});
+    tcp_deliver(tcp, (struct bytes){scratch, len});
 }
 
 /* The twin's descriptor is closed, so FIN or RST is on its way. */

@@ -73,7 +73,7 @@ void tcp_step_polled(struct tcp_socket *tcp)
     const struct bytes bytes = tcp->paused ? BYTES_NONE : read_once(tcp, &code);
     watch(tcp);
     if (bytes.len)
-        tcp->events->received(tcp->context, bytes);
+        tcp_deliver(tcp, bytes);
     else if (code >= 0)
         tcp_report_end(tcp, code);
 }

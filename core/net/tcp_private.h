@@ -29,6 +29,9 @@ struct tcp_socket {
     bool ended;     /* nothing more will be read */
     bool connected_due;
     bool drained_due;
+    bool told_end;
+    bool resets;       /* a fate has it end with RST */
+    bool closes_later; /* the user has closed it, but its gate still holds bytes */
 };
 
 /* Takes over `fd`. */
@@ -36,8 +39,16 @@ NEVER_NULL struct tcp_socket *tcp_new(struct loop *loop, int fd, const struct ne
 void tcp_destroy(void *socket);
 /* `code` is an errno, or 0 for FIN. It calls the user. */
 void tcp_report_end(struct tcp_socket *tcp, int code);
+/* The same, past the gate. Only the first counts. */
+void tcp_tell_end(struct tcp_socket *tcp, int code);
+void tcp_enqueue(struct tcp_socket *tcp, struct bytes bytes);
 /* Accounts for bytes that have left the queue. */
 void tcp_sent(struct tcp_socket *tcp, size_t len);
+
+/* tcp_gated.c. The first calls the user. */
+void tcp_deliver(struct tcp_socket *tcp, struct bytes bytes);
+bool tcp_gate_takes(struct tcp_socket *tcp, struct bytes bytes);
+bool tcp_gate_defers_close(struct tcp_socket *tcp);
 
 void tcp_step_paired(struct tcp_socket *tcp);
 void tcp_step_polled(struct tcp_socket *tcp);

@@ -10,7 +10,7 @@
 #define SUITES_1_3 "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384"
 
 /* RFC 8446 6. */
-static const struct text_name alert_names[] = {
+const struct text_name tls_alert_names[] = {
     {10, "unexpected_message"},
     {20, "bad_record_mac"},
     {22, "record_overflow"},
@@ -141,7 +141,7 @@ static void explain_failure(struct tls *tls, int kind)
         error_format(&tls->failure, "the %s sent close_notify", peer);
     } else if (reason >= SSL_AD_REASON_OFFSET && reason <= SSL_AD_REASON_OFFSET + UINT8_MAX) {
         tls->alert = reason - SSL_AD_REASON_OFFSET;
-        const char *name = text_name_of(alert_names, tls->alert);
+        const char *name = text_name_of(tls_alert_names, tls->alert);
         error_format(&tls->failure, "the %s sent the alert %s (%d)", peer, name ? name : "unassigned",
                      tls->alert);
     } else if (reason == SSL_R_WRONG_VERSION_NUMBER || reason == SSL_R_HTTP_REQUEST) {

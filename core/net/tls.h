@@ -113,3 +113,6 @@ bool tls_server_distrusted(const struct tls *tls);
 /* Appends what resumes a client's session: a few hundred bytes, secret. False if there is none. TLS 1.3
  * sends its ticket after the handshake, so ask once a reply has come. */
 bool tls_save_session(const struct tls *tls, struct buf *out);
+
+/* As RFC 8446 6 spells them. */
+extern const struct text_name tls_alert_names[];

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/net/endpoint.h"
+#include "core/net/gate.h"
 
 struct letter {
     STAILQ_ENTRY(letter) link;
@@ -23,6 +23,9 @@ struct udp_socket {
     int failure; /* an errno that the user has yet to hear of */
     bool paused;
 };
+
+static void pass(void *socket, bool inward, struct bytes datagram, const struct net_address *peer);
+static const struct gate_exits exits = {.pass = pass};
 
 static void note_failure(struct udp_socket *udp, int code)
 {
@@ -86,7 +89,9 @@ static void step(void *socket)
     udp->held -= sizeof(*letter) + letter->len;
     if (!STAILQ_EMPTY(&udp->inbox))
         endpoint_wake(&udp->endpoint);
-    udp->events->received(udp->context, (struct bytes){letter->data, letter->len}, &letter->from);
+    const struct bytes datagram = {letter->data, letter->len};
+    if (!gate_takes(&udp->endpoint, &exits, true, datagram, &letter->from))
+        udp->events->received(udp->context, datagram, &letter->from);
     free(letter);
 }
 
@@ -179,14 +184,9 @@ static int transmit(const struct udp_socket *udp, struct bytes datagram, const s
     return sendto(udp->endpoint.fd, data, datagram.len, MSG_NOSIGNAL, &name.any, name_len) < 0 ? errno : 0;
 }
 
-bool udp_send(struct udp_socket *udp, struct bytes datagram, const struct net_address *to,
-              struct error *error)
+static bool send_now(struct udp_socket *udp, struct bytes datagram, const struct net_address *to,
+                     struct error *error)
 {
-    if (udp->peer.ip_len)
-        to = &udp->peer;
-    if (!to || to->ip_len != udp->endpoint.local.ip_len)
-        return error_set(error, "a datagram from %s needs a destination of the same IP version",
-                         net_address_format(&udp->endpoint.local).text);
     int code = transmit(udp, datagram, to);
     if (code == ECONNREFUSED) {
         /* That is news of an earlier datagram; this one has not left. */
@@ -202,14 +202,37 @@ bool udp_send(struct udp_socket *udp, struct bytes datagram, const struct net_ad
     return true;
 }
 
+/* One that cannot be sent is lost, as it might be further on. */
+static void pass(void *socket, bool inward, struct bytes datagram, const struct net_address *peer)
+{
+    struct udp_socket *udp = socket;
+    if (inward)
+        udp->events->received(udp->context, datagram, peer);
+    else
+        (void)send_now(udp, datagram, peer, NULL);
+}
+
+bool udp_send(struct udp_socket *udp, struct bytes datagram, const struct net_address *to,
+              struct error *error)
+{
+    if (udp->peer.ip_len)
+        to = &udp->peer;
+    if (!to || to->ip_len != udp->endpoint.local.ip_len)
+        return error_set(error, "a datagram from %s needs a destination of the same IP version",
+                         net_address_format(&udp->endpoint.local).text);
+    return gate_takes(&udp->endpoint, &exits, false, datagram, to) || send_now(udp, datagram, to, error);
+}
+
 void udp_pause(struct udp_socket *udp)
 {
     udp->paused = true;
+    gate_pause(udp->endpoint.gate, true);
 }
 
 void udp_resume(struct udp_socket *udp)
 {
     udp->paused = false;
+    gate_pause(udp->endpoint.gate, false);
     endpoint_wake(&udp->endpoint);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "eim/eim.h"
+#include "lab/fault/fault.h"
 #include "smdp/smdp.h"
 
 enum {
@@ -22,6 +23,8 @@ struct api {
     millis started;
     /* Optional. `path` is NULL unless the request had the token and a route, so it never holds a token. */
     void (*answered)(void *context, const char *method, const char *path, uint16_t status);
+    /* Optional: the servers, or with an EID that simulated device. False if there is none. */
+    bool (*find_targets)(void *context, struct bytes eid, struct fault_targets *targets);
     void *context;
 
     uint64_t responses[API_STATUS_COUNT]; /* by status */

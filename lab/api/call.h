@@ -57,7 +57,8 @@ struct api_route {
     const char *const *query;
     const char *const *members; /* of a JSON body */
     enum api_body body;
-    bool open; /* needs no token */
+    bool open;         /* needs no token */
+    bool more_members; /* the handler checks those that are not listed */
 };
 
 /* Ended by a NULL method. The first path that matches is the resource. */
@@ -68,6 +69,7 @@ api_handler api_add_device, api_import_devices, api_list_devices, api_get_device
 api_handler api_set_injection, api_remove_injection;
 api_handler api_queue_operation, api_list_operations, api_get_operation, api_cancel_operation;
 api_handler api_list_notifications;
+api_handler api_list_faults, api_set_fault, api_clear_faults;
 /* These run only if there is an SM-DP+, and the last line's if there is an SM-DS. */
 api_handler api_get_smdp, api_list_profiles, api_put_profile, api_get_profile, api_remove_profile;
 api_handler api_place_order, api_list_orders, api_get_order, api_release_order, api_cancel_order;

@@ -67,7 +67,7 @@ static bool read_json(struct api_call *call, const struct api_route *route)
     void *next = NULL;
     json_object_foreach_safe(call->body.root, next, key, value)
     {
-        if (!check_name("key", key, route->members, &call->error))
+        if (!route->more_members && !check_name("key", key, route->members, &call->error))
             return api_refuse(call, API_UNPROCESSABLE);
         if (json_is_null(value))
             (void)json_object_del(call->body.root, key);

@@ -3,6 +3,7 @@
 
 #define NAMES(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define PAGE "limit", "cursor", "order"
+#define FAULT "fault", "times", "skip", "every", "at"
 #define METADATA                                                                                             \
     "iccid", "serviceProviderName", "profileName", "iconType", "icon", "profileClass",                       \
         "notificationConfigurationInfo", "profileOwner", "profilePolicyRules",                               \
@@ -33,6 +34,14 @@ const struct api_route api_routes[] = {
     {"GET", "/api/v1/operations/{id}", api_get_operation, .query = NULL},
     {"POST", "/api/v1/operations/{id}/cancel", api_cancel_operation, .query = NULL},
     {"GET", "/api/v1/notifications", api_list_notifications, .query = NAMES("eid", PAGE)},
+    {"GET", "/api/v1/faults", api_list_faults, .query = NULL},
+    {"POST", "/api/v1/faults", api_set_fault, .body = API_JSON_BODY, .members = NAMES(FAULT),
+     .more_members = true},
+    {"DELETE", "/api/v1/faults", api_clear_faults, .query = NAMES("fault", "at")},
+    {"GET", "/api/v1/devices/{eid}/faults", api_list_faults, .query = NULL},
+    {"POST", "/api/v1/devices/{eid}/faults", api_set_fault, .body = API_JSON_BODY, .members = NAMES(FAULT),
+     .more_members = true},
+    {"DELETE", "/api/v1/devices/{eid}/faults", api_clear_faults, .query = NAMES("fault")},
     {"GET", "/api/v1/smdp", api_get_smdp, .query = NULL},
     {"GET", "/api/v1/smdp/profiles", api_list_profiles, .query = NAMES(PAGE)},
     {"GET", "/api/v1/smdp/profiles/{name}", api_get_profile, .query = NULL},

@@ -4,6 +4,7 @@
 #include "lab/cli/card_options.h"
 #include "lab/cli/card_stdio.h"
 #include "lab/cli/commands.h"
+#include "lab/cli/fault_option.h"
 #include "lab/cli/settings.h"
 #include "lab/fault/card_seam.h"
 #include "lab/input/validate.h"
@@ -65,7 +66,8 @@ static enum exit_status run_card(const struct cli_arguments *arguments, struct l
                                              setup->store};
     struct lab_card card = {0};
     enum exit_status status = EXIT_BAD_USAGE;
-    if (factory.tls && lab_card_make(&card, &factory, setup->description, eim, NULL, &error)) {
+    if (factory.tls && lab_card_make(&card, &factory, setup->description, eim, NULL, &error) &&
+        cli_apply_faults(arguments, &(struct fault_targets){.card = &card}, &error)) {
         cli_card_warn_if_restored(arguments, &card);
         status = serve(seam_card_link(&card), &clock, vpcd);
     } else {
@@ -134,6 +136,7 @@ const struct cli_command cli_card = {
     .operands = "",
     .summary = "Run one card alone, speaking T=0",
     .example = "printf 'reset\\n00A4000C022FE2\\n00B000000A\\n' | eimlab card --stdio",
-    .options = (const struct cli_option *const[]){options, cli_card_options, cli_lab_options, NULL},
+    .options = (const struct cli_option *const[]){options, cli_card_options, cli_fault_options,
+                                                  cli_lab_options, NULL},
     .run = run,
 };

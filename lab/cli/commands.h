@@ -10,6 +10,7 @@ extern const struct cli_command cli_decode;
 extern const struct cli_command cli_demo;
 extern const struct cli_command cli_device;
 extern const struct cli_command cli_encode;
+extern const struct cli_command cli_faults;
 extern const struct cli_command cli_profile;
 extern const struct cli_command cli_run;
 extern const struct cli_command cli_serve;

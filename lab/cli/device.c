@@ -4,6 +4,7 @@
 #include "lab/cli/card_options.h"
 #include "lab/cli/commands.h"
 #include "lab/cli/device_reader.h"
+#include "lab/cli/fault_option.h"
 #include "lab/cli/settings.h"
 #include "lab/input/validate.h"
 
@@ -207,10 +208,15 @@ static enum exit_status run_device(const struct cli_arguments *arguments,
     if (ready && !physical)
         cli_card_warn_if_restored(arguments, &session->device.card);
     enum exit_status status = EXIT_HELD;
-    if (!ready || !introduce(session, settings->outside->api, &error))
+    const struct fault_targets targets = {.world = &session->world, .device = &session->device};
+    if (ready && !cli_apply_faults(arguments, &targets, &error))
+        status = cli_fail(EXIT_BAD_USAGE, &error);
+    else if (!ready || !introduce(session, settings->outside->api, &error))
         status = cli_fail(ready || session->physical.card ? EXIT_FAILED : EXIT_BAD_USAGE, &error);
     else if (!cli_count(arguments, "--identity"))
         status = operate(session, duration);
+    if (ready)
+        (void)fault_clear(&targets, NULL, NULL);
     session->world.trace = (struct trace){0};
     device_free(&session->device);
     cli_reader_close(&session->physical);
@@ -261,6 +267,6 @@ const struct cli_command cli_device = {
     .example = "eimlab device --eim https://127.0.0.1:8443 --eim-config eim.hex --state card",
     .options =
         (const struct cli_option *const[]){cli_outside_options, options, cli_ipa_options, cli_reader_options,
-                                           cli_card_options, cli_lab_options, NULL},
+                                           cli_card_options, cli_fault_options, cli_lab_options, NULL},
     .run = run,
 };

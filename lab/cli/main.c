@@ -8,6 +8,7 @@ static const struct cli_command *const commands[] = {
     &cli_run,
     &cli_check,
     &cli_sweep,
+    &cli_faults,
     &cli_decode,
     &cli_encode,
     &cli_profile,

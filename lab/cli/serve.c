@@ -6,6 +6,7 @@
 #include <sys/resource.h>
 
 #include "lab/cli/commands.h"
+#include "lab/cli/fault_option.h"
 #include "lab/cli/serve_greeting.h"
 #include "lab/cli/settings.h"
 
@@ -225,8 +226,10 @@ static enum exit_status run(const struct cli_arguments *arguments)
 {
     struct server_settings settings;
     struct error error;
-    if (!read_settings(arguments, &settings, &error))
+    json_t *faults = read_settings(arguments, &settings, &error) ? cli_read_faults(arguments, &error) : NULL;
+    if (!faults)
         return cli_fail(EXIT_BAD_USAGE, &error);
+    settings.faults = faults;
     prepare_process();
     struct server server;
     enum exit_status status = EXIT_BAD_USAGE;
@@ -238,6 +241,7 @@ static enum exit_status run(const struct cli_arguments *arguments)
         status = server_run(&server, &error) ? EXIT_HELD : EXIT_FAILED;
     }
     server_free(&server);
+    json_decref(faults);
     return status == EXIT_HELD ? status : cli_fail(status, &error);
 }
 
@@ -294,6 +298,6 @@ const struct cli_command cli_serve = {
     .operands = "",
     .summary = "Run the eIM, SM-DP+ and SM-DS as a server, with the operator API",
     .example = "eimlab serve --state lab --devices 3",
-    .options = (const struct cli_option *const[]){options, NULL},
+    .options = (const struct cli_option *const[]){options, cli_fault_options, NULL},
     .run = run,
 };

@@ -3,9 +3,9 @@
 #include <string.h>
 
 static const struct fault_kind *const tables[] = {
-    fault_network_kinds,      fault_server_kinds,   fault_message_kinds,
-    fault_interruption_kinds, fault_modem_kinds,    fault_card_kinds,
-    fault_encoding_kinds,     fault_security_kinds, fault_procedure_kinds,
+    fault_network_kinds,      fault_wire_kinds,      fault_server_kinds, fault_message_kinds,
+    fault_interruption_kinds, fault_modem_kinds,     fault_card_kinds,   fault_encoding_kinds,
+    fault_security_kinds,     fault_procedure_kinds,
 };
 
 const struct text_name fault_seam_names[] = {
@@ -75,4 +75,12 @@ enum fault_seam fault_seam_of(const json_t *plain)
     if (seam == SEAM_MESSAGE && !text_value_of(fault_seam_names, document_string(plain, "by"), &seam))
         return SEAM_EIM;
     return (enum fault_seam)seam;
+}
+
+bool fault_needs_no_server(const json_t *plain)
+{
+    const enum fault_seam seam = fault_seam_of(plain);
+    if (seam == SEAM_TLS)
+        return !fault_find(document_string(plain, "fault"), NULL)->lasting;
+    return seam == SEAM_DNS || seam == SEAM_STREAM || seam == SEAM_DATAGRAM || fault_is_of_device(seam);
 }

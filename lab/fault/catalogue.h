@@ -67,6 +67,7 @@ struct fault_kind {
 
 /* Tables, each ended by a NULL name. */
 extern const struct fault_kind fault_network_kinds[];
+extern const struct fault_kind fault_wire_kinds[];
 extern const struct fault_kind fault_server_kinds[];
 extern const struct fault_kind fault_interruption_kinds[];
 extern const struct fault_kind fault_modem_kinds[];
@@ -93,3 +94,5 @@ MUST_CHECK json_t *fault_expand(const json_t *fault, struct error *error);
 /* For one of those; never SEAM_MESSAGE. */
 enum fault_seam fault_seam_of(const json_t *plain);
 bool fault_is_of_device(enum fault_seam seam);
+/* Whether it can act although the eIM is somebody else's. */
+bool fault_needs_no_server(const json_t *plain);

@@ -49,9 +49,19 @@ static const char *obstacle(const struct faults *place, enum fault_seam seam)
     case SEAM_MODEM:
         return place && place->device ? NULL : "it acts in a simulated modem, and there is none here";
     case SEAM_DNS:
-        return place ? NULL : "it acts in the lab's resolver, and there is none here";
-    case SEAM_EIM:
+        return place && !place->no_resolver ? NULL
+                                            : "it acts in the lab's resolver, which only simulated devices "
+                                              "ask, and there are none here";
+    case SEAM_TLS:
+    case SEAM_STREAM:
+        return place && place->stream_address.ip_len
+                   ? NULL
+                   : "it acts on the way to a server, and there is none here";
     case SEAM_DATAGRAM:
+        return place && place->datagram_address.ip_len
+                   ? NULL
+                   : "it acts on the way to an eIM's CoAP port, and there is none here";
+    case SEAM_EIM:
         return place && place->eim ? NULL : "it acts at an eIM of the lab, and there is none here";
     case SEAM_SMDP:
         return place && place->smdp ? NULL : "it acts at the lab's SM-DP+, and there is none here";

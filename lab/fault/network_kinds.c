@@ -5,7 +5,10 @@
 static bool present_certificate(struct faults *faults, struct error *error)
 {
     if (!faults->tls)
-        return error_set(error, "%s is served without TLS", faults->host);
+        return error_set(error, "only a server of the lab can be given another certificate");
+    if (faults->own_certificate)
+        return error_set(error, "it needs the lab's own certificate and anchor, so it does not go with "
+                                "--tls-cert or --tls-anchor-key");
     const bool untrusted = faults_next(faults, "tls-untrusted", NULL);
     const bool wrong_name = faults_next(faults, "tls-wrong-name", NULL);
     const bool expired = faults_next(faults, "tls-expired", NULL);
@@ -22,7 +25,9 @@ static bool present_certificate(struct faults *faults, struct error *error)
     const struct certs_validity validity = {early ? now + DAYS(365) : now - DAYS(30),
                                             expired ? now - DAYS(1) : now + DAYS(36525)};
     const struct certs_server_request request = {
-        .role = faults->tls_role, .validity = validity, .names = {&name, 1}};
+        .role = faults->tls_role,
+        .validity = validity,
+        .names = wrong_name || !faults->tls_names.count ? (struct certs_names){&name, 1} : faults->tls_names};
     const bool ok =
         (!(untrusted || wrong_name || expired || early) ||
          certs_pki_issue_server(pki, &request, &arena, &identity, error)) &&
@@ -55,14 +60,11 @@ const struct fault_kind fault_network_kinds[] = {
     CERTIFICATE("tls-expired", "The server's certificate expired yesterday"),
     CERTIFICATE("tls-not-yet-valid", "The server's certificate is valid only from next year"),
 
-    {"lose-datagram", SEAM_DATAGRAM, .summary = "A datagram does not arrive"},
-    {"repeat-datagram", SEAM_DATAGRAM, .summary = "A datagram arrives twice"},
-    {"reorder-datagram", SEAM_DATAGRAM,
-     .summary = "A datagram arrives after the next one that goes its way, or after 10 s"},
-
     {"drop-request", SEAM_HTTP, "The connection closes before the server sees a request",
      .parameters = FAULT_PARAMETERS(FUNCTION)},
     {"drop-response", SEAM_HTTP, "The server acts on a request, and the connection closes before the answer",
+     .parameters = FAULT_PARAMETERS(FUNCTION)},
+    {"repeat-request", SEAM_HTTP, "The server gets a request twice, and the second answer is sent",
      .parameters = FAULT_PARAMETERS(FUNCTION)},
     {"http-error", SEAM_HTTP, "A request gets an error status, and does not reach the server",
      .parameters = FAULT_PARAMETERS(

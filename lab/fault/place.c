@@ -84,4 +84,5 @@ void faults_finish(struct faults *faults)
     buf_free(&faults->signing_keys);
     buf_free(&faults->seen);
     bytes_free(&faults->last_package);
+    bytes_free(&faults->last_poller);
 }

@@ -35,6 +35,12 @@ struct faults {
     enum certs_role tls_role;
     struct tls_server *tls;
     struct certs_identity identity; /* its true one */
+    struct certs_names tls_names;   /* what that covers, if more than `host` */
+    bool own_certificate;           /* the user's, which the lab cannot issue again */
+    /* Where it listens; unset for a transport that it lacks. */
+    struct net_address stream_address, datagram_address;
+    bool outside;     /* somebody else's, so its faults act at the device's sockets */
+    bool no_resolver; /* its clients do not ask the lab's */
     struct eim *eim;
     struct smdp *smdp;
     enum smdp_role smdp_role;
@@ -50,6 +56,7 @@ struct faults {
     struct buf seen;                /* the latest signatures and one-time keys that have passed, as TLVs */
     struct bytes last_package;      /* the latest GetEimPackage response that held an eUICC Package */
     struct net_address caller;      /* of the ESipa request being served */
+    struct bytes last_poller;       /* the EID that it went to */
     bool iccid_changed;             /* in the download under way */
 };
 

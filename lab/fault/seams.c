@@ -15,24 +15,20 @@ struct dns_fault seam_dns(struct faults *faults)
                                                                                        : DNS_NOERROR};
 }
 
-enum udp_fate seam_datagram(void *faults, bool inward)
+/* The EID of a poll; absent for anything else. */
+static struct bytes poller_of(struct bytes request)
 {
-    (void)inward;
-    if (faults_strike(faults, "lose-datagram", NULL))
-        return UDP_LOSE;
-    if (faults_strike(faults, "reorder-datagram", NULL))
-        return UDP_HOLD;
-    return faults_strike(faults, "repeat-datagram", NULL) ? UDP_REPEAT : UDP_PASS;
+    const struct der_type *poll = &sgp32_get_eim_package_request_type;
+    return tlv_find(tlv_find(request, poll->tag), poll->fields[0].tag);
 }
 
-static void remember_package(struct faults *faults, struct bytes response)
+static void remember_package(struct faults *faults, struct bytes request, struct bytes response)
 {
-    struct arena arena = {0};
-    const struct sgp32_get_eim_package_response *decoded =
-        DER_DECODE(sgp32_get_eim_package_response, &arena, response, NULL);
-    if (decoded && decoded->euicc_package_request)
-        bytes_assign(&faults->last_package, response);
-    arena_free(&arena);
+    const struct bytes offer = tlv_find(response, sgp32_get_eim_package_response_type.tag);
+    if (!tlv_find(offer, sgp32_euicc_package_request_type.tag).data)
+        return;
+    bytes_assign(&faults->last_package, response);
+    bytes_assign(&faults->last_poller, poller_of(request));
 }
 
 static const char *esipa_function(struct bytes request)
@@ -84,7 +80,7 @@ void seam_esipa(void *faults, struct bytes request, struct eim_http_answer *answ
     const char *function = esipa_function(request);
     if (turned_away(self, function, &answer->drop, &answer->status, &answer->body))
         return;
-    if (self->last_package.data && strcmp(function, "GetEimPackage") == 0 &&
+    if (self->last_poller.data && bytes_equal(self->last_poller, poller_of(request)) &&
         faults_strike(self, "replay", function)) {
         answer->status = 200;
         buf_add(&answer->body, self->last_package);
@@ -92,7 +88,12 @@ void seam_esipa(void *faults, struct bytes request, struct eim_http_answer *answ
     }
     self->caller = answer->caller;
     eim_http_serve(self->eim, request, answer);
-    remember_package(self, buf_bytes(&answer->body));
+    if (faults_strike(self, "repeat-request", function)) {
+        if (answer->waiting)
+            eim_stop_waiting(answer->waiter);
+        eim_http_serve(self->eim, request, answer);
+    }
+    remember_package(self, request, buf_bytes(&answer->body));
     answer->drop = faults_strike(self, "drop-response", function);
 }
 
@@ -112,6 +113,8 @@ void seam_es9(void *faults, enum es9_function function, struct bytes request, st
     if (turned_away(self, es9_function_name(function), &answer->drop, &answer->status, &answer->body))
         return;
     smdp_http_serve(self->smdp, self->smdp_role, function, request, answer);
+    if (faults_strike(self, "repeat-request", es9_function_name(function)))
+        smdp_http_serve(self->smdp, self->smdp_role, function, request, answer);
     mistake_in_es9_answer(self, function, answer);
     answer->drop = faults_strike(self, "drop-response", es9_function_name(function));
 }

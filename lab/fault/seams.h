@@ -4,7 +4,6 @@
 #include "lab/fault/place.h"
 
 struct dns_fault seam_dns(struct faults *faults);
-enum udp_fate seam_datagram(void *faults, bool inward);
 void seam_esipa(void *faults, struct bytes request, struct eim_http_answer *answer);
 bool seam_injection(void *faults, bool response);
 uint16_t seam_injection_status(void *faults);

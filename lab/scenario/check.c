@@ -108,7 +108,7 @@ static bool check_fault(const struct checker *checker, const json_t *step, struc
     for (size_t i = 0; ok && i < json_array_size(plain); i++) {
         const json_t *part = json_array_get(plain, i);
         const enum fault_seam seam = fault_seam_of(part);
-        if (checker->settings->outside && seam != SEAM_DNS && !fault_is_of_device(seam))
+        if (checker->settings->outside && !fault_needs_no_server(part))
             ok = error_set(error, "this fault acts at the lab's own servers, so it does not go with --eim");
         ok = ok && check_at(checker, part, seam, error);
     }

@@ -146,6 +146,16 @@ struct server_devices *server_devices_new(struct server *server, const struct ne
     return NULL;
 }
 
+struct device *server_device_at(struct server_devices *devices, size_t index)
+{
+    return &devices->items[index];
+}
+
+struct dns_server *server_devices_resolver(const struct server_devices *devices)
+{
+    return network_dns_server(devices->network);
+}
+
 void server_devices_free(struct server_devices *devices)
 {
     if (!devices)

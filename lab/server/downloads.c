@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "lab/fault/seams.h"
 #include "lab/server/addresses.h"
 #include "lab/server/log.h"
 
@@ -105,6 +106,8 @@ static bool start_smdp(struct server *server, struct error *error)
         .crypto = keys->keys.crypto,
         .clock = &server->clock,
         .trace = &downloads->trace,
+        .before_answering = seam_download,
+        .context = &server->fault_places[1 + SMDP_ROLE_DP],
     };
     downloads->smdp = smdp_new(&config, error);
     for (enum smdp_role role = 0; role < SMDP_ROLE_COUNT; role++)

@@ -3,8 +3,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "lab/fault/seams.h"
 #include "lab/server/addresses.h"
 #include "lab/server/devices.h"
+#include "lab/server/faults.h"
 #include "lab/server/folder.h"
 #include "lab/server/log.h"
 #include "lab/server/packages.h"
@@ -88,6 +90,8 @@ static bool start_eim(struct server *server, struct error *error)
         .crypto = credentials->keys.crypto,
         .clock = &server->clock,
         .trace = &server->trace,
+        .before_signing = seam_signing,
+        .context = &server->fault_places[0],
     };
     server->eim = eim_new(&config, error);
     server->esipa.eim = server->eim;
@@ -109,8 +113,12 @@ static bool start_downloads(struct server *server, struct error *error)
 /* It shares the relay's TLS client. */
 static bool start_injector(struct server *server, struct error *error)
 {
-    const struct eim_injector_config config = {
-        .loop = server->loop, .identity = server->credentials.tls.server, .tls = server->downloads.tls};
+    const struct eim_injector_config config = {.loop = server->loop,
+                                               .identity = server->credentials.tls.server,
+                                               .tls = server->downloads.tls,
+                                               .lose = seam_injection,
+                                               .turn_away = seam_injection_status,
+                                               .context = &server->fault_places[0]};
     return eim_injector_start(server->eim, &config, error);
 }
 
@@ -177,7 +185,7 @@ bool server_start(struct server *server, const struct server_settings *settings,
         if (!server->devices)
             return false;
     }
-    return !server->state || announce(server, error);
+    return server_faults_start(server, error) && (!server->state || announce(server, error));
 }
 
 bool server_run(struct server *server, struct error *error)
@@ -189,6 +197,7 @@ void server_free(struct server *server)
 {
     if (server->announcement >= 0)
         (void)close(server->announcement);
+    server_faults_finish(server);
     server_devices_free(server->devices);
     http_server_free(server->api_server);
     http_server_free(server->esipa_server);

@@ -26,6 +26,9 @@ struct server {
     struct api api;
     struct http_server *api_server;
     struct server_devices *devices;
+    struct faults
+        fault_places[1 + SMDP_ROLE_COUNT]; /* the eIM's, then the SM-DP+'s and SM-DS's if they run */
+    size_t fault_place_count;
 
     /* Where clients on this machine find them. */
     const char *coap_url;

@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "lab/input/document.h"
 #include "lab/world/reach.h"
 #include "smdp/smdp.h"
 
@@ -45,6 +46,7 @@ struct server_settings {
     bool devices_use_coap;
     bool injected; /* the eIM calls them */
     bool strict;
+    const json_t *faults; /* an array of those to set at the start, already checked */
     millis poll_interval;
     size_t verbosity;
     /* Is handed each line of the log, escaped and without its end. */

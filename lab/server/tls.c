@@ -88,8 +88,7 @@ static void pin_key(struct server_tls *tls, const struct server_tls_options *opt
         tls->anchor_key = certs_public_key_spki(options->arena, &key->public_key);
 }
 
-/* Replaces the PKI's certificate by one that covers the hosts too. */
-static bool widen(struct server_tls *tls, const struct server_tls_options *options, struct error *error)
+static struct certs_names all_names(const struct server_tls_options *options)
 {
     const char *const usual[] = {options->lab_host, "localhost", "127.0.0.1", "::1"};
     const struct certs_names hosts = options->hosts;
@@ -97,14 +96,20 @@ static bool widen(struct server_tls *tls, const struct server_tls_options *optio
     const char **names = ARENA_ARRAY(options->arena, const char *, count);
     for (size_t i = 0; i < count; i++)
         names[i] = i < hosts.count ? hosts.names[i] : usual[i - hosts.count];
+    return (struct certs_names){names, count};
+}
+
+/* Replaces the PKI's certificate by one that covers the hosts too. */
+static bool widen(struct server_tls *tls, const struct server_tls_options *options, struct error *error)
+{
     const struct certs_server_request request = {
-        .role = options->role, .validity = options->validity, .names = {names, count}};
-    struct certs_identity issued;
-    if (!certs_pki_issue_server(options->pki, &request, options->arena, &issued, error))
+        .role = options->role, .validity = options->validity, .names = tls->names};
+    struct certs_identity *issued = ARENA_NEW(options->arena, struct certs_identity);
+    if (!certs_pki_issue_server(options->pki, &request, options->arena, issued, error))
         return false;
-    pin_key(tls, options, &issued.key);
-    return tls_server_set_identity(
-        tls->server, &(struct tls_identity){.certificate = issued.certificate, .key = &issued.key}, error);
+    pin_key(tls, options, &issued->key);
+    tls->identity = (struct tls_identity){.certificate = issued->certificate, .key = &issued->key};
+    return tls_server_set_identity(tls->server, &tls->identity, error);
 }
 
 static bool fit(struct server_tls *tls, const struct server_tls_options *options, struct error *error)
@@ -138,6 +143,10 @@ bool server_tls_load(struct server_tls *tls, const struct server_tls_options *op
     if (!tls->ca.data)
         return false;
     pin_key(tls, options, server.identity.key);
+    tls->identity = server.identity;
+    tls->names = all_names(options);
+    tls->role = options->role;
+    tls->is_users = options->chain_file != NULL;
     tls->server = tls_server_new(&server, error);
     return tls->server && fit(tls, options, error);
 }

@@ -6,6 +6,12 @@
 /* Starts as {0}. Its owner frees `server`. */
 struct server_tls {
     struct tls_server *server;
+    /* What it presents, and the names that a certificate in its place would have to cover. */
+    struct tls_identity identity;
+    struct certs_names names;
+    enum certs_role role;
+    bool is_users;
+
     struct bytes ca;         /* the certificate that vouches for it */
     struct bytes anchor_key; /* if present, cards get this in place of `ca` */
     struct error distrust;   /* why a card would refuse it; empty if it would not */

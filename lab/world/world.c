@@ -4,6 +4,7 @@
 
 #include "lab/fault/messages.h"
 #include "lab/fault/seams.h"
+#include "lab/fault/wire.h"
 #include "lab/input/validate.h"
 
 enum anchor {
@@ -36,6 +37,15 @@ static struct dns_fault at_dns(void *context, const struct dns_question *questio
     struct world *world = context;
     struct world_site *eim = world_find_site(world, question->name);
     return seam_dns(eim ? &eim->faults : &world->sites[0].faults);
+}
+
+static bool judge(void *context, const struct net_passage *passage, struct net_fate *fate)
+{
+    const struct world *world = context;
+    for (size_t i = 0; i < world->site_count; i++)
+        if (wire_judge(&world->sites[i].faults, passage, fate))
+            return true;
+    return false;
 }
 
 static struct world_site *add_site(struct world *world, const char *host, enum certs_role tls_role)
@@ -80,7 +90,7 @@ static bool open_site(struct world *world, struct world_site *site, struct http_
     site->http_server = site->tls_server ? http_server_new(world->loop, &http, error) : NULL;
     if (!site->http_server)
         return false;
-    const struct net_address address = http_server_address(site->http_server);
+    const struct net_address address = site->faults.stream_address = http_server_address(site->http_server);
     return network_add_host(world->network, site->host, 443, &address, party, error);
 }
 
@@ -134,12 +144,10 @@ static bool open_coap(struct world *world, struct world_site *site, const json_t
     options.address = net_loopback(0);
     options.tls = site->tls_server;
     options.rng = rng_seeded(world->keys.seed, "coap server");
-    options.fate = seam_datagram;
-    options.fate_context = &site->faults;
     site->coap_server = coap_server_new(world->loop, &options, error);
     if (!site->coap_server)
         return false;
-    const struct net_address address = coap_server_address(site->coap_server);
+    const struct net_address address = site->faults.datagram_address = coap_server_address(site->coap_server);
     return network_add_host(world->network, site->host, (uint16_t)validated_integer(coap, "port", COAPS_PORT),
                             &address, PARTY_EIM, error);
 }
@@ -297,10 +305,13 @@ bool world_start(struct world *world, const json_t *description, struct error *e
     if (!world->network)
         return false;
     dns_server_set_hook(network_dns_server(world->network), at_dns, world);
+    loop_set_judge(world->loop, judge, world);
     if (!settings->outside)
         return start_eims(world, json_object_get(description, "eims"), error) &&
                start_injectors(world, description, error) && start_smdp(world, description, error);
-    add_site(world, settings->outside->id, CERTS_EIM_TLS);
+    struct faults *faults = &add_site(world, settings->outside->id, CERTS_EIM_TLS)->faults;
+    faults->outside = true;
+    faults->stream_address = faults->datagram_address = settings->outside->address;
     return outside_eim_join(settings->outside, world->network, error);
 }
 

@@ -20,8 +20,7 @@ struct world_settings {
 /* An HTTPS server of the lab. */
 struct world_site {
     const char *host;
-    struct eim
-        *eim; /* if it is an eIM; NULL also for one from outside, which has only `host` and DNS faults */
+    struct eim *eim; /* if it is an eIM; NULL also for one from outside, which has only `host` and `faults` */
     struct eim_http esipa;
     struct smdp_http es9;
     struct tls_server *tls_server;

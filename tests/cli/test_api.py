@@ -118,6 +118,13 @@ class Api(ServerCase):
         server.expect(204, "DELETE", f"{DEVICES}/{EID}")
         self.problem(404, "", "GET", created.headers["Location"])
 
+        for path, fault in (("/api/v1/faults", {"fault": "bad-mac"}),
+                            (f"{DEVICES}/{simulated}/faults",
+                             {"fault": "swallow-message", "by": "euicc", "function": "GetRAT"})):
+            self.assertEqual(server.expect(201, "POST", path, fault), {"items": [{**fault, "strikes": 0}]})
+            server.expect(204, "DELETE", path)
+            self.assertEqual(server.expect(200, "GET", path), {"items": []})
+
         server.expect(201, "POST", f"{DEVICES}/import", f"eid\n{EID}\n", Content_Type="text/csv")
         for path in ("/healthz", "/metrics", "/api/v1", "/api/v1/openapi.json", "/api/v1/eim"):
             server.expect(200, "GET", path)

@@ -17,7 +17,7 @@ struct world {
     size_t gone;
     struct coap_request *deferred;
 
-    enum udp_fate fate;
+    size_t fate;   /* one of `fates` */
     size_t target; /* the datagram that meets it, from 1 */
     size_t datagrams;
 
@@ -55,10 +55,16 @@ static void refused(void *context, const struct error *why)
     ((struct world *)context)->refusal = *why;
 }
 
-static enum udp_fate fate(void *context, __attribute__((unused)) bool inward)
+static const struct net_fate fates[] = {{.lost = SIZE_MAX}, {.repeat = true}, {.hold = true}};
+
+static bool judge(void *context, const struct net_passage *passage, struct net_fate *fate)
 {
     struct world *world = context;
-    return ++world->datagrams == world->target ? world->fate : UDP_PASS;
+    if (passage->local->port != coap_server_address(world->server).port ||
+        ++world->datagrams != world->target)
+        return false;
+    *fate = fates[world->fate];
+    return true;
 }
 
 static struct world *open_world(void **state)
@@ -75,11 +81,10 @@ static struct world *open_world(void **state)
                                                 .body_limit = BODY_LIMIT,
                                                 .handle = handle,
                                                 .refused = refused,
-                                                .context = world,
-                                                .fate = fate,
-                                                .fate_context = world};
+                                                .context = world};
     world->server = coap_server_new(world->rig->loop, &options, NULL);
     REQUIRE(world->tls_client && world->tls_server && world->server);
+    loop_set_judge(world->rig->loop, judge, world);
     return world;
 }
 
@@ -183,7 +188,7 @@ static void assert_echoed(struct world *world, size_t len)
     const size_t before = world->handled;
     begin_post(world, "/echo", len);
     if (await_reply(world, MINUTES(2), &reply, &error) != COAP_ANSWERED)
-        FAIL("datagram %zu, fate %d: %s", world->target, world->fate, error.text);
+        FAIL("datagram %zu, fate %zu: %s", world->target, world->fate, error.text);
     assert_int_equal(reply.code, COAP_CHANGED);
     assert_bytes(reply.body, pattern(len));
     assert_int_equal(world->handled, before + 1);
@@ -215,11 +220,11 @@ TEST(bodies_of_every_size_go_both_ways)
 
 static void sweep(struct world *world, bool resumed)
 {
-    for (world->fate = UDP_LOSE; world->fate <= UDP_HOLD; world->fate++) {
+    for (world->fate = 0; world->fate < ARRAY_LEN(fates); world->fate++) {
         for (world->target = 1, world->datagrams = 1; world->target <= world->datagrams; world->target++) {
             world->datagrams = 0;
             if (!connect_to_server(world))
-                FAIL("datagram %zu, fate %d: %s", world->target, world->fate, coap_link_ended(world->link));
+                FAIL("datagram %zu, fate %zu: %s", world->target, world->fate, coap_link_ended(world->link));
             assert_int_equal(tls_info(coap_link_dtls(world->link)).resumed, resumed);
             assert_echoed(world, 2500);
             assert_echoed(world, 10);
@@ -259,7 +264,6 @@ TEST(a_slow_response_comes_separately_and_is_repeated)
     begin_post(world, "/later", 10);
     assert_int_equal(await_reply(world, MINUTES(2), &reply, NULL), COAP_UNDER_WAY);
     assert_int_equal(world->last.len, COAP_HEADER_LEN);
-    world->fate = UDP_LOSE;
     world->target = world->datagrams + 1;
     coap_respond(world->deferred, &(struct coap_response){.code = COAP_CONTENT, .body = pattern(3000)});
     assert_int_equal(await_reply(world, SECONDS(4), &reply, NULL), COAP_ANSWERED);
