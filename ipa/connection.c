@@ -51,7 +51,7 @@ bool ipa_tls_options(const struct ipa *ipa, const struct ipa_server *server, boo
     const struct ipa_config *config = &ipa->config;
     *options = (struct tls_options){
         .host = server->host,
-        .omit_sni = omit_sni,
+        .omit_sni = hook_number(&ipa->hook, PARTY_IPA, HOOK_OMIT_SNI, omit_sni) != 0,
         .now = hook_number(&ipa->hook, PARTY_IPA, HOOK_DATE, config->clock->now),
         .versions = config->tls_versions,
         .max_fragment = config->tls_max_fragment,

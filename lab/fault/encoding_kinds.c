@@ -146,6 +146,36 @@ static void drop_empty_fields(const struct habit_message *passing)
     tree_set_content(passing->arena, code, (struct bytes){kept, len});
 }
 
+static void drop_unknown_members(const struct habit_message *passing)
+{
+    const struct tree *package = habit_is_request(passing, "LoadEuiccPackage")
+                                     ? habit_next(passing, "euiccPackageSigned", NULL)
+                                     : NULL;
+    for (struct tree *member = package ? package->first : NULL, *next; member; member = next) {
+        next = member->next;
+        if (!member->field)
+            tree_remove(member);
+    }
+}
+
+static void add_empty_list(const struct habit_message *passing)
+{
+    const struct sgp32_provide_eim_package_result *sent =
+        habit_is_request(passing, "ProvideEimPackageResult")
+            ? DER_DECODE(sgp32_provide_eim_package_result, passing->arena, passing->call->request, NULL)
+            : NULL;
+    if (!sent || !sent->eim_package_result->euicc_package_result)
+        return;
+    const struct sgp32_eim_package_result_epr_and_notifications bundle = {
+        .euicc_package_result = sent->eim_package_result->euicc_package_result,
+        .notification_list = ARENA_NEW(passing->arena, struct sgp32_pending_notification_list)};
+    const struct sgp32_provide_eim_package_result bundled = {
+        .eid_value = sent->eid_value,
+        .eim_package_result = &(struct sgp32_eim_package_result){.epr_and_notifications = &bundle}};
+    const struct bytes encoded = DER_ENCODE(sgp32_provide_eim_package_result, passing->arena, &bundled, NULL);
+    tree_set_content(passing->arena, passing->message, tlv_find(encoded, passing->message->tag));
+}
+
 const struct fault_kind fault_encoding_kinds[] = {
     {"eim-wants-untagged-result", SEAM_EIM,
      "The eIM reads a signed result under tag 30, where automatic tagging has put A0",
@@ -169,6 +199,12 @@ const struct fault_kind fault_encoding_kinds[] = {
                 "  'set': {'ipaEuiccDataRequest.tagList': '$tags'}},"
                 " {'fault': 'edit-message', 'by': 'eim', 'function': 'TransferEimPackage', 'part': 'request',"
                 "  'set': {'ipaEuiccDataRequest.tagList': '$tags'}}]"},
+    {"ipa-reencodes-package", SEAM_IPA,
+     "The IPA encodes an eUICC Package again, and so loses signed members that it does not know",
+     HABIT_REWRITE(PARTY_IPA, drop_unknown_members)},
+    {"ipa-sends-empty-list", SEAM_IPA,
+     "The IPA sends an empty list of notifications beside a result that has none",
+     HABIT_REWRITE(PARTY_IPA, add_empty_list)},
     {"ipa-unswapped-iccid", SEAM_IPA,
      "The IPA takes the ICCIDs in the card's list in printed digit order, and so recognises no profile",
      HABIT_REWRITE(PARTY_IPA, read_iccids_unswapped)},

@@ -160,5 +160,7 @@ const struct fault_kind fault_security_kinds[] = {
      HABIT_ADJUST(PARTY_IPA, HOOK_RSP_ANCHORS, trust_stranger)},
     {"ipa-ignores-validity", SEAM_IPA, "The IPA does not look at the dates of a server's certificates",
      HABIT_ADJUST(PARTY_IPA, HOOK_DATE, make_zero)},
+    {"ipa-keeps-sni", SEAM_IPA, "After a fatal TLS alert the IPA tries again with SNI as before",
+     HABIT_ADJUST(PARTY_IPA, HOOK_OMIT_SNI, make_zero)},
     {0},
 };
