@@ -15,6 +15,11 @@ static const char *why_missed(const struct check_result *honest, const struct ch
 
 void check_prove(const struct check_run *run, struct check_result *result)
 {
+    if (result->verdict == CHECK_SKIPPED && !result->blocked && !result->aborted) {
+        result->proof = CHECK_UNPROVEN;
+        result->proof_text = "it does not apply to this party";
+        return;
+    }
     json_t *faults = check_case_faults(run->test);
     if (!faults) {
         result->proof = run->test->faults ? CHECK_MISSED : CHECK_UNPROVEN;
