@@ -37,7 +37,9 @@
 
 /* The card's answer to the offered package, which must have reached it unchanged. */
 NEVER_NULL const struct arrival *stand_expect_loaded(struct check *check, struct bytes package);
-/* Also that the eIM has got that answer unchanged. Gives the EuiccPackageResult. */
+/* Also that the eIM has got that answer, in whatever message. Gives the call to the card. */
+NEVER_NULL const struct arrival *stand_expect_sent(struct check *check, const struct offer *offer);
+/* Also that the message is sound. Gives the EuiccPackageResult. */
 NEVER_NULL json_t *stand_expect_relayed(struct check *check, const struct offer *offer);
 /* The signature of a notification or result, by which it is known in any form. */
 struct bytes stand_signature_of(struct check *check, const json_t *item);

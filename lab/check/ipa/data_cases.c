@@ -25,12 +25,13 @@ static void mandatory_items(struct check *check)
 static void unknown_tag(struct check *check)
 {
     const struct offer *offer = NULL;
-    const json_t *result = ask(check, "'tagList': 'A89F7E'", &offer);
+    const json_t *result = ask(check, "'tagList': '849F7E'", &offer);
     if (check_matches(check, result, DATA_ERROR, "incorrectTagList", ""))
         check_note(check, "it answers incorrectTagList");
     else
         check_expect(check, "the result", result,
-                     "{'ipaEuiccDataResponse': {'ipaEuiccData': {'ipaCapabilities': {}}}}");
+                     "{'ipaEuiccDataResponse': {'ipaEuiccData': {'associationToken': %" PRId64 "}}}",
+                     stand_of(check)->token);
 }
 
 static json_t *numbers_of(struct check *check, const json_t *items)

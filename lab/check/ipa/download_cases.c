@@ -58,11 +58,12 @@ static const json_t *last_matching_id(struct check *check, const struct download
     return stand_deep(last->json, "matchingId");
 }
 
-static void expect_begun(struct check *check, const struct download *download, const char *source)
+/* No capability tells whether an IPA has to take each kind of trigger. */
+static void expect_begun(struct check *check, const struct download *download)
 {
-    if (!stand_find(check, download->mark, AT_CARD, "GetEUICCChallenge") &&
-        stand_deep(stand_trigger_result(check, download), "eimPackageResultErrorCode"))
-        check_skip(check, "the IPA does not take a trigger for %s", source);
+    check_set_stage(check, CHECK_WEAK);
+    stand_expect(check, download->mark, AT_CARD, "GetEUICCChallenge");
+    check_set_stage(check, CHECK_FIRM);
 }
 
 static void default_server(struct check *check)
@@ -81,7 +82,7 @@ static void default_server(struct check *check)
                        &sgp22_notification_sent_response_type);
     struct download download = stand_place_order(check, "'matchingId': '', 'eid': '" CERTS_DEFAULT_EID "'");
     stand_download(check, &download, "{'contactDefaultSmdp': null}");
-    expect_begun(check, &download, "the default SM-DP+");
+    expect_begun(check, &download);
     check_expect(check, "matchingId", last_matching_id(check, &download),
                  "{'anyOf': [{'absent': true}, '']}");
     stand_expect_installed(check, &download);
@@ -98,7 +99,7 @@ static void discovery(struct check *check)
 {
     struct download download = stand_place_order(check, "'smds': true, 'eid': '" CERTS_DEFAULT_EID "'");
     stand_download(check, &download, "{'contactSmds': {}}");
-    expect_begun(check, &download, "an SM-DS");
+    expect_begun(check, &download);
     check_expect(
         check, "the first server",
         stand_deep(stand_expect(check, download.mark, AT_CARD, "AuthenticateServer")->json, "serverAddress"),
@@ -181,6 +182,9 @@ static void expect_cancelled(struct check *check, const char *order, const char 
 {
     struct download download = stand_place_order(check, order);
     stand_download(check, &download, NULL);
+    const enum check_stage stage = check_set_stage(check, CHECK_PREPARING);
+    stand_expect(check, download.mark, AT_CARD, "AuthenticateServer");
+    check_set_stage(check, stage);
     const struct arrival *cancel = stand_expect(check, download.mark, AT_CARD, "CancelSession");
     check_expect(check, "CancelSession", cancel->json, "{'reason': '%s'}", reason);
     const struct arrival *told = stand_expect(check, cancel->number, download.route, "CancelSession");

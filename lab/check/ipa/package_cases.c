@@ -5,13 +5,13 @@ static void signed_bytes(struct check *check)
 {
     const struct offer *plain = stand_offer_package(check, GET_RAT);
     stand_run(check);
-    stand_expect_relayed(check, plain);
+    stand_expect_sent(check, plain);
     /* An IPA that decodes and encodes again loses a member of a later version. */
     const char *id = stand_new_id(check);
     stand_of(check)->extend_package = true;
     const struct offer *extended = stand_offer(check, stand_sign_package(check, GET_RAT, id), id);
     stand_run(check);
-    stand_expect_relayed(check, extended);
+    stand_expect_sent(check, extended);
 }
 
 static void card_errors(struct check *check)
@@ -30,7 +30,7 @@ static void card_errors(struct check *check)
                  "{'euiccPackageErrorSigned': {}}");
     check_expect(check, "the result", stand_expect_relayed(check, forged),
                  "{'euiccPackageErrorUnsigned': {}}");
-    stand_expect_relayed(check, first);
+    stand_expect_sent(check, first);
     stand_expect_none(check, replayed->result->number, AT_CARD, "RemoveNotificationFromList",
                       "after an error");
 }
@@ -49,7 +49,9 @@ static void partly_acknowledged(struct check *check)
         (struct stand_conduct){.acknowledge_only_results = true, .notification_status = HTTP_UNAVAILABLE};
     const struct offer *offer = stand_offer_package(check, DELETE_THIRD);
     stand_run(check);
+    check_set_stage(check, CHECK_PREPARING);
     stand_expect_relayed(check, offer);
+    check_set_stage(check, CHECK_FIRM);
     if (!offer->result->response_type)
         check_skip(check, "the IPA sends results in HandleNotification, which has no acknowledgements");
     if (!json_object_get(offer->result->result, "ePRAndNotifications"))
@@ -65,14 +67,14 @@ static void result_refused(struct check *check)
                                                   "{'provideEimPackageResultError': 'undefinedError'}");
     const struct offer *offer = stand_offer_package(check, GET_RAT);
     stand_run(check);
-    stand_expect_relayed(check, offer);
+    stand_expect_sent(check, offer);
     stand_expect_results_stored(check, 1);
 
     stand_new_card(check, (struct stand_card){0});
     stand->conduct.result_response = BYTES_NONE;
     offer = stand_offer_package(check, GET_RAT);
     stand_run(check);
-    stand_expect_relayed(check, offer);
+    stand_expect_sent(check, offer);
     stand_expect_results_stored(check, 1);
 }
 
@@ -108,43 +110,43 @@ static void reset_after_enable(struct check *check)
                "one", "none came after the reset");
 }
 
-const struct check_case
-    ipa_package_cases[] =
-        {
-            {"I010", "Signed bytes pass unchanged",
-             "The card gets the eIM's package byte for byte, even with a member of a later version, and the "
-             "eIM the card's result",
-             "2.11.1.1, 3.3.1", .run = signed_bytes, .catches = "loses the member that it does not know"},
-            {"I011", "Errors of the card",
-             "A signed and an unsigned error go to the eIM as they are, and nothing is removed for them",
-             "3.3.1", .run = card_errors, .catches = "reports an error of its own in place of the card's",
-             .faults =
-                 "[" IPA_FAULT("raw-message", "ProvideEimPackageResult",
-                               "'part': 'request', 'bytes': 'BF5005A00302017F', 'skip': 1, 'times': 1") "]"},
-            {"I012", "No notifications",
-             "With no notification pending, the result goes alone and not beside an empty list", "5.14.6",
-             CHECK_WEAK, .run = no_notifications, .catches = "adds an empty list"},
-            {"I013", "Some numbers acknowledged",
-             "What the eIM acknowledges is removed, and a notification that nobody has taken stays",
-             "3.3.1, 5.14.6", .run = partly_acknowledged, .catches = "removes all that it has sent",
-             .faults = ASSUMES_ACKNOWLEDGED(NUMBERS_1_TO_3)},
-            {"I014", "Result refused",
-             "A result that is answered with an error, or with HTTP status 503, stays on the card", "5.14.6",
-             .run = result_refused, .catches = "takes any answer for an acknowledgement",
-             .faults = ASSUMES_ACKNOWLEDGED(NUMBER_1)},
-            {"I015", "No rollback without a grant",
-             "If the eIM cannot be reached after a plain enable, the new profile and the result stay. The "
-             "IPA should not try to roll back",
-             "3.3.2", .run = no_grant, .catches = "tries to roll back every enable",
-             .faults = "[" EDITS_RESPONSE("GetEimPackage", "'set': {'..enable.rollbackFlag': null}, 'times': "
-                                                           "1") ", " EDITS_REQUEST(
-                 "LoadEuiccPackage", "'remove': ['..rollbackFlag'], 'times': 1") "]"},
-            {"I016", "Reset after an enable",
-             "After the reset the IPAd is declared and the ISD-R selected again, and the result is delivered",
-             "3.8, 3.3.1", .needs = NEEDS_APDUS, .run = reset_after_enable,
-             .catches = "does not look for stored results after the reset",
-             .faults = "[" OMITS("RetrieveNotificationsList",
-                                 "'when': {'searchCriteria': {'euiccPackageResults': null}}, 'answer': "
-                                 "{'euiccPackageResultList': []}") "]"},
-            {0},
+const struct check_case ipa_package_cases[] = {
+    {"I010", "Signed bytes pass unchanged",
+     "The card gets the eIM's package byte for byte, even with a member of a later version, and the "
+     "eIM the card's result",
+     "2.11.1.1, 3.3.1", .run = signed_bytes, .catches = "loses the member that it does not know",
+     .faults = "[{'fault': 'ipa-reencodes-package'}]"},
+    {"I011", "Errors of the card",
+     "A signed and an unsigned error go to the eIM as they are, and nothing is removed for them", "3.3.1",
+     .run = card_errors, .catches = "reports an error of its own in place of the card's",
+     .faults = "[" IPA_FAULT("raw-message", "ProvideEimPackageResult",
+                             "'part': 'request', 'bytes': 'BF5005A00302017F', 'skip': 1, 'times': 1") "]"},
+    {"I012", "No notifications",
+     "With no notification pending, the result goes alone and not beside an empty list", "5.14.6", CHECK_WEAK,
+     .run = no_notifications, .catches = "adds an empty list",
+     .faults = "[{'fault': 'ipa-sends-empty-list'}]"},
+    {"I013", "Some numbers acknowledged",
+     "What the eIM acknowledges is removed, and a notification that nobody has taken stays", "3.3.1, 5.14.6",
+     .run = partly_acknowledged, .catches = "removes all that it has sent",
+     .faults = ASSUMES_ACKNOWLEDGED(NUMBERS_1_TO_3)},
+    {"I014", "Result refused",
+     "A result that is answered with an error, or with HTTP status 503, stays on the card", "5.14.6",
+     .run = result_refused, .catches = "takes any answer for an acknowledgement",
+     .faults = ASSUMES_ACKNOWLEDGED(NUMBER_1)},
+    {"I015", "No rollback without a grant",
+     "If the eIM cannot be reached after a plain enable, the new profile and the result stay. The "
+     "IPA should not try to roll back",
+     "3.3.2", .run = no_grant, .catches = "tries to roll back every enable",
+     .faults = "[" EDITS_RESPONSE("GetEimPackage",
+                                  "'set': {'..enable.rollbackFlag': null}, 'times': "
+                                  "1") ", " EDITS_REQUEST("LoadEuiccPackage",
+                                                          "'remove': ['..rollbackFlag'], 'times': 1") "]"},
+    {"I016", "Reset after an enable",
+     "After the reset the IPAd is declared and the ISD-R selected again, and the result is delivered",
+     "3.8, 3.3.1", .needs = NEEDS_APDUS, .run = reset_after_enable,
+     .catches = "does not look for stored results after the reset",
+     .faults = "[" OMITS("RetrieveNotificationsList",
+                         "'when': {'searchCriteria': {'euiccPackageResults': null}}, 'answer': "
+                         "{'euiccPackageResultList': []}") "]"},
+    {0},
 };

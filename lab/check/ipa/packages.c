@@ -13,15 +13,24 @@ const struct arrival *stand_expect_loaded(struct check *check, struct bytes pack
     return load;
 }
 
-json_t *stand_expect_relayed(struct check *check, const struct offer *offer)
+const struct arrival *stand_expect_sent(struct check *check, const struct offer *offer)
 {
     CHECK_THAT(check, offer->served, "GetEimPackage for this package", "one", "none came");
     const struct arrival *load = stand_expect_loaded(check, offer->package);
-    json_t *result = stand_deep(stand_result(check, offer), "euiccPackageResult");
-    CHECK_THAT(check, result && stand_holds(offer->result->request, load->response), "the result at the eIM",
+    CHECK_THAT(check, offer->result, "the result of this package", "one", "none came");
+    check_show(check, offer->result->type, offer->result->request);
+    CHECK_THAT(check, stand_holds(offer->result->request, load->response), "the result at the eIM",
                arena_printf(check_arena(check), "the card's bytes, %s",
                             text_hex(check_arena(check), load->response)),
                "%s", text_hex(check_arena(check), offer->result->request));
+    return load;
+}
+
+json_t *stand_expect_relayed(struct check *check, const struct offer *offer)
+{
+    stand_expect_sent(check, offer);
+    json_t *result = stand_deep(stand_result(check, offer), "euiccPackageResult");
+    CHECK_THAT(check, result, "the result", "an EuiccPackageResult", "something else");
     return result;
 }
 
@@ -78,7 +87,7 @@ void stand_expect_alive(struct check *check)
                stand_of(check)->crash);
     const struct offer *offer = stand_offer_package(check, GET_RAT);
     stand_run(check);
-    stand_expect_relayed(check, offer);
+    stand_expect_sent(check, offer);
 }
 
 void stand_expect_cause(struct check *check, size_t mark, const char *cause)

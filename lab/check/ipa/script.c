@@ -78,6 +78,12 @@ static void serve_poll(struct stand *stand, const struct arrival *poll, struct b
 
 /* Results */
 
+/* Even one that does not decode. */
+static bool brings_result(const struct arrival *arrival)
+{
+    return arrival->result || arrival->type == &sgp32_provide_eim_package_result_type;
+}
+
 /* It goes to the offer whose eimTransactionId it holds, or else to the latest. */
 static void match_result(struct stand *stand, const struct arrival *arrival)
 {
@@ -122,7 +128,7 @@ static void acknowledge(struct stand *stand, const json_t *result, struct buf *r
 static bool obstruct(const struct exchange *exchange, struct eim_http_answer *answer)
 {
     const struct stand_conduct *conduct = &exchange->stand->conduct;
-    const bool is_result = exchange->arrival->result != NULL;
+    const bool is_result = brings_result(exchange->arrival);
     const bool has_response = exchange->function->response != NULL;
     if (conduct->unreachable) {
         answer->drop = true;
@@ -190,7 +196,7 @@ void stand_serve_esipa(void *context, struct bytes request, struct eim_http_answ
     arrival->http = stand->http;
     arrival->result = stand_deep(arrival->json, "eimPackageResult");
     trace_message(exchange, true);
-    if (arrival->result || function->request == &sgp32_provide_eim_package_result_type)
+    if (brings_result(arrival))
         match_result(stand, arrival);
     if (!obstruct(exchange, answer)) {
         if (stand->relaying)

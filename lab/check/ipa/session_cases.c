@@ -34,7 +34,7 @@ static void start_up(struct check *check)
     CHECK_THAT(check, closed, "the logical channel after the poll", "closed", "still open");
 }
 
-/* Appends the bound package as SGP.22 2.5.5 cuts it: each length is that of one segment. */
+/* Appends the lengths of the segments into which SGP.22 2.5.5 cuts the list. */
 static void add_lengths(json_t *lengths, const struct der_source *list, bool apart)
 {
     struct tlv_reader reader = tlv_reader_of(list->content);
@@ -112,10 +112,19 @@ static void rollback(struct check *check)
     check_set_stage(check, CHECK_WEAK);
     CHECK_THAT(check, order, "ProfileRollback at the card", "one",
                "none came in time (see --ipa-rollback-wait)");
-    while (order && !json_object_get(order->answer, "eUICCPackageResult"))
-        order = stand_find(check, order->number, AT_CARD, "ProfileRollback");
+    /* Before the switch is complete the card is busy. */
+    for (int round = 1; round < STAND_ROUNDS && !json_object_get(order->answer, "eUICCPackageResult");
+         round++) {
+        const struct arrival *again =
+            stand_await_es10(check, order->number, "ProfileRollback", stand->target->rollback_wait);
+        if (!again)
+            break;
+        order = again;
+    }
+    stand_show(check, order);
+    check_expect(check, "the card's answer to the last ProfileRollback", order->answer,
+                 "{'cmdResult': 'ok'}");
     check_set_stage(check, CHECK_FIRM);
-    CHECK_THAT(check, order, "ProfileRollback", "a call that the card accepts", "it was refused");
     stand->conduct.unreachable = false;
     stand_poll(check);
     stand_drain(check);
@@ -129,8 +138,7 @@ static void data_request(struct check *check)
     const struct offer *offer = stand_offer_data_request(check, "'tagList': '81BF20BF2283A5A6A8'");
     stand_run(check);
     const json_t *result = stand_result(check, offer);
-    check_expect(check, "the result", result,
-                 "{'ipaEuiccDataResponse': {'ipaEuiccData': {'eimTransactionId': '%s'}}}", offer->id);
+    check_expect(check, "the result", result, "{'ipaEuiccDataResponse': {'ipaEuiccData': {}}}");
     const json_t *certificates = stand_ask_card(
         check, check_encode(check, &sgp32_get_certs_request_type, "{}"), &sgp32_get_certs_response_type);
     const struct {
@@ -158,6 +166,7 @@ static void data_request(struct check *check)
         else
             check_note(check, "it leaves out %s", items[i].name);
     }
+    check_expect(check, "eimTransactionId", stand_deep(result, "eimTransactionId"), "'%s'", offer->id);
     check_set_stage(check, CHECK_WEAK);
     CHECK_THAT(check, given, "the items of the card", "at least one", "none");
 }
@@ -229,7 +238,7 @@ static void three_packages(struct check *check)
     stand_poll(check);
     /* Out of order, the card would refuse a counter. */
     for (size_t i = 0; i < QUEUED; i++)
-        check_expect(check, "the result", stand_expect_relayed(check, offers[i]),
+        check_expect(check, "the result", stand_expect_sent(check, offers[i])->answer,
                      "{'euiccPackageResultSigned': {}}");
     stand_expect(check, offers[QUEUED - 1]->served->number, AT_EIM, "GetEimPackage");
 }
@@ -275,7 +284,8 @@ const struct check_case ipa_session_cases[] = {
      .faults = "[" ONCE_READS_INSTEAD("GetEimPackage", "BF4F03BF7000", 0) "]"},
     {"I007", "HTTP request",
      "Each request is a POST with the path, Content-Type, User-Agent and X-Admin-Protocol of its binding",
-     "6.1", .needs = NEEDS_HTTP, .run = headers, .catches = "names another version in X-Admin-Protocol"},
+     "6.1", .needs = NEEDS_HTTP, .run = headers, .catches = "names another version in X-Admin-Protocol",
+     .faults = "[{'fault': 'ipa-wrong-admin-protocol'}]"},
     {"I008", "Nothing queued", "After noEimPackageAvailable the IPA is silent until its next poll", "3.1.1.1",
      .run = nothing_queued, .catches = "takes the code for a package, and goes on",
      .faults = "[" ONCE_READS_INSTEAD("GetEimPackage", "BF4F03BF7000", 0) "]"},

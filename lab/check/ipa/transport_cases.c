@@ -160,7 +160,7 @@ static void json_failures(struct check *check)
         (struct stand_conduct){.result_response = FAILED_WITH("3.9"), .result_status = HTTP_UNAVAILABLE};
     const struct offer *offer = stand_offer_package(check, GET_RAT);
     stand_run(check);
-    stand_expect_relayed(check, offer);
+    stand_expect_sent(check, offer);
     stand_expect_results_stored(check, 1);
 }
 
@@ -202,7 +202,7 @@ static void coap_blocks(struct check *check)
     stand_run(check);
     if (offer->served && offer->served->http)
         check_skip(check, "the IPA polls over HTTP, although the card allows only CoAP");
-    stand_expect_relayed(check, offer);
+    stand_expect_sent(check, offer);
 }
 
 const struct check_case ipa_transport_cases[] = {
@@ -216,10 +216,12 @@ const struct check_case ipa_transport_cases[] = {
          "'30'}}}]}, 'remove': ['..trustedPublicKeyDataTls']") "]"},
     {"I040", "Bad TLS certificate",
      "No request goes to a server whose certificate is of another CA, for another name, or expired", "2.6.3",
-     .needs = NEEDS_HTTP, .run = bad_certificates, .catches = "does not look at dates"},
+     .needs = NEEDS_HTTP, .run = bad_certificates, .catches = "does not look at dates",
+     .faults = "[{'fault': 'ipa-ignores-validity'}]"},
     {"I041", "TLS alerts",
      "After unrecognized_name the IPA gives up; after another fatal alert it tries once more, without SNI",
-     "2.6.3 of v1.3", CHECK_WEAK, .needs = NEEDS_HTTP, .run = alerts, .catches = "never sends SNI"},
+     "2.6.3 of v1.3", CHECK_WEAK, .needs = NEEDS_HTTP, .run = alerts, .catches = "tries again with SNI",
+     .faults = "[{'fault': 'ipa-keeps-sni'}]"},
     {"I042", "eIM updated",
      "After updateEim, the next connection goes to the new address and trusts the new anchor", "3.5.1.3",
      CHECK_WEAK, .needs = NEEDS_HTTP, .run = eim_updated,
