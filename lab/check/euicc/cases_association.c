@@ -42,9 +42,7 @@ static void initial_is_once(struct check *check)
 
 static bool is_empty(struct check *check)
 {
-    if (card_bench_of(check)->target->fresh)
-        signer_require_none(check);
-    return json_array_size(signer_list(check)) == 0;
+    return signer_none_left(check, card_bench_of(check)->target->fresh);
 }
 
 static void expect_new_token(struct check *check, json_t *issued, const json_t *token)

@@ -41,7 +41,9 @@ static void list_selection(struct check *check)
 
 static void get_rat(struct check *check)
 {
+    check_set_stage(check, CHECK_PREPARING);
     const json_t *table = json_object_get(slot_call(check, CALL_RAT, "{}"), "rat");
+    check_set_stage(check, CHECK_FIRM);
     const json_t *listed = check_member(pkg_psmos(check, "[" RAT_LISTED "]", GET_RAT), "[0].getRATResult");
     CHECK_THAT(check, json_equal(listed, table), "the table", "that of ES10 GetRAT",
                "another, with %zu rules for %zu", json_array_size(listed), json_array_size(table));

@@ -56,17 +56,32 @@ bool signer_is_the_suites(const json_t *entry)
            (len > ending && strcmp(id + len - ending, "." SIGNER_DOMAIN) == 0);
 }
 
-void signer_require_none(struct check *check)
+/* Resetting the eIMs is optional, so only the list says what came of it. */
+static void try_to_remove_all(struct check *check)
+{
+    slot_try(check, CALL_MEMORY_RESET,
+             check_encode(check, &sgp32_euicc_memory_reset_request_type,
+                          "{'resetOptions': ['resetEimConfigData']}"));
+    slot_restart(check);
+    card_bench_of(check)->eim = NULL;
+}
+
+bool signer_none_left(struct check *check, bool may_remove)
 {
     const enum check_stage stage = check_set_stage(check, CHECK_PREPARING);
-    if (json_array_size(signer_list(check))) {
-        card_require_expendable(check, "needs a card without an eIM and would remove those of this one");
-        slot_call(check, CALL_MEMORY_RESET, "{'resetOptions': ['resetEimConfigData']}");
-        slot_restart(check);
-        check_expect(check, "the eIMs after a memory reset", signer_list(check), "[]");
-    }
-    card_bench_of(check)->eim = NULL;
+    if (may_remove && json_array_size(signer_list(check)))
+        try_to_remove_all(check);
+    const bool none = json_array_size(signer_list(check)) == 0;
     check_set_stage(check, stage);
+    return none;
+}
+
+void signer_require_none(struct check *check)
+{
+    if (signer_none_left(check, card_bench_of(check)->target->expendable))
+        return;
+    card_require_expendable(check, "needs a card without an eIM and would remove those of this one");
+    check_skip(check, "it needs a card without an eIM, and a memory reset does not make this one so");
 }
 
 /* No card shows its counter, and an earlier run may have moved it: longer and longer steps find a good one.
@@ -104,12 +119,10 @@ static struct signer *associate(struct check *check)
     entry = signer_find(list, signer->id);
     if (entry)
         return adopt(check, entry, signer);
-    if (json_array_size(list) && !target->fresh)
+    if (!signer_none_left(check, target->fresh))
         check_skip(check,
                    "the card belongs to eIM %s: give --card-eim, --card-eim-key and --card-eim-counter",
                    document_string(json_array_get(list, 0), "eimId"));
-    if (json_array_size(list))
-        signer_require_none(check);
     check_expect(check, "the answer to AddInitialEim",
                  slot_call(check, CALL_ADD_INITIAL_EIM, "{'eimConfigurationDataList': [%s]}",
                            signer_configuration(check, signer, "")),

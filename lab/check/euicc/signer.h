@@ -37,5 +37,7 @@ json_t *signer_list(struct check *check);
 /* NULL if the list has no such eIM. */
 json_t *signer_find(const json_t *list, const char *id);
 bool signer_is_the_suites(const json_t *entry);
+/* Whether the card has no eIM, after a memory reset if that may be tried. */
+bool signer_none_left(struct check *check, bool may_remove);
 /* Leaves the card without an eIM, or skips the case. */
 void signer_require_none(struct check *check);
