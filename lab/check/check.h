@@ -21,7 +21,8 @@ enum check_stage {
     CHECK_PREPARING, /* the case is skipped, since what it is about was never reached */
 };
 
-/* Tables of these end with {0}. */
+/* Tables of these end with {0}. The members are in the order in which a row is best read. */
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding) */
 struct check_case {
     const char *id;
     const char *title;

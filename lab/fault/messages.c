@@ -91,7 +91,9 @@ static struct bytes finish(const struct passage *passage, const json_t *fault, s
 static uint16_t status_word(const struct passage *passage, const json_t *fault)
 {
     const struct bytes sw = validated_hex(passage->call->arena, fault, "sw");
-    return sw.len == 2 ? (uint16_t)(sw.data[0] << 8 | sw.data[1]) : SW_OK;
+    if (sw.len != 2)
+        return SW_OK;
+    return (uint16_t)(sw.data[0] << 8 | sw.data[1]);
 }
 
 /* A message that would stay as it is gives the fault no chance. */
