@@ -88,6 +88,18 @@ enum cycle_state cycle_send_stored_result(struct ipa_cycle *cycle)
     return cycle_send_result(cycle);
 }
 
+/* After a power cut the IPA sends its saved copy of an installation result, which the card may have let go.
+ */
+static bool is_reported_installation(const struct ipa_cycle *cycle, int64_t number)
+{
+    const struct sgp32_profile_download_trigger_result *sent =
+        cycle->result ? cycle->result->profile_download_trigger_result : NULL;
+    const struct sgp32_profile_installation_result *installation =
+        sent ? sent->profile_download_trigger_result_data->profile_installation_result : NULL;
+    return installation &&
+           installation->profile_installation_result_data->notification_metadata->seq_number == number;
+}
+
 /* NULL if the item is removed; else what is wrong with its number. */
 static const char *remove_item(struct ipa_cycle *cycle, int64_t number)
 {
@@ -100,7 +112,9 @@ static const char *remove_item(struct ipa_cycle *cycle, int64_t number)
         return "is another eIM's result";
     if (!is_own_result && cycle->visit.at_former_address)
         return "its former address was not sent";
-    return ipa_outbox_remove(&cycle->outbox, number) ? NULL : "the card does not hold";
+    return ipa_outbox_remove(&cycle->outbox, number) || is_reported_installation(cycle, number)
+               ? NULL
+               : "the card does not hold";
 }
 
 bool cycle_remove_acknowledged(struct ipa_cycle *cycle, int64_t number)
