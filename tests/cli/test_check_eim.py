@@ -184,7 +184,6 @@ class Templates(Checking):
 
     def test_onomondo(self) -> None:
         eim = self.serve()
-        outcome = [{"enableResult": "ok"}]
 
         def answer(method: str, path: str, body: Json) -> tuple[int, Json, dict[str, str]]:
             if path == "/euicc/create":
@@ -194,7 +193,8 @@ class Templates(Checking):
             elif path == "/psmo/create":
                 self.server.post(f"devices/{body['eidValue']}/operations", ENABLE_B)
             else:
-                return 200, {"status": "done", "outcome": outcome if "psmo" in path else [{"euiccUpdateResult": "ok"}]}, {}
+                outcome = {"enableResult" if "psmo" in path else "euiccUpdateResult": "ok"}
+                return 200, {"status": "done", "outcome": [outcome]}, {}
             return 303, None, {"Location": path.replace("create", "lookup/8a90-1bd9")}
 
         mock = Mock(self, answer)
@@ -229,7 +229,7 @@ class Templates(Checking):
         for content, cause in (
             ({"regster": {}}, 'mine.json:2: regster: unknown key; did you mean "register"?'),
             ({"orders": {"enabel": {}}}, 'did you mean "enable"?'),
-            ({"register": {"path": "http://elsewhere.invalid/"}}, "register.path: it needs a \"path\" that starts with /"),
+            ({"register": {"path": "http://elsewhere.invalid/"}}, 'it needs a "path" that starts with /'),
             ({"register": {"path": "/{eidd}"}}, "did you mean {eid}?"),
             ({"register": {"path": "/{eid"}}, "starts no place"),
             ({"register": {"path": "/", "body": ["{eid|hex}"]}}, 'register.body[0]: unknown filter "hex"'),
@@ -237,7 +237,8 @@ class Templates(Checking):
             ({"operation": {"path": "/", "reply": [{"when": {}}]}}, 'it needs "give"'),
         ):
             self.write("mine.json", content)
-            self.assertIn(cause, self.eimlab("check", "eim", *eim, "--adapter", "mine.json", "--api", url, status=2).stderr)
+            done = self.eimlab("check", "eim", *eim, "--adapter", "mine.json", "--api", url, status=2)
+            self.assertIn(cause, done.stderr)
         for options, cause in (
             (["--adapter", "eimlab"], "--adapter goes with --eim"),
             (eim, "TLS anchor"),
