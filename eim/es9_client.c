@@ -207,6 +207,8 @@ static bool send_call(const struct client *client, struct call *call, const stru
     struct http_client_options options = client->options;
     split_address(&call->arena, call->address, &options);
     options.context = call;
+    options.tls_options.anchor_certificate =
+        hook_bytes(&call->eim->hook, PARTY_EIM, HOOK_RSP_ANCHORS, options.tls_options.anchor_certificate);
     call->http = http_client_new(&options, &call->error);
     const struct http_call post = {.method = "POST",
                                    .target = asn1 ? ES9_ASN1_PATH : es9_function_path(call->function),

@@ -26,7 +26,7 @@ enum hook_matter {
     HOOK_ADMIN_PROTOCOL,  /* bytes, with a terminator behind them: X-Admin-Protocol in ESipa */
     HOOK_DATE,            /* number: the time that an IPA holds certificates against; 0 for none */
     HOOK_OMIT_SNI,        /* number: 1 if an IPA leaves the name out of its ClientHello */
-    HOOK_RSP_ANCHORS,     /* bytes: the certificates that an IPA trusts for TLS with an SM-DP+ or SM-DS */
+    HOOK_RSP_ANCHORS,     /* bytes: the certificates that a party trusts for TLS with an SM-DP+ or SM-DS */
     HOOK_CI_COUNT,        /* number: how many of the trusted CIs a card's chain may end at */
     HOOK_NAME_RULE,       /* number: enum certs_name_rule */
     HOOK_VERIFIED_DATA,   /* bytes: what an eIM takes the signature of a result to cover */

@@ -99,7 +99,7 @@ class OwnEim(Checking):
     def test_every_case_passes_and_catches_its_misbehaviour(self) -> None:
         cases = self.check("--self-test")
         self.assertEqual(self.verdicts(cases, "pass"), [f"E{number:03}" for number in range(1, 57)])
-        self.assertEqual([name for name, case in cases.items() if case["proof"] != "proven"], ["E049", "E054"])
+        self.assertEqual([name for name, case in cases.items() if case["proof"] != "proven"], [])
         self.assertEqual([name for name, case in cases.items() if case.get("notes")], ["E023"])
 
 

@@ -325,6 +325,6 @@ const struct check_case eim_download_cases[] = {
     {"E049", "A server that cannot be trusted",
      "An SM-DP+ or SM-DS with a forged or expired TLS certificate gets no request",
      "SGP.32 2.6.3, SGP.22 4.5.2.2", .needs = NEEDS_ORDERS, .run = untrusted_server,
-     .catches = "the lab's eIM has no way to call a server that it has not verified"},
+     .catches = "it trusts an issuer that is no CI", .faults = "[{'fault': 'eim-wrong-trust-anchor'}]"},
     {0},
 };
