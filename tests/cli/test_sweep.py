@@ -40,8 +40,8 @@ class Sweeping(Case):
 
     def test_every_point_is_struck_and_jobs_change_nothing(self):
         scenario = self.write("s.json", {"device": DEVICE, "steps": [LIST, {"wait": "10s"}]})
-        reports = [self.sweep(scenario, "--point", "exchange", "--kind", "eim-restart", "--random", 2, "--jobs", jobs)[0]
-                   for jobs in (1, 3)]
+        options = ("--point", "exchange", "--kind", "eim-restart", "--random", 2)
+        reports = [self.sweep(scenario, *options, "--jobs", jobs)[0] for jobs in (1, 3)]
         for report in reports:
             del report["seconds"]
         self.assertEqual(reports[0], reports[1])
