@@ -31,6 +31,7 @@ enum hook_matter {
     HOOK_NAME_RULE,       /* number: enum certs_name_rule */
     HOOK_VERIFIED_DATA,   /* bytes: what an eIM takes the signature of a result to cover */
     HOOK_METADATA_BLOCKS, /* number: how far the block counter has moved over MAC-only segments */
+    HOOK_PATTERN_LEN,     /* number: how many bytes of a new file its pattern covers; FF follows */
 };
 
 struct hook_value {

@@ -104,6 +104,7 @@ int64_t isdr_load_profile_elements(struct isdr_call *call, struct bytes data)
     if (!load->installer)
         load->installer =
             saip_installer_new(euicc_free_memory(&transaction->card->identity, &transaction->draft));
+    saip_installer_set_hook(load->installer, &transaction->card->hook);
     if (saip_installer_feed(load->installer, data) &&
         (load->part_left || saip_installer_finish(load->installer)))
         return load->part_left ? 0 : check_profile(call, load);

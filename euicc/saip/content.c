@@ -88,11 +88,15 @@ static bool check_objects(struct bytes objects, struct error *error)
     return unique || error_set(error, "it has two objects with tag %02X", (unsigned)object.tag);
 }
 
-bool saip_fill(struct arena *scratch, const struct saip_file_order *order, const struct uicc_file *file,
-               uint8_t *body, struct error *error)
+bool saip_fill(struct saip_installer *installer, const struct saip_file_order *order,
+               const struct uicc_file *file, uint8_t *body, struct error *error)
 {
-    if (!lay_pattern(scratch, order, file, body, error))
+    if (!lay_pattern(&installer->scratch, order, file, body, error))
         return false;
+    const size_t covered =
+        (size_t)hook_number(installer->hook, PARTY_EUICC, HOOK_PATTERN_LEN, (int64_t)file->body.len);
+    if (covered < file->body.len)
+        memset(body + covered, 0xFF, file->body.len - covered);
     size_t cursor = 0;
     for (size_t i = 0; i < order->fill_count; i++) {
         const struct bytes content = order->fills[i].fill_file_content;

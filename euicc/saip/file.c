@@ -241,8 +241,7 @@ static bool fill(struct creation *creation)
         return true;
     uint8_t *body = arena_alloc(&creation->installer->arena, file->body.len, 1);
     file->body.data = body;
-    return saip_fill(&creation->installer->scratch, creation->order, file, body, &creation->error) ||
-           refuse(creation);
+    return saip_fill(creation->installer, creation->order, file, body, &creation->error) || refuse(creation);
 }
 
 const struct uicc_file *saip_create_file(struct saip_installer *installer,

@@ -24,6 +24,11 @@ struct saip_installer *saip_installer_new(size_t memory)
     return installer;
 }
 
+void saip_installer_set_hook(struct saip_installer *installer, const struct hook *hook)
+{
+    installer->hook = hook;
+}
+
 void saip_installer_free(struct saip_installer *installer)
 {
     if (!installer)

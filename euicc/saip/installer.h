@@ -8,6 +8,8 @@ struct saip_installer;
 
 /* `memory` is how many bytes the profile may take: euicc_free_memory. */
 NEVER_NULL struct saip_installer *saip_installer_new(size_t memory);
+/* The card's, which outlives the installer. */
+void saip_installer_set_hook(struct saip_installer *installer, const struct hook *hook);
 /* Abandons whatever was not committed. Takes NULL. */
 void saip_installer_free(struct saip_installer *installer);
 

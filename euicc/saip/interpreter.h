@@ -30,6 +30,7 @@ struct saip_installer {
     struct arena scratch; /* as long as the element */
     size_t memory;
     size_t used;
+    const struct hook *hook; /* may be NULL */
 
     /* The package. */
     struct buf pending; /* the start of an element */
@@ -110,7 +111,7 @@ const struct uicc_file *saip_create_file(struct saip_installer *installer,
 /* How far the fills reach. */
 size_t saip_extent(const struct saip_file_order *order);
 /* Patterns, then fills. `body` has the size of the file. */
-MUST_CHECK bool saip_fill(struct arena *scratch, const struct saip_file_order *order,
+MUST_CHECK bool saip_fill(struct saip_installer *installer, const struct saip_file_order *order,
                           const struct uicc_file *file, uint8_t *body, struct error *error);
 
 /* The elements. One that is not supported fails before it changes anything. */

@@ -213,5 +213,8 @@ const struct fault_kind fault_encoding_kinds[] = {
     {"ipa-drops-empty-code-fields", SEAM_IPA,
      "The IPA skips the empty fields of an activation code, so that later ones move up",
      HABIT_REWRITE(PARTY_IPA, drop_empty_fields)},
+    {"euicc-ignores-patterns", SEAM_CARD,
+     "The card fills a downloaded profile's files with FF in place of their own or their template's pattern",
+     HABIT_NUMBER(PARTY_EUICC, HOOK_PATTERN_LEN, 0)},
     {0},
 };

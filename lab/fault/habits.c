@@ -7,10 +7,13 @@ void habits_adjust(void *context, struct hook_value *value)
     struct faults *faults = context;
     for (struct fault_setting *setting = faults->settings; setting; setting = setting->next) {
         const struct fault_habit *habit = setting->kind->habit;
-        if (!habit || !habit->adjust || habit->by != value->by || habit->matter != value->matter)
+        if (!habit || habit->rewrite || habit->by != value->by || habit->matter != value->matter)
             continue;
         struct hook_value wrong = *value;
-        habit->adjust(faults, setting, &wrong);
+        if (habit->adjust)
+            habit->adjust(faults, setting, &wrong);
+        else
+            wrong.number = habit->number;
         if ((wrong.number != value->number || !bytes_equal(wrong.bytes, value->bytes)) &&
             faults_offer(faults, setting))
             *value = wrong;

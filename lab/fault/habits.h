@@ -19,8 +19,9 @@ struct fault_habit {
     enum party by;
     /* Either this, */
     void (*rewrite)(const struct habit_message *passing);
-    /* or these. If `value` is changed, that is its chance. */
+    /* or a matter, with a wrong number for it or else a function. A value that changes is its chance. */
     enum hook_matter matter;
+    int64_t number;
     void (*adjust)(struct faults *faults, struct fault_setting *setting, struct hook_value *value);
 };
 
@@ -33,6 +34,12 @@ struct fault_habit {
     .changed = messages_connect, .habit = &(const struct fault_habit)                                        \
     {                                                                                                        \
         .by = (party), .matter = (about), .adjust = (function)                                               \
+    }
+
+#define HABIT_NUMBER(party, about, wrong)                                                                    \
+    .changed = messages_connect, .habit = &(const struct fault_habit)                                        \
+    {                                                                                                        \
+        .by = (party), .matter = (about), .number = (wrong)                                                  \
     }
 
 /* The `adjust` of a hook whose context is a `struct faults`. */

@@ -14,7 +14,8 @@ static bool is_due(const json_t *fault, const char *class, const char *name, boo
            (strcmp(on, name) == 0 || (class && strcmp(on, class) == 0));
 }
 
-/* It strikes at most once in an instant, or the restart that it causes would keep virtual time from moving. */
+/* It strikes at most once in an instant, or the restart that it causes would keep virtual time from moving.
+ */
 static void offer(struct faults *faults, struct fault_setting *setting)
 {
     const struct bytes now = {(const uint8_t *)&faults->clock->now, sizeof(millis)};

@@ -82,34 +82,6 @@ static void encode_again(const struct habit_message *passing)
     }
 }
 
-static void make_zero(struct faults *faults, struct fault_setting *setting, struct hook_value *value)
-{
-    (void)faults;
-    (void)setting;
-    value->number = 0;
-}
-
-static void make_one(struct faults *faults, struct fault_setting *setting, struct hook_value *value)
-{
-    (void)faults;
-    (void)setting;
-    value->number = 1;
-}
-
-static void match_as_x509(struct faults *faults, struct fault_setting *setting, struct hook_value *value)
-{
-    (void)faults;
-    (void)setting;
-    value->number = CERTS_NAMES_BY_RFC_5280;
-}
-
-static void match_no_names(struct faults *faults, struct fault_setting *setting, struct hook_value *value)
-{
-    (void)faults;
-    (void)setting;
-    value->number = CERTS_NAMES_UNCHECKED;
-}
-
 static void trust_stranger(struct faults *faults, struct fault_setting *setting, struct hook_value *value)
 {
     (void)setting;
@@ -138,23 +110,23 @@ const struct fault_kind fault_security_kinds[] = {
      HABIT_REWRITE(PARTY_SMDP, encode_again)},
     {"smdp-uncounted-metadata", SEAM_SMDP,
      "The SM-DP+'s block counter stands still over the metadata segments",
-     HABIT_ADJUST(PARTY_SMDP, HOOK_METADATA_BLOCKS, make_zero)},
+     HABIT_NUMBER(PARTY_SMDP, HOOK_METADATA_BLOCKS, 0)},
     {"euicc-uncounted-metadata", SEAM_CARD,
      "The card's block counter stands still over the metadata segments",
-     HABIT_ADJUST(PARTY_EUICC, HOOK_METADATA_BLOCKS, make_zero)},
+     HABIT_NUMBER(PARTY_EUICC, HOOK_METADATA_BLOCKS, 0)},
 
     {"eim-generic-name-constraints", SEAM_EIM,
      "The eIM matches the EUM's name constraints by RFC 5280, which no card passes",
-     HABIT_ADJUST(PARTY_EIM, HOOK_NAME_RULE, match_as_x509)},
+     HABIT_NUMBER(PARTY_EIM, HOOK_NAME_RULE, CERTS_NAMES_BY_RFC_5280)},
     {"smdp-generic-name-constraints", SEAM_SMDP,
      "The SM-DP+ matches the EUM's name constraints by RFC 5280, which no card passes",
-     HABIT_ADJUST(PARTY_SMDP, HOOK_NAME_RULE, match_as_x509)},
+     HABIT_NUMBER(PARTY_SMDP, HOOK_NAME_RULE, CERTS_NAMES_BY_RFC_5280)},
     {"eim-ignores-name-constraints", SEAM_EIM, "The eIM lets an EUM vouch for any EID",
-     HABIT_ADJUST(PARTY_EIM, HOOK_NAME_RULE, match_no_names)},
+     HABIT_NUMBER(PARTY_EIM, HOOK_NAME_RULE, CERTS_NAMES_UNCHECKED)},
     {"smdp-ignores-name-constraints", SEAM_SMDP, "The SM-DP+ lets an EUM vouch for any EID",
-     HABIT_ADJUST(PARTY_SMDP, HOOK_NAME_RULE, match_no_names)},
+     HABIT_NUMBER(PARTY_SMDP, HOOK_NAME_RULE, CERTS_NAMES_UNCHECKED)},
     {"eim-single-trust-anchor", SEAM_EIM, "The eIM validates cards under the first of its CIs only",
-     HABIT_ADJUST(PARTY_EIM, HOOK_CI_COUNT, make_one)},
+     HABIT_NUMBER(PARTY_EIM, HOOK_CI_COUNT, 1)},
     {"eim-wrong-trust-anchor", SEAM_EIM,
      "The eIM holds the TLS certificate of an SM-DP+ or SM-DS against an unrelated root, not the CIs",
      HABIT_ADJUST(PARTY_EIM, HOOK_RSP_ANCHORS, trust_stranger)},
@@ -162,8 +134,8 @@ const struct fault_kind fault_security_kinds[] = {
      "The IPA holds the TLS certificate of an SM-DP+ or SM-DS against an unrelated root, not the CIs",
      HABIT_ADJUST(PARTY_IPA, HOOK_RSP_ANCHORS, trust_stranger)},
     {"ipa-ignores-validity", SEAM_IPA, "The IPA does not look at the dates of a server's certificates",
-     HABIT_ADJUST(PARTY_IPA, HOOK_DATE, make_zero)},
+     HABIT_NUMBER(PARTY_IPA, HOOK_DATE, 0)},
     {"ipa-keeps-sni", SEAM_IPA, "After a fatal TLS alert the IPA tries again with SNI as before",
-     HABIT_ADJUST(PARTY_IPA, HOOK_OMIT_SNI, make_zero)},
+     HABIT_NUMBER(PARTY_IPA, HOOK_OMIT_SNI, 0)},
     {0},
 };
