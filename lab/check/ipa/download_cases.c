@@ -51,8 +51,7 @@ static void bad_code(struct check *check)
 static const json_t *last_matching_id(struct check *check, const struct download *download)
 {
     const struct arrival *last = stand_expect(check, download->mark, AT_CARD, "AuthenticateServer");
-    for (const struct arrival *next = last; next;
-         next = stand_find(check, next->number, AT_CARD, "AuthenticateServer"))
+    for (const struct arrival *next; (next = stand_find(check, last->number, AT_CARD, "AuthenticateServer"));)
         last = next;
     stand_show(check, last);
     return stand_deep(last->json, "matchingId");

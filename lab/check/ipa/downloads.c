@@ -104,11 +104,11 @@ void stand_expect_installed(struct check *check, const struct download *download
 
 json_t *stand_trigger_result(struct check *check, const struct download *download)
 {
+    check_show(check, download->trigger->response_type, download->trigger->response);
     const struct arrival *arrival = download->trigger;
     while (arrival && !json_object_get(arrival->result, "profileDownloadTriggerResult") &&
            !json_object_get(arrival->result, "eimPackageResultResponseError"))
         arrival = arrival->next;
-    check_show(check, download->trigger->response_type, download->trigger->response);
     CHECK_THAT(check, arrival, "the trigger's result at the eIM", "one", "none came");
     stand_show(check, arrival);
     return arrival->result;

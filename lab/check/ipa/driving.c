@@ -86,8 +86,8 @@ static void run_command(struct check *check, struct child *child, const char *co
         arena_printf(arena, "EIMLAB_SMDP=%s", stand->sites[AT_SMDP].authority),
         arena_printf(arena, "EIMLAB_SMDS=%s", stand->sites[AT_SMDS].authority),
         arena_printf(arena, "EIMLAB_CA_FILE=%s", stand->target->ca_file),
-        "EIMLAB_EIM_ID=" CERTS_EIM_HOST,
-        "EIMLAB_EID=" CERTS_DEFAULT_EID,
+        arena_printf(arena, "EIMLAB_EIM_ID=%s", CERTS_EIM_HOST),
+        arena_printf(arena, "EIMLAB_EID=%s", CERTS_DEFAULT_EID),
         further,
         NULL,
     };

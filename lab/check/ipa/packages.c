@@ -4,10 +4,9 @@
 const struct arrival *stand_expect_loaded(struct check *check, struct bytes package)
 {
     const struct arrival *load = stand_expect(check, 0, AT_CARD, "LoadEuiccPackage");
-    for (const struct arrival *next = load; next && !bytes_equal(load->request, package);) {
+    for (const struct arrival *next; !bytes_equal(load->request, package) &&
+                                     (next = stand_find(check, load->number, AT_CARD, "LoadEuiccPackage"));)
         load = next;
-        next = stand_find(check, load->number, AT_CARD, "LoadEuiccPackage");
-    }
     stand_show(check, load);
     check_expect_bytes(check, "the package at the card", load->request, package);
     return load;
@@ -94,7 +93,8 @@ void stand_expect_cause(struct check *check, size_t mark, const char *cause)
 {
     const struct arrival *poll = stand_expect(check, mark, AT_EIM, "GetEimPackage");
     /* Another cause may be due first. */
-    for (const struct arrival *next = poll; next && json_object_get(next->json, "notifyStateChange");
+    for (const struct arrival *next = stand_find(check, mark, AT_EIM, "GetEimPackage");
+         next && json_object_get(next->json, "notifyStateChange");
          next = stand_find(check, next->number, AT_EIM, "GetEimPackage"))
         if (check_matches(check, next->json, "{'stateChangeCause': '%s'}", cause))
             return;

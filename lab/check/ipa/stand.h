@@ -222,7 +222,8 @@ void stand_present(struct check *check, enum stand_place place, const struct cer
 
 /* script.c */
 
-void stand_serve_esipa(void *stand, struct bytes request, struct eim_http_answer *answer);
+/* The `intercept` of its eIM. */
+void stand_serve_esipa(void *context, struct bytes request, struct eim_http_answer *answer);
 
 /* offers.c. Each queues an answer to a poll. */
 
