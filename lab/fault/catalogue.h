@@ -46,6 +46,7 @@ struct fault_parameter {
 #define FAULT_PARAMETERS(...) ((const struct fault_parameter[]){__VA_ARGS__, {0}})
 #define FAULT_CHOICES(...) ((const char *const[]){__VA_ARGS__, NULL})
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): rows give the first four members in order */
 struct fault_kind {
     const char *name;
     enum fault_seam seam;
