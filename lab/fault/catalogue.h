@@ -34,6 +34,7 @@ enum fault_value {
 };
 
 /* Its name must not be the key of a scenario step, such as "wait" or "apdu". In JSON here, ' stands for ". */
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): rows are written in this order. */
 struct fault_parameter {
     const char *name;
     enum fault_value value;

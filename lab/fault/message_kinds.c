@@ -70,7 +70,7 @@ static bool check_sw(const json_t *fault, bool is_response, struct error *error)
     struct arena arena = {0};
     const struct bytes sw = validated_hex(&arena, fault, "sw");
     const bool given = sw.data != NULL;
-    const bool sound = sw.len == 2 && sw.data[0];
+    const bool sound = given && sw.len == 2 && sw.data[0];
     arena_free(&arena);
     bool of_es10 = false;
     for (const struct fault_function *function = fault_functions; function->name; function++)
