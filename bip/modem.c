@@ -282,7 +282,8 @@ bool bip_transmit(struct bip_modem *modem, struct bytes command, struct buf *res
     struct apdu apdu;
     if (command.len < APDU_HEADER_LEN)
         return apdu_parse(command, &apdu, error);
-    const struct bip_draft draft = modem_show(modem, (struct bip_draft){BIP_STEP_HOST_APDU, .ins = command.data[1]});
+    const struct bip_draft draft =
+        modem_show(modem, (struct bip_draft){BIP_STEP_HOST_APDU, .ins = command.data[1]});
     if (draft.omitted)
         return error_set(error, "the modem reports a SIM failure");
     struct apdu_response answer = {.sw = draft.sw};

@@ -40,7 +40,8 @@ static uint16_t agree_on_buffer(struct bip_modem *modem, const struct toolkit_pd
         return 0;
     }
     const uint16_t most =
-        modem_show(modem, (struct bip_draft){BIP_STEP_BUFFER, .buffer_size = modem->config.buffer_size}).buffer_size;
+        modem_show(modem, (struct bip_draft){BIP_STEP_BUFFER, .buffer_size = modem->config.buffer_size})
+            .buffer_size;
     if (size == 0) {
         reply_refuse(modem, TOOLKIT_RESULT_BIP_ERROR, TOOLKIT_BIP_BUFFER_UNAVAILABLE,
                      "the buffer size is zero");

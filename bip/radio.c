@@ -67,7 +67,9 @@ static const char *obstacle(const struct bip_modem *modem)
         return "the card has no IMSI";
     if (!subscription_has_coverage(modem))
         return "there is no coverage for this profile";
-    return modem_show(modem, (struct bip_draft){.step = BIP_STEP_REGISTRATION}).omitted ? "the modem finds no network" : NULL;
+    return modem_show(modem, (struct bip_draft){.step = BIP_STEP_REGISTRATION}).omitted
+               ? "the modem finds no network"
+               : NULL;
 }
 
 void radio_update(struct bip_modem *modem)

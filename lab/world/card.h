@@ -26,7 +26,7 @@ struct lab_card {
     bool restored; /* it came from the store, so only its IPA's settings were taken from the description */
     struct card_store *store;
     const struct trace *trace;
-    struct faults faults; /* of the card, its IPA and its modem */
+    struct faults faults;    /* of the card, its IPA and its modem */
     struct bytes ipa_memory; /* what the IPA last saved */
     bool power_cut;
 };
