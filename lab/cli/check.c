@@ -1,6 +1,7 @@
 /* eimlab check */
 #include <string.h>
 
+#include "certs/seeded_random.h"
 #include "lab/check/selection.h"
 #include "lab/check/self_test.h"
 #include "lab/cli/commands.h"
@@ -207,7 +208,11 @@ static enum exit_status run(const struct cli_arguments *arguments)
     if (cli_count(arguments, "--list"))
         return list(&session);
     session.results = ARENA_ARRAY(arguments->arena, struct check_result, session.selection.count);
-    bool ok = true;
+    /* Several suites check only the lab's own parties. The eIM's is seeded, which must come before any draw.
+     */
+    const struct check_choice *choices = session.selection.choices;
+    bool ok = choices[0].suite == choices[session.selection.count - 1].suite ||
+              certs_random_install(session.lab.seed, &error);
     while (ok && session.done < session.selection.count)
         ok = run_suite(&session, &error);
     const enum exit_status status = ok ? conclude(&session) : cli_fail(EXIT_BAD_USAGE, &error);
