@@ -267,12 +267,14 @@ static void handle(void *context, struct http_request *request)
 {
     const struct eim_http *binding = context;
     struct serving *serving = mem_alloc(1, sizeof(*serving));
-    *serving =
-        (struct serving){.trace = binding->eim->trace,
-                         .hook = &binding->eim->hook,
-                         .request = request,
-                         .answer = {.waiter = &serving->waiter, .caller = request->peer},
-                         .waiter = {.finished = finished, .context = serving, .arena = &serving->arena}};
+    *serving = (struct serving){
+        .trace = binding->eim->trace,
+        .hook = &binding->eim->hook,
+        .request = request,
+        .answer = {.waiter = &serving->waiter,
+                   .caller = request->peer,
+                   .chunked = http_header_value(request->headers, "Transfer-Encoding") != NULL},
+        .waiter = {.finished = finished, .context = serving, .arena = &serving->arena}};
     if (admit(binding->eim, serving) && check_headers(binding->eim, request, &serving->answer)) {
         struct arena arena = {0};
         const struct bytes message = read_request(binding->eim, serving, &arena);

@@ -17,6 +17,7 @@ struct eim_http_answer {
     bool waiting;              /* for a server; the status is 0 meanwhile */
     struct net_address caller; /* the binding's */
     struct error refusal;      /* the binding's */
+    bool chunked;              /* the binding's: how the request came */
 };
 
 /* Lives inside its owner, for as long as the server does. */

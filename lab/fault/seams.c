@@ -80,6 +80,10 @@ void seam_esipa(void *faults, struct bytes request, struct eim_http_answer *answ
     const char *function = esipa_function(request);
     if (turned_away(self, function, &answer->drop, &answer->status, &answer->body))
         return;
+    if (answer->chunked && faults_strike(self, "eim-refuses-chunks", function)) {
+        answer->status = 411;
+        return;
+    }
     if (self->last_poller.data && bytes_equal(self->last_poller, poller_of(request)) &&
         faults_strike(self, "replay", function)) {
         answer->status = 200;
@@ -93,6 +97,11 @@ void seam_esipa(void *faults, struct bytes request, struct eim_http_answer *answ
             eim_stop_waiting(answer->waiter);
         eim_http_serve(self->eim, request, answer);
     }
+    if (answer->status == 204 && strcmp(function, "HandleNotification") == 0 &&
+        faults_strike(self, "eim-notification-200", function))
+        answer->status = 200;
+    if (answer->status == 400 && faults_strike(self, "eim-garbage-500", function))
+        answer->status = 500;
     remember_package(self, request, buf_bytes(&answer->body));
     answer->drop = faults_strike(self, "drop-response", function);
 }

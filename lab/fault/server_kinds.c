@@ -1,4 +1,4 @@
-/* What the eIM and the SM-DP+ can get wrong before they sign. seams.c is where these strike. */
+/* What the eIM and the SM-DP+ can get wrong as they sign and answer. seams.c is where these strike. */
 #include "lab/fault/catalogue.h"
 
 const struct fault_kind fault_server_kinds[] = {
@@ -8,6 +8,11 @@ const struct fault_kind fault_server_kinds[] = {
     {"wrong-eid", SEAM_EIM, .summary = "A package names another EID"},
     {"unknown-eim", SEAM_EIM, .summary = "A package names an eIM that the card does not know"},
     {"counter-overflow", SEAM_EIM, .summary = "A package has a counter beyond the card's range"},
+    {"eim-notification-200", SEAM_EIM,
+     .summary = "The eIM answers HandleNotification with status 200 in place of 204"},
+    {"eim-refuses-chunks", SEAM_EIM, .summary = "The eIM answers a chunked request with status 411"},
+    {"eim-garbage-500", SEAM_EIM,
+     .summary = "The eIM answers a request that does not decode with status 500"},
 
     {"foreign-auth-certificate", SEAM_SMDP,
      .summary = "The DPauth key is under a CI that the card does not know"},

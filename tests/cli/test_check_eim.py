@@ -102,6 +102,9 @@ class OwnEim(Checking):
         self.assertEqual([name for name, case in cases.items() if case["proof"] != "proven"], [])
         self.assertEqual([name for name, case in cases.items() if case.get("notes")], ["E023"])
 
+    def test_after_the_other_suites(self) -> None:
+        self.assertIn("3 passed", self.eimlab("check", "--case", "U001,I008,E031").stdout)
+
 
 class OutsideEim(Checking):
     def test_through_its_api(self) -> None:
@@ -129,6 +132,14 @@ class OutsideEim(Checking):
         cases = self.check(*self.serve(), *self.server.flags, "--case", "E001,E003")
         self.assertEqual(self.verdicts(cases, "skipped"), ["E001"])
         self.assertIn("did not call the lab's server", cases["E001"]["reason"])
+
+    def test_what_has_one_source_only_warns(self) -> None:
+        deaf = {"fault": "swallow-message", "by": "eim", "layer": "esipa", "function": "ProvideEimPackageResult",
+                "when": {"eimPackageResult": {"euiccPackageResult": {"euiccPackageResultSigned": {
+                    "euiccPackageResultDataSigned": {"euiccResult": {"contains": {"rollbackResult": "ok"}}}}}}},
+                "answer": {"provideEimPackageResultError": "undefinedError"}}
+        cases = self.check(*self.serve("--fault", json.dumps(deaf)), *self.server.flags, "--case", "E034")
+        self.assertEqual(cases["E034"]["verdict"], "warning")
 
     def test_a_wrong_anchor_fails_the_run(self) -> None:
         cases = self.check(*self.serve()[:2], "--eim-ca", self.lab_ci(), "--case", "E054", status=1)
@@ -222,6 +233,16 @@ class Templates(Checking):
         for token, cause in (("a\r\nX-Other: b", "cannot stand in a header"), ("..", "cannot stand in a URL")):
             self.assertIn(cause, self.check(*eim, "--api", mock.url, "--token", token, status=1)["E019"]["reason"])
         self.assertEqual(mock.seen, [])
+
+    def test_a_token_that_is_quoted_back_stays_out_of_reports(self) -> None:
+        token = "s3cret" * 50
+        eim = [*self.serve(), "--case", "E019", "--token", token]
+        self.write("mine.json", {"register": {"path": "/"}})
+        for adapter in (["mine.json", "--api", Mock(self, lambda *_: (401, f"{token} has expired", {})).url],
+                        ["""printf '{"error": "%s has expired"}' "$EIMLAB_TOKEN\""""]):
+            case = self.check(*eim, "--adapter", *adapter, status=1)["E019"]
+            self.assertIn("(the token) has expired", case["reason"])
+            self.assertNotIn("s3cret", json.dumps(case) + self.done.stdout + self.done.stderr)
 
     def test_a_wrong_file_or_option_is_named(self) -> None:
         url = Mock(self, lambda *_: (500, None, {})).url

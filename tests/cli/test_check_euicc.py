@@ -100,6 +100,31 @@ class Check(Case):
         self.assertEqual(self.with_verdict("skipped"), {"U074", "U077", "U086"})
         self.assertEqual(self.report["passed"], 11)
 
+    def test_what_is_inferred_or_has_one_source_does_not_fail_a_card(self):
+        package = {"by": "euicc", "function": "LoadEuiccPackage", "fault": "edit-message", "sign": True}
+
+        def entry(pattern):
+            data = {"euiccResult": {"contains": pattern}}
+            return {"euiccPackageResultSigned": {"euiccPackageResultDataSigned": data}}
+
+        first_token_0 = {**package, "part": "response", "times": 1, "set": {"..associationToken": 0},
+                         "when": entry({"addEimResult": {"associationToken": {"not": {"absent": True}}}})}
+        refuses_whole = {**package, "part": "request", "set": {"..counterValue": 0}, "when": {
+            "euiccPackageSigned": {"euiccPackage": {"psmoList": [{"enable": {}}, {"enable": {}}]}}}}
+        call = {"by": "euicc", "fault": "swallow-message", "part": "request"}
+        no_grant = {**call, "function": "ImmediateEnable",
+                    "answer": {"immediateEnableResult": "immediateEnableNotAvailable"}}
+        spares_enabled = {**call, "function": "EuiccMemoryReset", "answer": {"resetResult": "nothingToDelete"},
+                          "when": {"resetOptions": ["deleteOperationalProfiles"]}}
+        self.write("card.json", {"profiles": [{}]})
+        for name, fault, verdict in (("U002", first_token_0, "pass"), ("U055", first_token_0, "warning"),
+                                     ("U026", refuses_whole, "warning"), ("U073", no_grant, "warning"),
+                                     ("U087", spares_enabled, "warning")):
+            with self.subTest(name):
+                self.check("--card-command", card("--device", "card.json", "--fault", json.dumps(fault)),
+                           "--card-fresh", "--allow-changes", "--case", name)
+                self.assertEqual(self.cases[name]["verdict"], verdict)
+
     def test_a_fallback_to_the_profile_that_was_enabled_is_undone(self):
         self.write("card.json", {"profiles": [{"fallbackAttribute": True}]})
         before = self.look("--device", "card.json")

@@ -28,6 +28,8 @@ class Catalogue(Case):
         described = re.findall(r"`([a-z-]+)`", " ".join(re.findall(r"^\|[^|]*", "".join(rows), re.M)))
         self.assertIn("edit-message", described)
         self.assertEqual(set(described) - set(names), set())
+        manuals = (SOURCE / "docs/faults.md").read_text() + (SOURCE / "docs/field-faults.md").read_text()
+        self.assertEqual([name for name in names if f"`{name}`" not in manuals], [])
         steps = [step for fault in faults if not any(each["required"] for each in fault["parameters"])
                  for step in ({"fault": fault["name"]}, {"clear": fault["name"]})]
         self.eimlab("run", self.write("all.json", {"steps": steps}))

@@ -23,6 +23,10 @@ json_t *adapter_ask_command(struct adapter *adapter, const json_t *request, stru
 json_t *adapter_ask_person(struct adapter *adapter, const json_t *request, struct error *error);
 json_t *adapter_ask_http(struct adapter *adapter, const json_t *request, struct error *error);
 
+/* An API may quote the token in its refusal, and so may a command. Hide it before the text is cut short. */
+NEVER_NULL const char *adapter_hide_token(const struct adapter *adapter, struct arena *arena,
+                                          const char *text);
+
 /* Whether `name` is a built-in file of templates, or ends in .json. */
 bool adapter_names_templates(const char *name);
 /* Reads and checks them. Free `templates` whether or not it succeeded. */

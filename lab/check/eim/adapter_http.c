@@ -7,6 +7,18 @@
 #include "lab/operator/client.h"
 #include "lab/scenario/match.h"
 
+const char *adapter_hide_token(const struct adapter *adapter, struct arena *arena, const char *text)
+{
+    struct buf hidden = {0};
+    for (const char *at; adapter->token && *adapter->token && (at = strstr(text, adapter->token));
+         text = at + strlen(adapter->token))
+        buf_printf(&hidden, "%.*s(the token)", (int)(at - text), text);
+    buf_add_text(&hidden, text);
+    const char *copy = arena_text(arena, buf_bytes(&hidden));
+    buf_free(&hidden);
+    return copy;
+}
+
 static bool add_headers(json_t *templates, const json_t *values, json_t *lines, struct error *error)
 {
     bool ok = true;
@@ -69,8 +81,8 @@ static bool apply_rules(const json_t *rules, const json_t *values, bool succeede
     return true;
 }
 
-static json_t *interpret(const json_t *rules, const json_t *values, bool is_order, const char *path,
-                         struct error *error)
+static json_t *interpret(const struct adapter *adapter, const json_t *rules, const json_t *values,
+                         bool is_order, const char *path, struct error *error)
 {
     enum {
         QUOTED = 200
@@ -83,9 +95,12 @@ static json_t *interpret(const json_t *rules, const json_t *values, bool is_orde
     if (succeeded && !rules)
         return mem_required(json_object());
     struct buf body = {0};
+    struct arena arena = {0};
     struct error said;
     document_write(&body, json_object_get(values, "body"), JSON_ENCODE_ANY | JSON_ENSURE_ASCII);
-    error_format(&said, "%s was answered %d %.*s", path, (int)status, QUOTED, buf_text(&body));
+    error_format(&said, "%s was answered %d %.*s", path, (int)status, QUOTED,
+                 adapter_hide_token(adapter, &arena, buf_text(&body)));
+    arena_free(&arena);
     buf_free(&body);
     if (is_order && (status == 400 || status == 409 || status == 422))
         return mem_required(json_pack("{so}", "refused", document_text(said.text)));
@@ -114,7 +129,7 @@ json_t *adapter_ask_http(struct adapter *adapter, const json_t *request, struct 
     struct buf path = {0};
     /* The path is named as its template, since the filled one may hold the token. */
     json_t *reply = send_call(adapter, call, values, &path, error)
-                        ? interpret(rules, values, is_order, document_string(call, "path"), error)
+                        ? interpret(adapter, rules, values, is_order, document_string(call, "path"), error)
                         : NULL;
     buf_free(&path);
     json_decref(values);

@@ -74,7 +74,10 @@ static void json_binding(struct check *check)
     if (operation && start_json_download(check, &download)) {
         relayed_fetch(check, &download);
         relayed_install(check, &download);
+        /* As in E001. */
+        check_set_stage(check, CHECK_WEAK);
         desk_expect(check, download.operation, "succeeded");
+        check_set_stage(check, CHECK_FIRM);
         if (start_json_download(check, &download))
             relayed_cancel(check, &download);
     }
@@ -377,15 +380,15 @@ const struct check_case eim_binding_cases[] = {
                              "initiateAuthenticationErrorEsipa")},
     {"E051", "The status of HandleNotification", "It is 204, without a body", "SGP.32 6.1",
      .needs = NEEDS_DEVICE, .run = notification_status,
-     .catches = "it answers 500, having no response to encode",
-     .faults = "[{'fault': 'http-error', 'function': 'HandleNotification', 'status': 500}]"},
+     .catches = "it answers 200, as to every other function",
+     .faults = "[{'fault': 'eim-notification-200'}]"},
     {"E052", "Several requests on one connection",
      "The connection is kept, and a chunked request is served like the others", "SGP.32 6.1",
      .stage = CHECK_WEAK, .run = one_connection, .catches = "it answers the chunked request with 411",
-     .faults = "[{'fault': 'http-error', 'skip': 1, 'status': 411}]"},
+     .faults = "[{'fault': 'eim-refuses-chunks'}]"},
     {"E053", "A body that is no message", "It gets a 4xx status, and the queue is served as before",
-     "SGP.32 6.1", .stage = CHECK_WEAK, .needs = NEEDS_DEVICE, .run = garbage, .catches = "it answers 500",
-     .faults = "[{'fault': 'http-error', 'status': 500}]"},
+     "SGP.32 6.1", .stage = CHECK_WEAK, .needs = NEEDS_DEVICE, .run = garbage,
+     .catches = "it answers 500 to what it cannot read", .faults = "[{'fault': 'eim-garbage-500'}]"},
     {"E054", "TLS versions and suites", "TLS below 1.2 is refused, and the mandatory suite is accepted",
      "SGP.32 2.6.3", .run = tls_versions, .catches = "it refuses the mandatory suite",
      .faults = "[{'fault': 'tls-alert', 'skip': 3}]"},

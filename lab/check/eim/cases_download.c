@@ -158,6 +158,8 @@ static void discovery(struct check *check)
     relayed_initiate(check, &download);
     const json_t *found = eim_bench_member(check, "the response", relayed_authenticate(check, &download),
                                            "authenticateClientOkDSEsipa");
+    /* How events become downloads has one source. */
+    check_set_stage(check, CHECK_WEAK);
     json_t *trigger = json_object_get(found, "profileDownloadTrigger");
     for (size_t i = 0; i < ARRAY_LEN(orders); i++) {
         if (i || !trigger)

@@ -8,6 +8,8 @@ static void download(struct check *check)
     struct relayed download = relayed_begin(check, "", "");
     relayed_finish(check, &download);
     check_expect(check, "the SM-DP+'s order", rsp_view(check, download.order), "{'state': 'installed'}");
+    /* That no trigger result need follow has one source. */
+    check_set_stage(check, CHECK_WEAK);
     desk_expect(check, download.operation, "succeeded");
 }
 

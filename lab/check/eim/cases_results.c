@@ -163,10 +163,15 @@ static void rollback(struct check *check)
         chip_call(check, &sgp32_profile_rollback_request_type, check_json(check, "{'refreshFlag': false}"),
                   &sgp32_profile_rollback_response_type);
     const json_t *result = eim_bench_member(check, "the card's rollback", answer, "eUICCPackageResult");
-    check_set_stage(check, CHECK_FIRM);
+    /* Which counter and entries a card gives this result is inferred, so an eIM may not recognise it. */
+    check_set_stage(check, CHECK_WEAK);
     script_provide(check, "euiccPackageResult", result);
     script_drain(check);
+    check_set_stage(check, CHECK_FIRM);
+    desk_expect_no_success(check, job.operation, "a rollback");
+    check_set_stage(check, CHECK_WEAK);
     desk_expect(check, job.operation, "failed");
+    check_set_stage(check, CHECK_FIRM);
     desk_expect_profile(check, ICCID_A, "enabled");
 }
 
@@ -265,8 +270,9 @@ const struct check_case eim_result_cases[] = {
      .catches = "it takes every entry for a success", .faults = MISREADS("", "'..enableResult': 'ok'")},
     {"E033", "A lone processingTerminated", "The order fails, and the call gets status 200",
      "SGP.32 2.11.2.1, 5.14.6", .stage = CHECK_WEAK, .needs = NEEDS_ORDERS, .run = lone_termination,
-     .catches = "it answers 500",
-     .faults = "[{'fault': 'http-error', 'function': 'ProvideEimPackageResult', 'status': 500}]"},
+     .catches = "it takes a result without a failed command for a success",
+     .faults = MISREADS(WHEN_ENTRY("{'processingTerminated': 'unknownOrDamagedCommand'}"),
+                        "'..euiccResult': [{'enableResult': 'ok'}]")},
     {"E034", "A rollback",
      "After rollbackResult the enable has failed, and the former profile is shown as enabled",
      "SGP.32 5.9.16, 5.14.6", .needs = NEEDS_ORDERS, .run = rollback,

@@ -4,6 +4,11 @@
 
 #include "lab/check/eim/chip.h"
 
+static const char *quoted(struct check *check, const char *text)
+{
+    return adapter_hide_token(&eim_bench_of(check)->target->adapter, check_arena(check), text);
+}
+
 json_t *desk_ask(struct check *check, json_t *request, const char **why)
 {
     struct eim_bench *bench = eim_bench_of(check);
@@ -21,13 +26,15 @@ json_t *desk_ask(struct check *check, json_t *request, const char **why)
         check_abort(check, "the adapter failed at \"%s\": %s", action, error.text);
     check_keep(check, reply);
     if (!json_is_object(reply) || json_object_get(reply, "error"))
-        check_abort(check, "the adapter failed at \"%s\", with %.300s", action, eim_bench_text(check, reply));
+        check_abort(check, "the adapter failed at \"%s\", with %.300s", action,
+                    quoted(check, eim_bench_text(check, reply)));
     const json_t *unsupported = json_object_get(reply, "unsupported");
     if (!unsupported)
         return reply;
     *why = arena_printf(check_arena(check), "the adapter cannot do \"%s\"%s%s: %s", action,
                         kind ? " for " : "", kind ? kind : "",
-                        json_is_string(unsupported) ? json_string_value(unsupported) : "it gives no reason");
+                        json_is_string(unsupported) ? quoted(check, json_string_value(unsupported))
+                                                    : "it gives no reason");
     return NULL;
 }
 
@@ -98,9 +105,9 @@ json_t *desk_try_order(struct check *check, const json_t *order, const char **wh
     json_t *reply = desk_ask(check, request, why);
     const json_t *refusal = json_object_get(reply, "refused");
     if (refusal)
-        *why = arena_printf(check_arena(check), "the eIM refuses the order %s: %s",
-                            document_string(request, "kind"),
-                            json_is_string(refusal) ? json_string_value(refusal) : "no reason is given");
+        *why = arena_printf(
+            check_arena(check), "the eIM refuses the order %s: %s", document_string(request, "kind"),
+            json_is_string(refusal) ? quoted(check, json_string_value(refusal)) : "no reason is given");
     if (!reply || refusal)
         return NULL;
     return eim_bench_pack(check, "{ss sO sO sO}", "action", "operation", "kind",

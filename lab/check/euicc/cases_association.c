@@ -48,7 +48,7 @@ static bool is_empty(struct check *check)
 static void expect_new_token(struct check *check, json_t *issued, const json_t *token)
 {
     const int64_t value = json_integer_value(token);
-    CHECK_THAT(check, value != 0 && value != -1 && !pending_has(issued, value), "the token",
+    CHECK_THAT(check, json_is_integer(token) && value != -1 && !pending_has(issued, value), "the token",
                "one that was never issued", "%" PRId64, value);
     document_append(issued, json_integer(value));
 }
@@ -63,15 +63,19 @@ static void new_tokens(struct check *check)
         check_note(check, "the card has an eIM, so only addEim was tried");
     }
     const json_t *list = signer_list(check);
-    for (size_t i = 0; i < json_array_size(list); i++)
-        document_append(issued, json_integer(json_integer_value(
-                                    json_object_get(json_array_get(list, i), "associationToken"))));
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        json_t *token = json_object_get(json_array_get(list, i), "associationToken");
+        if (token)
+            document_append(issued, json_incref(token));
+    }
     for (int round = 0; round < 2; round++) {
         const json_t *entries =
             pkg_ecos(check, "[" ADDED_WITH_TOKEN ", " ENTRY("deleteEimResult", "ok") "]",
                      ADD_EIM ", " DELETE_EIM(GUEST), configuration_of(check, GUEST, ASK_FOR_TOKEN));
         expect_new_token(check, issued, check_member(entries, "[0].addEimResult.associationToken"));
     }
+    check_set_stage(check, CHECK_WEAK);
+    CHECK_THAT(check, !pending_has(issued, 0), "the tokens", "none that signs like no token", "one is 0");
 }
 
 /* A card that took a bad entry as its only eIM might be left with nobody to remove it. */

@@ -71,11 +71,14 @@ static void power_cut(struct check *check)
         pkg_expect_result(check, pkg_load(check, package));
 }
 
-/* Cards that look through the package before they run it refuse the first too. */
+/* Cards that look through the package before they run it refuse the first too, or the whole. */
 static void expect_second_refused(struct check *check, struct bytes commands, const char *first,
                                   const char *second)
 {
-    const json_t *entries = pkg_expect_result(check, pkg_send(check, (struct pkg){.commands = commands}));
+    const struct pkg_answer answer = pkg_send(check, (struct pkg){.commands = commands});
+    if (json_object_get(answer.json, "euiccPackageErrorSigned"))
+        check_set_stage(check, CHECK_WEAK);
+    const json_t *entries = pkg_expect_result(check, answer);
     check_expect(check, "the second entry", json_array_get(entries, 1),
                  "{'anyOf': [{'absent': true}, {'not': {'%s': 'ok'}}]}", second);
     const enum check_stage stage = check_set_stage(check, CHECK_WEAK);

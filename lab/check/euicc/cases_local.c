@@ -89,14 +89,14 @@ static void during_proactive_session(struct check *check)
     stock_expect_enabled(check, check_matches(check, answer, "{'cmdResult': 'ok'}") ? a : b);
 }
 
-/* Only profiles of that class may go. Returns how many of it are left. */
-static size_t reset_class(struct check *check, const char *option, const char *class)
+/* Only profiles of that class may go; if `wholly`, all of them must. */
+static void reset_class(struct check *check, const char *option, const char *class, bool wholly)
 {
     const json_t *before = stock_list(check);
     const json_t *answer = slot_call(check, CALL_MEMORY_RESET, "{'resetOptions': ['%s']}", option);
     slot_restart(check);
     const json_t *after = stock_list(check);
-    size_t left = 0;
+    size_t spared = 0;
     for (size_t i = 0; i < json_array_size(before); i++) {
         const json_t *entry = json_array_get(before, i);
         const char *its = document_string(entry, "profileClass");
@@ -104,13 +104,20 @@ static size_t reset_class(struct check *check, const char *option, const char *c
         const bool stays = stock_find(check, after, "{'iccid': '%s'}", stock_iccid(entry)) != NULL;
         CHECK_THAT(check, stays || strcmp(its, class) == 0, option, "other classes are kept",
                    "the %s profile %s is gone", its, stock_iccid(entry));
-        left += stays && strcmp(its, class) == 0;
+        if (!wholly || !stays || strcmp(its, class) != 0)
+            continue;
+        CHECK_THAT(check,
+                   check_matches(check, entry,
+                                 "{'anyOf': [" IS_ENABLED ", {'profilePolicyRules': {'atLeast': 1}}]}"),
+                   option, "no profile of that class is left", "%s is", stock_iccid(entry));
+        spared++;
     }
     const enum check_stage stage = check_set_stage(check, CHECK_WEAK);
+    CHECK_THAT(check, !spared, option, "enabled profiles and those with policy rules go too", "%zu left",
+               spared);
     check_expect(check, option, answer, "{'resetResult': '%s'}",
                  json_array_size(after) < json_array_size(before) ? "ok" : "nothingToDelete");
     check_set_stage(check, stage);
-    return left;
 }
 
 static void reset_profiles(struct check *check)
@@ -124,13 +131,11 @@ static void reset_profiles(struct check *check)
     const char *loaded = stock_can_download(check) ? stock_download(check, STOCK_TEST) : NULL;
     if (!json_array_size(stock_list(check)))
         check_skip(check, "the card has no profile, and does not trust the lab's CI (--certs)");
-    reset_class(check, "deletePreLoadedTestProfiles", "test");
+    reset_class(check, "deletePreLoadedTestProfiles", "test", false);
     if (loaded)
         stock_expect_present(check, loaded, true);
-    for (size_t i = 0; i < ARRAY_LEN(options); i++) {
-        const size_t left = reset_class(check, options[i][0], options[i][1]);
-        CHECK_THAT(check, left == 0, options[i][0], "no profile of that class is left", "%zu left", left);
-    }
+    for (size_t i = 0; i < ARRAY_LEN(options); i++)
+        reset_class(check, options[i][0], options[i][1], true);
 }
 
 static void reset_configuration(struct check *check)

@@ -138,8 +138,9 @@ static void der_signature(struct check *check)
     pkg_expect_unsigned(check, pkg_send(check, (struct pkg){.flaw = PKG_DER_SIGNATURE}), signer_main(check));
 }
 
-#define SPOILS_SIGNATURE(eim)                                                                                \
-    ANSWERS("LoadEuiccPackage", "'request': {'euiccPackageSigned': " eim "}, 'flip': ['..euiccSignEPR']")
+#define SIGNS_WITHOUT_TOKEN(eim)                                                                             \
+    ANSWERS("LoadEuiccPackage", "'request': {'euiccPackageSigned': " eim                                     \
+                                "}, 'set': {'..euiccSignEPR': ''}, 'sign': true, 'token': 0")
 #define REFUSES(eim)                                                                                         \
     READS("LoadEuiccPackage", "'when': {'euiccPackageSigned': " eim "}, 'flip': ['eimSignature']")
 
@@ -150,8 +151,8 @@ const struct check_case card_signature_cases[] = {
      FAULTS("{'fault': 'euicc-der-signature', 'times': 1000}")},
     {"U002", "A package from an eIM with a token",
      "The result's signature holds with that token, and only with it.", "SGP.32 2.11.2.1", CHECK_FIRM,
-     ADDS_EIMS, 0, with_token, "signs wrongly for an eIM that has a token",
-     FAULTS(SPOILS_SIGNATURE(FROM_GUEST))},
+     ADDS_EIMS, 0, with_token, "signs with 84 01 00 for an eIM that has a token",
+     FAULTS(SIGNS_WITHOUT_TOKEN(FROM_GUEST))},
     {"U003", "A token of 128 or more", "The token is signed as a DER INTEGER, so 128 is 84 02 00 80.",
      "SGP.32 2.11.1.1", CHECK_FIRM, ADDS_EIMS ", and spends up to 260 association tokens", 0, with_long_token,
      "cannot verify with a token of two bytes", FAULTS(REFUSES(FROM_GUEST))},

@@ -101,7 +101,10 @@ static void other_switches_end_the_grant(struct check *check)
         card_configure_immediate(check, IMMEDIATE_ON);
         card_grant_rollback(check, a, b);
         const char *downloaded = stock_download(check, STOCK_PLAIN);
-        slot_prepare_switch(check, CALL_IMMEDIATE_ENABLE);
+        /* When a card grants this has one source. */
+        check_set_stage(check, CHECK_WEAK);
+        slot_switch(check, CALL_IMMEDIATE_ENABLE, "ok");
+        check_set_stage(check, CHECK_FIRM);
         expect_switch(check, CALL_ROLLBACK, "rollbackNotAllowed", downloaded);
     }
 }

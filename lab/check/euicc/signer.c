@@ -140,14 +140,25 @@ struct signer *signer_main(struct check *check)
     return bench->eim;
 }
 
-struct signer *signer_guest(struct check *check, const char *id, bool with_token)
+static struct signer *add_guest(struct check *check, const char *id, bool with_token)
 {
     struct signer *guest = signer_new(check, id);
-    const enum check_stage stage = check_set_stage(check, CHECK_PREPARING);
     const json_t *entries =
         pkg_ecos(check, with_token ? "[" ADDED_WITH_TOKEN "]" : "[" ADDED("ok") "]", ADD_EIM,
                  signer_configuration(check, guest, with_token ? ASK_FOR_TOKEN : ""));
     guest->token = json_integer_value(check_member(entries, "[0].addEimResult.associationToken"));
+    return guest;
+}
+
+struct signer *signer_guest(struct check *check, const char *id, bool with_token)
+{
+    const enum check_stage stage = check_set_stage(check, CHECK_PREPARING);
+    struct signer *guest = add_guest(check, id, with_token);
+    /* A card may count its tokens from 0, and that one signs like none. */
+    if (with_token && !guest->token) {
+        pkg_ecos(check, "[" ENTRY("deleteEimResult", "ok") "]", DELETE_EIM("%s"), id);
+        guest = add_guest(check, id, true);
+    }
     check_set_stage(check, stage);
     return guest;
 }

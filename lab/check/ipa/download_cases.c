@@ -41,10 +41,11 @@ static void bad_code(struct check *check)
 {
     const struct offer *offer = stand_offer_trigger(check, "ONLY-A-MATCHING-ID");
     stand_run(check);
-    check_expect(check, "the result", stand_result(check, offer),
-                 "{'eimPackageResultResponseError': {'eimPackageResultErrorCode': 'invalidPackageFormat',"
-                 " 'eimTransactionId': '%s'}}",
-                 offer->id);
+    const json_t *result = stand_result(check, offer);
+    check_expect(check, "the result", result,
+                 "{'eimPackageResultResponseError': {'eimPackageResultErrorCode': 'invalidPackageFormat'}}");
+    check_set_stage(check, CHECK_WEAK);
+    check_expect(check, "eimTransactionId", stand_deep(result, "eimTransactionId"), "'%s'", offer->id);
 }
 
 /* The matchingId that the card is given for the last session, which is the one with the SM-DP+. */
@@ -99,10 +100,13 @@ static void discovery(struct check *check)
     struct download download = stand_place_order(check, "'smds': true, 'eid': '" CERTS_DEFAULT_EID "'");
     stand_download(check, &download, "{'contactSmds': {}}");
     expect_begun(check, &download);
+    /* That the root SM-DS stands in for a missing address has one source. */
+    check_set_stage(check, CHECK_WEAK);
     check_expect(
         check, "the first server",
         stand_deep(stand_expect(check, download.mark, AT_CARD, "AuthenticateServer")->json, "serverAddress"),
         "'%s'", stand_of(check)->sites[AT_SMDS].authority);
+    check_set_stage(check, CHECK_FIRM);
     check_expect(check, "matchingId", last_matching_id(check, &download), "'%s'", download.matching_id);
     stand_expect_installed(check, &download);
 }
@@ -218,7 +222,8 @@ const struct check_case ipa_download_cases[] = {
          "[" OMITS("ProvideEimPackageResult", "'when': {'eimPackageResult': {'profileDownloadTriggerResult': "
                                               "{}}}, 'answer': {'emptyResponse': {}}") "]"},
     {"I027", "Bad activation code",
-     "A trigger whose code is malformed is answered with invalidPackageFormat and its eimTransactionId",
+     "A trigger whose code is malformed is answered with invalidPackageFormat, which should echo its "
+     "eimTransactionId",
      "3.2.3, 5.14.6", .run = bad_code, .catches = "stops without a word",
      .faults = "[" OMITS("ProvideEimPackageResult", "'answer': {'emptyResponse': {}}") "]"},
     {"I028", "Default SM-DP+",

@@ -100,6 +100,9 @@ static void reset_after_enable(struct check *check)
     offer->cuts_off = true;
     stand_poll(check);
     const struct arrival *load = stand_expect_loaded(check, offer->package);
+    /* A device may complete the switch by REFRESH alone. */
+    if (stand_of(check)->target->outside && !stand_find(check, load->number, AT_CONTACTS, "ATR"))
+        stand_reset_card(check);
     const struct arrival *reset = stand_expect(check, load->number, AT_CONTACTS, "ATR");
     stand_of(check)->conduct.unreachable = false;
     stand_try_poll(check);
