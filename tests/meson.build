@@ -4,7 +4,8 @@ test_env = environment({
   'EIMLAB': eimlab.full_path(),
   'EIMLAB_SOURCE': meson.project_source_root(),
   # A status of their own, since 1 is one that tests expect of the program.
-  'ASAN_OPTIONS': 'exitcode=86',
+  # The default quarantine of 256 MB makes every allocation fault in fresh pages, which doubles the time.
+  'ASAN_OPTIONS': 'exitcode=86:quarantine_size_mb=16',
   'UBSAN_OPTIONS': 'halt_on_error=1:print_stacktrace=1:exitcode=86',
   'PYTHONDONTWRITEBYTECODE': '1',
 })
@@ -36,6 +37,6 @@ system_python = find_program('/usr/bin/python3', required: false)
 use_system = system_python.found() and run_command(system_python, '-c', 'import jsonschema', check: false).returncode() == 0
 foreach name : ['api', 'api_import', 'check_ipa', 'check_eim', 'check_euicc', 'crash', 'serve', 'serve_download', 'serve_verbs', 'coap', 'codec', 'commands', 'device', 'field_faults', 'faults', 'injection', 'layers', 'profile', 'reader', 'run', 'scenarios', 'sweep', 'vpcd']
   test(name, use_system ? system_python : python, args: files('cli/test_@0@.py'.format(name)), depends: eimlab,
-    suite: 'cli', env: test_env, protocol: 'tap', timeout: 600, priority: 1,
+    suite: 'cli', env: test_env, protocol: 'tap', timeout: 900, priority: name in ['scenarios', 'sweep'] ? 2 : 1,
   )
 endforeach

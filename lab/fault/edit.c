@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "core/wire/der_show.h"
+#include "core/wire/wire.h"
 #include "lab/fault/path.h"
 
 #define RAW "_raw"

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "core/wire/der_show.h"
+#include "core/wire/wire.h"
 #include "ipa/ipa.h"
 #include "lab/fault/edit.h"
 #include "lab/fault/habits.h"

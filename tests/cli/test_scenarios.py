@@ -1,13 +1,16 @@
 """The scenarios that ship, each a case of its own under both IPAs unless it names one,
 and the schema that describes them."""
 
+import functools
 import json
 import re
+import subprocess
 
 import jsonschema
-from harness import SOURCE, Case, main
+from harness import EIMLAB, SOURCE, Case, main
 
 SCHEMA = json.loads((SOURCE / "schemas/scenario.schema.json").read_text())
+VALIDATOR = jsonschema.Draft202012Validator(SCHEMA)
 # What lab/input/validate.c implements, and what only editors read.
 KEYWORDS = {"$ref", "type", "enum", "minimum", "maximum", "minLength", "maxLength", "properties", "required", "items",
             "additionalProperties", "minProperties", "maxProperties", "minItems", "maxItems", "format", "oneOf",
@@ -43,12 +46,27 @@ class Scenarios(Case):
         self.assertEqual(sorted(name for name in names if f"`{name}`" not in manual), [])
 
 
+@functools.cache
+def reports(folder, ipa):
+    """One process for a folder, since starting one under the sanitizers costs as much as a scenario."""
+    files = [path for path in folder.glob("*.json") if ipa in ipas_of(path)]
+    done = subprocess.run([EIMLAB, "run", *files, "--ipa", ipa, "--strict", "--json", "-"], capture_output=True,
+                          timeout=600)
+    assert done.returncode in (0, 1), done.stderr.decode()
+    return {report["file"]: report for report in json.loads(done.stdout)["scenarios"]}
+
+
+def ipas_of(path):
+    return ["ipae"] if "ipa" in json.loads(path.read_text()).get("device", {}) else ["ipae", "ipad"]
+
+
 def case_for(path):
     def test(self):
-        jsonschema.validate(json.loads(path.read_text()), SCHEMA)
-        stated = "ipa" in json.loads(path.read_text()).get("device", {})
-        for ipa in ["ipae"] if stated else ["ipae", "ipad"]:
-            self.assertNotIn("fault-never-struck", self.eimlab("run", path, "--ipa", ipa, "--strict").stdout)
+        VALIDATOR.validate(json.loads(path.read_text()))
+        for ipa in ipas_of(path):
+            report = reports(path.parent, ipa)[str(path)]
+            self.assertEqual(report["verdict"], "passed", json.dumps(report.get("failure"), indent=1))
+            self.assertNotIn("fault-never-struck", [finding["name"] for finding in report["findings"]])
     return test
 
 
