@@ -1,7 +1,6 @@
 /* eimlab check */
 #include <string.h>
 
-#include "certs/seeded_random.h"
 #include "lab/check/selection.h"
 #include "lab/check/self_test.h"
 #include "lab/cli/commands.h"
