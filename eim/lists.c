@@ -77,9 +77,12 @@ static struct bytes eid_bound(struct arena *arena, const char *digits, char fill
                              NULL);
 }
 
-static json_t *list_devices(struct eim_exchange *exchange, const char *prefix, struct eim_page page)
+static json_t *list_devices(struct eim_exchange *exchange, const char *prefix, const char *digits,
+                            struct eim_page page)
 {
-    if (!is_digits(prefix, 0, EID_DIGITS))
+    if (!is_digits(digits, 0, EID_DIGITS))
+        eim_refuse(exchange, EIM_INVALID, "a part of an EID is at most 32 decimal digits");
+    else if (!is_digits(prefix, 0, EID_DIGITS))
         eim_refuse(exchange, EIM_INVALID, "the start of an EID is at most 32 decimal digits");
     else if (page.cursor && (!is_digits(page.cursor, EID_DIGITS, EID_DIGITS) ||
                              strncmp(page.cursor, prefix, strlen(prefix)) != 0))
@@ -89,20 +92,30 @@ static json_t *list_devices(struct eim_exchange *exchange, const char *prefix, s
     struct arena *arena = exchange->arena;
     const bool after = page.cursor && !page.descending;
     const bool before = page.cursor && page.descending;
-    struct store_value values[3] = {
-        STORE_BLOB(eid_bound(arena, after ? page.cursor : prefix, '0', after)),
-        STORE_BLOB(eid_bound(arena, before ? page.cursor : prefix, '9', !before))};
+    struct store_value values[] = {STORE_BLOB(eid_bound(arena, after ? page.cursor : prefix, '0', after)),
+                                   STORE_BLOB(eid_bound(arena, before ? page.cursor : prefix, '9', !before)),
+                                   STORE_NULL, STORE_BLOB(bytes_of_text(digits))};
     return read_page(exchange,
-                     (struct listing){.source = "devices WHERE", .key = "eid", .view = eim_device_row_json},
+                     (struct listing){.source = "devices WHERE instr(hex(eid), CAST(?4 AS TEXT)) AND",
+                                      .key = "eid",
+                                      .view = eim_device_row_json},
                      page, values, ARRAY_LEN(values));
+}
+
+json_t *eim_search_devices(struct eim *eim, const char *eid_prefix, const char *digits, struct eim_page page,
+                           struct eim_failure *failure)
+{
+    struct eim_exchange exchange;
+    eim_begin(&exchange, eim);
+    return eim_conclude_with(
+        &exchange, list_devices(&exchange, eid_prefix ? eid_prefix : "", digits ? digits : "", page),
+        failure);
 }
 
 json_t *eim_list_devices(struct eim *eim, const char *eid_prefix, struct eim_page page,
                          struct eim_failure *failure)
 {
-    struct eim_exchange exchange;
-    eim_begin(&exchange, eim);
-    return eim_conclude_with(&exchange, list_devices(&exchange, eid_prefix ? eid_prefix : "", page), failure);
+    return eim_search_devices(eim, eid_prefix, NULL, page, failure);
 }
 
 /* The source has ?4 for the EID and ?5 for the state, where the filter has them. */

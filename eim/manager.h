@@ -110,11 +110,15 @@ MUST_CHECK bool eim_remove_device(struct eim *eim, struct bytes eid, struct eim_
  *                profiles [{iccid, profileState, fallbackAttribute if true}],
  *                notifications (the last EIM_DEFAULT_PAGE, as in their list)
  *   once known   associationToken, seqNumber (of the last result), lastPoll, ipaCapabilities,
- *                stateChangeCause, rPLMN, euiccCiPKId, injection, and reason if it is no longer associated */
+ *                stateChangeCause, rPLMN, euiccCiPKId, injection, and reason if it is no longer associated
+ *   unless 0     openOperations (queued or delivered) */
 json_t *eim_device_json(struct eim *eim, struct bytes eid, struct eim_failure *failure);
 /* By EID, without `notifications`. `eid_prefix` is up to 32 digits, or NULL. */
 json_t *eim_list_devices(struct eim *eim, const char *eid_prefix, struct eim_page page,
                          struct eim_failure *failure);
+/* Those of them whose EID has `digits` anywhere in it; all for NULL. */
+json_t *eim_search_devices(struct eim *eim, const char *eid_prefix, const char *digits, struct eim_page page,
+                           struct eim_failure *failure);
 
 /* In the order of arrival; `eid` absent for every device's.
  *   id, eid, receivedAt, seqNumber, profileManagementOperation, notificationAddress, and iccid if it has one;

@@ -190,6 +190,7 @@ struct euicc_profile_status {
     bool fallback_attribute;
     bool ecall_indication;
     struct bytes nickname; /* absent for none */
+    struct bytes metadata; /* a StoreMetadataRequest */
 };
 
 struct euicc_status {

@@ -43,7 +43,8 @@ struct euicc_profile_status euicc_profile_status(const struct euicc *card, size_
                                          .change_pending = profile->marks & NVM_TO_CHANGE,
                                          .fallback_attribute = profile->marks & NVM_FALLBACK_ATTRIBUTE,
                                          .ecall_indication = profile->ecall_indication,
-                                         .nickname = euicc_blob_bytes(profile->nickname)};
+                                         .nickname = euicc_blob_bytes(profile->nickname),
+                                         .metadata = euicc_blob_bytes(profile->metadata)};
 }
 
 static struct euicc_eim_status describe_eim(const struct nvm_eim *eim)

@@ -54,6 +54,7 @@ struct trace_event {
     const char *text;            /* detail for people, or NULL; may quote a peer, so readers escape it */
     struct bytes bytes;          /* the message, if there is one */
     const struct der_type *type; /* what `bytes` decode as, or NULL */
+    struct bytes eid;            /* the device that it is about, where a server knows that; else absent */
 };
 
 /* Lives inside its owner. */
