@@ -87,6 +87,8 @@ void bip_lose_bearer(struct bip_modem *modem, millis duration);
 /* A profile has service only if there is coverage, and neither its ICCID nor its IMSI is denied it. */
 MUST_CHECK bool bip_set_profile_coverage(struct bip_modem *modem, const char *profile, bool coverage,
                                          struct error *error);
+/* What those two have set: for the modem as a whole if `profile` is NULL. */
+bool bip_has_coverage(const struct bip_modem *modem, const struct identifier_text *profile);
 /* The profile's network refuses new connections with any other access name, or with none. NULL lifts that. */
 MUST_CHECK bool bip_require_apn(struct bip_modem *modem, const char *profile, const char *apn,
                                 struct error *error);

@@ -56,6 +56,11 @@ bool subscription_has_coverage(const struct bip_modem *modem)
            !terms_of(modem, &modem->identity.imsi)->no_coverage;
 }
 
+bool bip_has_coverage(const struct bip_modem *modem, const struct identifier_text *profile)
+{
+    return profile ? !terms_of(modem, profile)->no_coverage : modem->radio.coverage;
+}
+
 bool bip_set_profile_coverage(struct bip_modem *modem, const char *profile, bool coverage,
                               struct error *error)
 {

@@ -28,6 +28,7 @@ struct call {
     enum es9_function function;
     enum party server;
     const char *address;
+    struct bytes eid;
     struct bytes request;  /* as ASN.1, for the trace and the hook */
     struct bytes stand_in; /* for the response, if the hook has swallowed the request */
     void (*answered)(void *context, const struct eim_server_answer *answer);
@@ -65,7 +66,8 @@ static void trace_message(const struct call *call, bool outward, struct bytes by
                                                       .name = es9_function_name(call->function),
                                                       .text = text,
                                                       .bytes = bytes,
-                                                      .type = bytes.data ? type : NULL});
+                                                      .type = bytes.data ? type : NULL,
+                                                      .eid = call->eid});
 }
 
 static void trace_reply(struct call *call, const struct es9_reply *reply)
@@ -239,6 +241,7 @@ static void *start(void *context, const struct eim_server_call *wanted)
                           .answered = wanted->answered,
                           .context = wanted->context};
     call->address = arena_text(&call->arena, wanted->address);
+    call->eid = arena_copy(&call->arena, wanted->eid);
     timer_init(&call->refusal, loop_clock(client->options.loop), report_refusal, call);
     if (!send_call(client, call, wanted))
         timer_start(&call->refusal, 0);

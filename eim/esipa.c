@@ -56,8 +56,8 @@ static enum eim_function find_function(struct bytes request)
     return EIM_OTHER_FUNCTION;
 }
 
-void eim_trace_esipa(const struct eim *eim, enum party from, enum eim_function function, struct bytes bytes,
-                     const struct der_type *type)
+void eim_trace_esipa(const struct eim *eim, struct bytes eid, enum party from, enum eim_function function,
+                     struct bytes bytes, const struct der_type *type)
 {
     if (eim->trace_esipa)
         trace_emit(eim->trace, (struct trace_event){.from = from,
@@ -65,7 +65,8 @@ void eim_trace_esipa(const struct eim *eim, enum party from, enum eim_function f
                                                     .layer = TRACE_ESIPA,
                                                     .name = text_name_of(eim_function_names, function),
                                                     .bytes = bytes,
-                                                    .type = type});
+                                                    .type = type,
+                                                    .eid = eid});
 }
 
 static enum eim_outcome malformed(struct eim_exchange *exchange, const char *cause, struct error *error)
@@ -109,8 +110,6 @@ static enum eim_outcome call(struct eim_exchange *exchange, enum eim_function id
     if (!decoded && verdict == EIM_EID_KNOWN)
         return malformed(exchange, report.error.text, error);
 
-    eim_trace_esipa(exchange->eim, PARTY_IPA, id, exchange->arrived.data ? exchange->arrived : request,
-                    decoded ? function->request : NULL);
     for (const struct der_note *note = report.notes; note; note = note->next) {
         EIM_FINDING(exchange, PARTY_IPA, "irregular-encoding", "%s", note->text);
         if (!note->allowed)
@@ -119,6 +118,9 @@ static enum eim_outcome call(struct eim_exchange *exchange, enum eim_function id
     if (!decoded)
         EIM_FINDING(exchange, PARTY_IPA, "invalid-eid", "%s", report.error.text);
     const void *response = decoded ? function->run(exchange, decoded) : function->refuse(exchange, verdict);
+    /* Only now is its device known. The exchange's own events are held back, so they still follow it. */
+    eim_trace_esipa(exchange->eim, eim_exchange_eid(exchange), PARTY_IPA, id,
+                    exchange->arrived.data ? exchange->arrived : request, decoded ? function->request : NULL);
     if (exchange->outgoing)
         return EIM_WAITING;
     if (function->response)
@@ -155,7 +157,7 @@ static enum eim_outcome call_wrapped(struct eim_exchange *exchange, enum eim_fun
         *function = EIM_GET_EIM_PACKAGE;
         return call(exchange, *function, wrapped, out, error);
     }
-    eim_trace_esipa(exchange->eim, PARTY_IPA, *function, exchange->request, NULL);
+    eim_trace_esipa(exchange->eim, BYTES_NONE, PARTY_IPA, *function, exchange->request, NULL);
     const struct sgp32_provide_eim_package_result_response response = {
         .empty_response =
             ARENA_NEW(exchange->arena, struct sgp32_provide_eim_package_result_response_empty_response)};
@@ -184,7 +186,7 @@ static enum eim_outcome handle(struct eim_exchange *exchange, enum eim_function 
 static enum eim_outcome stand_in(const struct eim *eim, enum eim_function function, struct bytes request,
                                  const struct hook_call *call, struct buf *response)
 {
-    eim_trace_esipa(eim, PARTY_IPA, function, request, call->request_type);
+    eim_trace_esipa(eim, BYTES_NONE, PARTY_IPA, function, request, call->request_type);
     buf_add(response, call->response);
     return call->response.len || call->response_type ? EIM_ANSWERED : EIM_NO_CONTENT;
 }
@@ -222,7 +224,7 @@ enum eim_outcome eim_esipa_or_wait(struct eim *eim, struct bytes request, struct
                                                 exchange.arena, call.request, buf_bytes(&held));
         buf_add(response, sent);
         eim_tell_server_status(waiter, &exchange.server_status);
-        eim_trace_esipa(eim, PARTY_EIM, function, sent,
+        eim_trace_esipa(eim, eim_exchange_eid(&exchange), PARTY_EIM, function, sent,
                         function < EIM_OTHER_FUNCTION ? functions[function].response : NULL);
     }
     buf_free(&held);

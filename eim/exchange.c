@@ -26,6 +26,11 @@ void eim_end(struct eim_exchange *exchange)
     arena_free(&exchange->memory);
 }
 
+struct bytes eim_exchange_eid(const struct eim_exchange *exchange)
+{
+    return exchange->device ? exchange->device->eid : exchange->subject;
+}
+
 void eim_note(struct eim_exchange *exchange, enum trace_layer layer, enum party about, const char *name,
               const char *format, ...)
 {
@@ -41,7 +46,8 @@ void eim_note(struct eim_exchange *exchange, enum trace_layer layer, enum party 
                                        .to = about,
                                        .layer = layer,
                                        .name = name,
-                                       .text = arena_text(exchange->arena, buf_bytes(&text))};
+                                       .text = arena_text(exchange->arena, buf_bytes(&text)),
+                                       .eid = eim_exchange_eid(exchange)};
     *exchange->events_end = held;
     exchange->events_end = &held->next;
     buf_free(&text);
@@ -87,7 +93,9 @@ bool eim_commit(struct eim_exchange *exchange, struct error *error)
     eim->store_in_doubt = eim->store_in_doubt && !writes;
     if (exchange->device && exchange->polled)
         eim_device_keep_presence(eim, exchange->device);
-    for (const struct eim_event *held = exchange->events; held; held = held->next) {
+    for (struct eim_event *held = exchange->events; held; held = held->next) {
+        if (!held->event.eid.data && exchange->device)
+            held->event.eid = exchange->device->eid;
         eim->counts.findings += held->event.layer == TRACE_FINDING;
         trace_emit(eim->trace, held->event);
     }

@@ -10,6 +10,7 @@ struct eim_exchange {
     struct store *store;
     struct arena *arena;
     struct eim_device *device; /* once it is known */
+    struct bytes subject;      /* the EID that the next events are about, if there is no `device` */
 
     /* For ESipa */
     struct bytes request;
@@ -138,8 +139,10 @@ const void *eim_authenticate_client(struct eim_exchange *exchange, const void *d
 const void *eim_get_bound_profile_package(struct eim_exchange *exchange, const void *decoded);
 const void *eim_cancel_session(struct eim_exchange *exchange, const void *decoded);
 
-void eim_trace_esipa(const struct eim *eim, enum party from, enum eim_function function, struct bytes bytes,
-                     const struct der_type *type);
+/* Absent until the device is known. */
+struct bytes eim_exchange_eid(const struct eim_exchange *exchange);
+void eim_trace_esipa(const struct eim *eim, struct bytes eid, enum party from, enum eim_function function,
+                     struct bytes bytes, const struct der_type *type);
 
 /* What they carry. All need the exchange's device, but for a notification, which may name its own. */
 

@@ -123,6 +123,7 @@ static void record_attempt(struct eim_exchange *exchange, struct eim_notificatio
     const char *which =
         arena_printf(exchange->arena, "seqNumber %" PRId64 " of EID %s to %s", notification->seq_number,
                      eid_text(notification->eid).text, arena_text(exchange->arena, notification->receiver));
+    exchange->subject = notification->eid;
     notification->attempts++;
     notification->reason = failure;
     if (failure && !hopeless && now - notification->received_at < GIVE_UP_AFTER) {
@@ -197,6 +198,7 @@ static bool start_post(struct eim_exchange *exchange, struct eim_notification *n
         &(struct eim_server_call){
             .function = ES9_HANDLE_NOTIFICATION,
             .address = notification->receiver,
+            .eid = notification->eid,
             .request = &(struct sgp22_remote_profile_provisioning_request){.handle_notification = &handed},
             .answered = answered,
             .context = post});

@@ -25,6 +25,7 @@ struct eim_link {
     void *context;
 
     struct arena arena;
+    struct bytes eid;
     const char *authority;
     const char *path;
     const struct esipa_json_function *json; /* NULL in the ASN.1 binding */
@@ -49,6 +50,7 @@ static void trace_message(const struct eim_link *link, bool outward, struct byte
                                         .to = outward ? PARTY_IPA : PARTY_EIM,
                                         .layer = TRACE_ESIPA,
                                         .name = FUNCTION,
+                                        .eid = link->eid,
                                         .bytes = message,
                                         .type = outward ? &sgp32_transfer_eim_package_request_type
                                                         : &sgp32_transfer_eim_package_response_type});
@@ -272,7 +274,7 @@ static bool start_tls(struct eim_link *link, const struct eim_injection *injecti
     return link->tls != NULL;
 }
 
-struct eim_link *eim_link_open(struct eim *eim, const struct eim_injector_config *config,
+struct eim_link *eim_link_open(struct eim *eim, const struct eim_injector_config *config, struct bytes eid,
                                const struct eim_injection *injection, const struct eim_link_events *events,
                                void *context, struct error *error)
 {
@@ -281,6 +283,7 @@ struct eim_link *eim_link_open(struct eim *eim, const struct eim_injector_config
     struct net_address address;
     *link = (struct eim_link){.eim = eim, .config = config, .events = events, .context = context};
     timer_init(&link->deadline, loop_clock(config->loop), timed_out, link);
+    link->eid = arena_copy(&link->arena, eid);
     choose_path(link, injection);
     if (net_address_parse(injection->address, 0, &address, error) &&
         start_tls(link, injection, address, error))

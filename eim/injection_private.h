@@ -64,9 +64,9 @@ struct eim_link_events {
     void (*failed)(void *context, const char *cause, bool may_have_run);
 };
 
-/* Copies `injection`. */
+/* Copies `eid` and `injection`. */
 MUST_CHECK struct eim_link *eim_link_open(struct eim *eim, const struct eim_injector_config *config,
-                                          const struct eim_injection *injection,
+                                          struct bytes eid, const struct eim_injection *injection,
                                           const struct eim_link_events *events, void *context,
                                           struct error *error);
 void eim_link_send(struct eim_link *link, struct bytes request);

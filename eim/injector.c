@@ -251,7 +251,8 @@ static void dial(struct target *target, const struct eim_injection *injection)
         TAILQ_INSERT_TAIL(&injector->line, target, line);
         return;
     }
-    target->link = eim_link_open(injector->eim, &injector->config, injection, &events, target, &error);
+    target->link =
+        eim_link_open(injector->eim, &injector->config, target->eid, injection, &events, target, &error);
     if (target->link)
         injector->links++;
     else

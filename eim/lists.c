@@ -94,9 +94,9 @@ static json_t *list_devices(struct eim_exchange *exchange, const char *prefix, c
     const bool before = page.cursor && page.descending;
     struct store_value values[] = {STORE_BLOB(eid_bound(arena, after ? page.cursor : prefix, '0', after)),
                                    STORE_BLOB(eid_bound(arena, before ? page.cursor : prefix, '9', !before)),
-                                   STORE_NULL, STORE_BLOB(bytes_of_text(digits))};
+                                   STORE_NULL, STORE_TEXT(digits)};
     return read_page(exchange,
-                     (struct listing){.source = "devices WHERE instr(hex(eid), CAST(?4 AS TEXT)) AND",
+                     (struct listing){.source = "devices WHERE instr(hex(eid), ?4) AND",
                                       .key = "eid",
                                       .view = eim_device_row_json},
                      page, values, ARRAY_LEN(values));

@@ -200,6 +200,7 @@ void eim_trace_operation(struct eim_exchange *exchange, const char *name,
     if (!trace_wants(exchange->eim->trace, TRACE_STATE))
         return;
     struct buf order = {0};
+    exchange->subject = operation->eid;
     eim_order_describe(&order, &operation->order);
     EIM_STATE(exchange, name, "#%" PRId64 " %s%s%s", operation->row.id, buf_text(&order), detail ? ": " : "",
               detail ? detail : "");

@@ -14,6 +14,7 @@ struct eim_server_call {
     enum es9_function function;
     bool to_smds; /* as far as the caller knows; an event may lead to a further one */
     struct bytes address;
+    struct bytes eid; /* on whose behalf, for the trace */
     const struct sgp22_remote_profile_provisioning_request *request;
     /* Called once, from the loop, unless the call is abandoned. The answer lasts until it returns. */
     void (*answered)(void *context, const struct eim_server_answer *answer);

@@ -126,6 +126,11 @@ static json_t *device_json(struct eim_exchange *exchange, const struct eim_devic
     if (device->ci_key_id.data)
         put_text(json, "euiccCiPKId", text_hex(arena, device->ci_key_id));
     eim_json_put(json, "profiles", profiles_json(device));
+    const int64_t open = store_read_int(
+        exchange->store, "SELECT count(*) FROM operations INDEXED BY queues WHERE state <= 1 AND eid = ?1",
+        STORE_VALUES(STORE_BLOB(device->eid)), 0);
+    if (open)
+        eim_json_put(json, "openOperations", json_integer(open));
     put_presence(json, arena, &device->presence);
     const struct sgp32_ipa_capabilities *capabilities =
         device->ipa_capabilities.data

@@ -10,6 +10,7 @@ struct waiting {
     const struct eim_relayed *function;
     int64_t operation_id;
     int64_t session_id;
+    struct bytes eid;
     struct bytes request;
     void *started;
     struct eim_waiter *waiters;
@@ -63,10 +64,12 @@ static void end(struct waiting *waiting, struct bytes response, const struct err
         struct eim_waiter *waiter = waiting->waiters;
         eim_stop_waiting(waiter);
         if (response.data)
-            eim_trace_esipa(waiting->eim, PARTY_EIM, waiting->id, response, waiting->function->response);
+            eim_trace_esipa(waiting->eim, waiting->eid, PARTY_EIM, waiting->id, response,
+                            waiting->function->response);
         waiter->finished(waiter->context, response.data ? EIM_ANSWERED : EIM_NOT_STORED, response, error);
     }
     arena_free(&arena);
+    bytes_free(&waiting->eid);
     bytes_free(&waiting->request);
     free(waiting);
 }
@@ -120,8 +123,10 @@ void eim_wait_for_server(struct eim_exchange *exchange, enum eim_function functi
                                     .function = outgoing->function,
                                     .operation_id = outgoing->operation_id,
                                     .session_id = outgoing->session_id,
+                                    .eid = bytes_clone(eim_exchange_eid(exchange)),
                                     .request = bytes_clone(exchange->request)};
         struct eim_server_call call = outgoing->call;
+        call.eid = waiting->eid;
         call.answered = answered;
         call.context = waiting;
         waiting->started = eim->servers.start(eim->servers.context, &call);

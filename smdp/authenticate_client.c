@@ -51,6 +51,7 @@ static bool list_events(struct smdp_exchange *exchange, struct bytes matching_id
         entries[i].event_id = bytes_of_text(event->event_id);
         entries[i].rsp_server_address = bytes_of_text(event->address);
     }
+    task->subject = session->eid;
     SMDP_STATE(task, "events-listed", "%zu for EID %s", events.count, eid_text(session->eid).text);
     const struct sgp22_authenticate_client_ok_es11 *ok = ARENA_VALUE(
         task->arena, struct sgp22_authenticate_client_ok_es11, .transaction_id = session->transaction_id,

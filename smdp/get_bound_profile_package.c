@@ -118,6 +118,7 @@ static void record_download(struct smdp_task *task, const struct smdp_session *s
     order->transaction_id = session->transaction_id;
     order->downloaded_at = task->now;
     smdp_save(task, &smdp_orders, order);
+    task->subject = session->eid;
     SMDP_STATE(task, "order-downloaded", "order %" PRId64 ": %zu bytes for EID %s", order->id, len,
                eid_text(order->eid).text);
 }

@@ -165,6 +165,7 @@ static bool offer(struct smdp_exchange *exchange, const struct sgp22_euicc_info2
     if (!count_attempt(exchange, order) || !make_answer(exchange, order, metadata))
         return false;
     smdp_save(task, &smdp_orders, order);
+    task->subject = exchange->session->eid;
     SMDP_STATE(task, "order-offered", "order %" PRId64 " to EID %s, attempt %" PRId64, order->id,
                eid_text(exchange->session->eid).text, order->attempts);
     return true;

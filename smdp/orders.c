@@ -43,6 +43,7 @@ void smdp_finish_order(struct smdp_task *task, struct smdp_order_record *order, 
     order->finished_at = task->now;
     order->euicc_otpk = order->secrets = BYTES_NONE;
     smdp_save(task, &smdp_orders, order);
+    task->subject = order->eid;
     if (state == SMDP_INSTALLED)
         SMDP_STATE(task, "order-installed", "order %" PRId64 ": ICCID %s on EID %s", order->id,
                    iccid_text(order->iccid).text, eid_text(order->eid).text);
@@ -59,6 +60,7 @@ void smdp_postpone_order(struct smdp_task *task, struct smdp_order_record *order
 {
     order->reason = reason;
     smdp_save(task, &smdp_orders, order);
+    task->subject = order->eid;
     SMDP_STATE(task, "order-postponed", "order %" PRId64 ": %s", order->id, reason);
 }
 
@@ -154,6 +156,7 @@ static bool place(struct smdp_task *task, const struct smdp_order *order, struct
     if (!smdp_assign_subscriber(task, order, record))
         return false;
     smdp_save(task, &smdp_orders, record);
+    task->subject = record->eid;
     SMDP_STATE(task, "order-created", "order %" PRId64 ": profile %s as ICCID %s%s%s", record->id,
                record->profile, iccid_text(record->iccid).text, record->eid.data ? " for EID " : "",
                eid_text(record->eid).text);

@@ -61,7 +61,8 @@ void smdp_note(struct smdp_task *task, enum trace_layer layer, enum party party,
                                               .to = party,
                                               .layer = layer,
                                               .name = name,
-                                              .text = print(task->arena, format, args)});
+                                              .text = print(task->arena, format, args),
+                                              .eid = task->subject});
     va_end(args);
     task->events_end = &(*task->events_end)->next;
 }

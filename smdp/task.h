@@ -9,7 +9,8 @@ struct smdp_task {
     struct arena *arena;
     struct arena own_memory;
     millis now;
-    enum smdp_role role; /* who speaks in the trace */
+    enum smdp_role role;  /* who speaks in the trace */
+    struct bytes subject; /* the EID that the next events are about, or absent */
     struct smdp_held_event *events;
     struct smdp_held_event **events_end;
     bool refused;

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "lab/input/document.h"
 #include "lab/server/log.h"
@@ -9,23 +10,40 @@
 
 #define FIRST_POLL SECONDS(3) /* once the modem has found its network */
 
+/* Each has a trace of its own, which passes its events on with its EID. */
+struct member {
+    struct device device;
+    struct trace trace;
+    struct trace_reader relay;
+    const struct trace *shared;
+    uint8_t eid[EID_LEN];
+};
+
 struct server_devices {
     struct trace trace; /* apart from the eIM's, since a device has much to say about each poll */
     struct trace_reader log;
     struct tls_client *tls;
     struct card_store *store;
     struct network *network;
-    struct device *items;
+    struct member *items;
     size_t count;
+    struct map by_eid;
 };
 
-struct identifier_text server_device_eid(size_t index)
+static void make_eid(size_t index, uint8_t eid[EID_LEN])
 {
-    uint8_t eid[EID_LEN] = {0x89, 0x04, 0x90, 0x32, 0x10};
+    static const uint8_t stem[EID_LEN] = {0x89, 0x04, 0x90, 0x32, 0x10};
+    memcpy(eid, stem, EID_LEN);
     size_t number = index + 1;
     for (size_t at = EID_LEN - 2; number; at--, number /= 100)
         eid[at] = (uint8_t)(number / 10 % 10 << 4 | number % 10);
     eid_set_check_digits(eid);
+}
+
+struct identifier_text server_device_eid(size_t index)
+{
+    uint8_t eid[EID_LEN];
+    make_eid(index, eid);
     return eid_text(BYTES_OF(eid));
 }
 
@@ -68,13 +86,33 @@ static json_t *describe(struct arena *arena, const struct server_settings *setti
     return description;
 }
 
+static void relay(void *context, const struct trace_event *event)
+{
+    const struct member *member = context;
+    struct trace_event attributed = *event;
+    attributed.eid = BYTES_OF(member->eid);
+    trace_emit(member->shared, attributed);
+}
+
+/* The shared trace has all its readers by now. */
+static struct member *add_member(struct server_devices *devices)
+{
+    struct member *member = &devices->items[devices->count];
+    make_eid(devices->count++, member->eid);
+    member->shared = &devices->trace;
+    member->trace = (struct trace){.clock = devices->trace.clock, .strict = devices->trace.strict};
+    member->relay = (struct trace_reader){.layers = devices->trace.layers, .read = relay, .context = member};
+    trace_subscribe(&member->trace, &member->relay);
+    map_put(&devices->by_eid, BYTES_OF(member->eid), &member->device);
+    return member;
+}
+
 static bool make_all(struct server_devices *devices, struct server *server, struct arena *arena,
                      struct error *error)
 {
-    const struct device_factory factory = {
+    struct device_factory factory = {
         .cards = {.keys = &server->credentials.keys,
                   .clock = &server->clock,
-                  .trace = &devices->trace,
                   .tls = devices->tls,
                   .store = devices->store},
         .loop = server->loop,
@@ -84,7 +122,9 @@ static bool make_all(struct server_devices *devices, struct server *server, stru
     bool ok = true;
     while (ok && devices->count < server->settings->device_count) {
         json_t *description = describe(arena, server->settings, devices->count);
-        ok = device_make(&devices->items[devices->count++], &factory, description, configuration, error);
+        struct member *member = add_member(devices);
+        factory.cards.trace = &member->trace;
+        ok = device_make(&member->device, &factory, description, configuration, error);
         json_decref(description);
     }
     return ok;
@@ -99,7 +139,7 @@ static bool register_new(const struct server_devices *devices, struct eim *eim, 
     struct eim_failure failure;
     size_t count = 0;
     for (size_t i = 0; i < devices->count; i++) {
-        const struct eim_registration *registration = &devices->items[i].card.registration;
+        const struct eim_registration *registration = &devices->items[i].device.card.registration;
         json_t *known = eim_device_json(eim, registration->eid, NULL);
         if (!known)
             missing[count++] = *registration;
@@ -126,7 +166,7 @@ static bool start(struct server_devices *devices, struct server *server, const s
         make_all(devices, server, &arena, error) && register_new(devices, server->eim, &arena, error);
     arena_free(&arena);
     for (size_t i = 0; ok && i < devices->count; i++)
-        device_power_on(&devices->items[i]);
+        device_power_on(&devices->items[i].device);
     return ok;
 }
 
@@ -135,7 +175,7 @@ struct server_devices *server_devices_new(struct server *server, const struct ne
 {
     struct server_devices *devices = mem_alloc(1, sizeof(*devices));
     devices->trace.clock = &server->clock;
-    devices->items = mem_alloc(server->settings->device_count, sizeof(struct device));
+    devices->items = mem_alloc(server->settings->device_count, sizeof(struct member));
     devices->trace.strict = server->settings->strict;
     if (server->settings->verbosity >= 2)
         server_log_trace(server, &devices->trace, &devices->log, 0);
@@ -148,7 +188,12 @@ struct server_devices *server_devices_new(struct server *server, const struct ne
 
 struct device *server_device_at(struct server_devices *devices, size_t index)
 {
-    return &devices->items[index];
+    return &devices->items[index].device;
+}
+
+struct device *server_device_find(const struct server_devices *devices, struct bytes eid)
+{
+    return devices ? map_get(&devices->by_eid, eid) : NULL;
 }
 
 struct dns_server *server_devices_resolver(const struct server_devices *devices)
@@ -161,10 +206,11 @@ void server_devices_free(struct server_devices *devices)
     if (!devices)
         return;
     for (size_t i = 0; i < devices->count; i++)
-        device_free(&devices->items[i]);
+        device_free(&devices->items[i].device);
     network_free(devices->network);
     card_store_close(devices->store);
     tls_client_free(devices->tls);
+    map_free(&devices->by_eid, NULL);
     free(devices->items);
     free(devices);
 }

@@ -10,6 +10,8 @@ MUST_CHECK struct server_devices *server_devices_new(struct server *server, cons
 /* Accepts NULL. */
 void server_devices_free(struct server_devices *devices);
 struct device *server_device_at(struct server_devices *devices, size_t index);
+/* NULL if it is not one of them. Accepts NULL. */
+struct device *server_device_find(const struct server_devices *devices, struct bytes eid);
 struct dns_server *server_devices_resolver(const struct server_devices *devices);
 /* `index` counts from 0. The same on every start, and never the lab's default EID. */
 struct identifier_text server_device_eid(size_t index);

@@ -85,15 +85,10 @@ static bool find_targets(void *context, struct bytes eid, struct fault_targets *
                                           .server_count = server->fault_place_count};
         return true;
     }
-    for (size_t i = 0; i < server->settings->device_count; i++) {
-        *targets = (struct fault_targets){.device = server_device_at(server->devices, i)};
-        if (!bytes_equal(BYTES_OF(targets->device->card.eid), eid))
-            continue;
-        if (!targets->device->card.faults.signing_keys.len)
-            add_keys(server, targets);
-        return true;
-    }
-    return false;
+    *targets = (struct fault_targets){.device = server_device_find(server->devices, eid)};
+    if (targets->device && !targets->device->card.faults.signing_keys.len)
+        add_keys(server, targets);
+    return targets->device != NULL;
 }
 
 /* Whether any part of it acts in a device, or else at a server. */
