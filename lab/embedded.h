@@ -7,6 +7,11 @@ extern const struct bytes embedded_scenario_schema;
 extern const struct bytes embedded_demo;
 extern const struct bytes embedded_trace_manual;
 extern const struct bytes embedded_openapi;
+/* lab/web/meson.build lists these. The script is diagram.js with the files that it needs. */
+extern const struct bytes embedded_diagram_js;
+extern const struct bytes embedded_diagram_css;
+extern const struct bytes embedded_report_js;
+extern const struct bytes embedded_report_css;
 /* lab/check/eim/meson.build lists these. */
 extern const struct bytes embedded_adapter_eimlab;
 extern const struct bytes embedded_adapter_onomondo;
