@@ -1,7 +1,6 @@
 /* Connections with the eIM, used one step after the other: each call runs the loop until it is done. */
 #pragma once
 
-#include "core/net/coap_client.h"
 #include "core/net/net.h"
 #include "lab/check/check.h"
 

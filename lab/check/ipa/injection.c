@@ -1,5 +1,4 @@
 /* The stand's eIM calls the IPA: TransferEimPackage over HTTPS (SGP.32 3.1.1.2). */
-#include "core/net/tls_callers.h"
 #include "lab/check/ipa/stand.h"
 
 #define FUNCTION "TransferEimPackage"
