@@ -22,6 +22,7 @@ lab_dep = declare_dependency(
     'reader/choose.c', 'reader/survey.c', 'reader/t1.c', 'reader/vpcd.c', 'reader/vpcd_plug.c', 'reader/vpcd_protocol.c',
     pcsc_dep.found() ? 'reader/pcsc.c' : 'reader/pcsc_absent.c',
     'report/gist.c', 'report/json_report.c', 'report/junit_report.c', 'report/ladder.c', 'report/style.c',
+    'report/capture.c', 'report/packet.c', 'report/pcap.c',
     'report/junit.c', 'report/outcome.c', 'report/terminal_report.c',
     'scenario/cost.c', 'scenario/viewer.c', 'scenario/matrix.c',
     'scenario/check.c', 'scenario/expect.c', 'scenario/history.c', 'scenario/match.c', 'scenario/runner.c',
@@ -41,7 +42,7 @@ subdir('check')
 subdir('sweep')
 
 cli_sources = check_sources + sweep_sources + files(
-  'cli/check.c', 'cli/sweep.c',
+  'cli/capture_option.c', 'cli/check.c', 'cli/sweep.c',
   'cli/profile.c', 'cli/profile_json.c', 'cli/profile_text.c',
   'cli/remote.c', 'cli/remote_devices.c', 'cli/remote_eim.c', 'cli/remote_operations.c', 'cli/remote_show.c',
   'cli/remote_orders.c', 'cli/remote_follow_order.c', 'cli/remote_packages.c', 'cli/serve.c', 'cli/serve_greeting.c',

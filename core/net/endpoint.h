@@ -27,10 +27,11 @@ struct endpoint {
     int fd;
     struct net_address local;
     struct timer turn;
-    uv_poll_t *watch;  /* made on first use */
-    int watched;       /* UV_READABLE and UV_WRITABLE */
-    int ready;         /* the same, as reported; the step clears them */
-    struct gate *gate; /* made when a fate first calls for it */
+    uv_poll_t *watch;      /* made on first use */
+    int watched;           /* UV_READABLE and UV_WRITABLE */
+    int ready;             /* the same, as reported; the step clears them */
+    struct gate *gate;     /* made when a fate first calls for it */
+    struct tap_flow *flow; /* NULL unless it is captured */
     bool published;
     bool outsider;
 };

@@ -5,6 +5,7 @@
 
 #include "core/net/endpoint.h"
 #include "core/net/http_server_private.h"
+#include "core/net/tap.h"
 
 #define MOST_SURPLUS 32
 
@@ -75,6 +76,8 @@ struct http_server *http_server_new(struct loop *loop, const struct http_server_
     server->loop = loop;
     server->options = *options;
     server->options.limits = with_defaults(options->limits);
+    if (options->tls)
+        tap_tls_server(loop, options->tls);
     server->daemon = http_start_library(server);
     if (server->daemon)
         server->listener = tcp_listen(loop, &options->address, &events, server, error);

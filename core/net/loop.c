@@ -57,6 +57,7 @@ void loop_free(struct loop *loop)
     (void)uv_run(&loop->uv, UV_RUN_DEFAULT);
     (void)uv_loop_close(&loop->uv);
     map_free(&loop->published, NULL);
+    tap_free(&loop->tap);
     free(loop);
 }
 
@@ -111,6 +112,7 @@ static void await_events(struct loop *loop, millis until)
         (void)uv_run(&loop->uv, UV_RUN_NOWAIT);
         return;
     }
+    tap_idle(&loop->tap);
     uv_update_time(&loop->uv);
     (void)uv_timer_start(&loop->alarm, on_alarm, (uint64_t)wait, 0);
     (void)uv_run(&loop->uv, UV_RUN_ONCE);

@@ -13,6 +13,7 @@
 
 #include "core/net/fate.h"
 #include "core/net/socket.h"
+#include "core/net/tap_private.h"
 
 struct loop {
     struct clock *clock;
@@ -27,6 +28,7 @@ struct loop {
     struct error failure;
     net_judge *judge;
     void *judge_context;
+    struct tap tap;
 
     LIST_HEAD(, endpoint) endpoints;
     struct map published; /* in virtual time, listeners and UDP sockets by address */

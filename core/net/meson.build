@@ -20,6 +20,7 @@ net_sources = files(
   'http_server.c',
   'http_transfer.c',
   'loop.c',
+  'tap.c',
   'tcp.c',
   'tcp_gated.c',
   'tcp_listener.c',

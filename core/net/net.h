@@ -14,5 +14,6 @@
 #include "core/net/http_server.h"
 #include "core/net/loop.h"
 #include "core/net/socket.h"
+#include "core/net/tap.h"
 #include "core/net/tls.h"
 #include "core/net/tls_callers.h"

@@ -21,6 +21,7 @@ static void give_up(void *context)
 void tcp_destroy(void *socket)
 {
     struct tcp_socket *tcp = socket;
+    tap_flow_free(tcp->endpoint.flow, tcp->ended || tcp->phase == TCP_PHASE_PAIRED);
     if (tcp->twin) {
         tcp->twin->twin = NULL;
         endpoint_wake(&tcp->twin->endpoint);
@@ -48,6 +49,8 @@ void tcp_tell_end(struct tcp_socket *tcp, int code)
                      tcp->phase == TCP_PHASE_FAILED ? "cannot connect to" : "lost the connection with",
                      net_address_format(&tcp->peer).text, endpoint_explain(code));
     tcp->told_end = true;
+    if (code != ETIMEDOUT)
+        tap_end(tcp->endpoint.flow, true, code ? TAP_RST : TAP_FIN);
     tcp->events->ended(tcp->context, code ? &error : NULL);
 }
 
@@ -72,6 +75,8 @@ static void finish_connecting(struct tcp_socket *tcp, int code)
         buf_clear(&tcp->queue);
         endpoint_watch(&tcp->endpoint, 0);
         endpoint_set_outsider(&tcp->endpoint, false);
+    } else {
+        tap_connected(tcp->endpoint.flow);
     }
     endpoint_wake(&tcp->endpoint);
 }
@@ -96,6 +101,7 @@ static void start_connecting(struct tcp_socket *tcp)
     struct endpoint *endpoint = &tcp->endpoint;
     struct tcp_listener *listener = endpoint_find(endpoint, &tcp->peer);
     const int code = endpoint_connect(endpoint, &tcp->peer);
+    tap_bound(endpoint->flow, &endpoint->local);
     if (code || listener) {
         finish_connecting(tcp, code ? code : connect_within_loop(tcp, listener));
         return;
@@ -183,6 +189,7 @@ struct tcp_socket *tcp_connect(struct loop *loop, const struct net_address *to,
         return NULL;
     }
     struct tcp_socket *tcp = tcp_new(loop, fd, to);
+    tcp->endpoint.flow = tap_call(&loop->tap, true, to);
     tcp_adopt(tcp, events, context);
     return tcp;
 }
@@ -192,6 +199,7 @@ bool tcp_send(struct tcp_socket *tcp, struct bytes bytes, struct error *error)
     if (bytes.len > SOCKET_QUEUE_LIMIT - tcp->queue.len)
         return error_set(error, "cannot send %zu bytes to %s: %zu wait already, and the limit is %zu",
                          bytes.len, net_address_format(&tcp->peer).text, tcp->queue.len, SOCKET_QUEUE_LIMIT);
+    tap_pass(tcp->endpoint.flow, false, bytes);
     if (bytes.len && !tcp_gate_takes(tcp, bytes))
         tcp_enqueue(tcp, bytes);
     return true;
@@ -240,6 +248,7 @@ void tcp_close(struct tcp_socket *tcp)
         tcp_abort(tcp);
         return;
     }
+    tap_end(tcp->endpoint.flow, false, TAP_FIN);
     const bool established = tcp->phase == TCP_PHASE_POLLED || tcp->phase == TCP_PHASE_PAIRED;
     if (!established && !tcp->queue.len) {
         tcp_destroy(tcp);
@@ -258,6 +267,7 @@ void tcp_abort(struct tcp_socket *tcp)
 {
     if (!tcp)
         return;
+    tap_end(tcp->endpoint.flow, false, TAP_RST);
     const struct linger reset = {.l_onoff = 1};
     (void)setsockopt(tcp->endpoint.fd, SOL_SOCKET, SO_LINGER, &reset, sizeof(reset));
     tcp_destroy(tcp);

@@ -2,6 +2,12 @@
 #include "core/net/gate.h"
 #include "core/net/tcp_private.h"
 
+static void hand_over(const struct tcp_socket *tcp, struct bytes bytes)
+{
+    tap_pass(tcp->endpoint.flow, true, bytes);
+    tcp->events->received(tcp->context, bytes);
+}
+
 static void pass(void *socket, bool inward, struct bytes bytes, const struct net_address *peer)
 {
     struct tcp_socket *tcp = socket;
@@ -9,7 +15,7 @@ static void pass(void *socket, bool inward, struct bytes bytes, const struct net
     if (!inward)
         tcp_enqueue(tcp, bytes);
     else if (tcp->events)
-        tcp->events->received(tcp->context, bytes);
+        hand_over(tcp, bytes);
 }
 
 /* A cut reaches the peer when the user, who is told of it, closes the socket. */
@@ -28,7 +34,7 @@ static const struct gate_exits exits = {pass, end};
 void tcp_deliver(struct tcp_socket *tcp, struct bytes bytes)
 {
     if (!gate_takes(&tcp->endpoint, &exits, true, bytes, &tcp->peer))
-        tcp->events->received(tcp->context, bytes);
+        hand_over(tcp, bytes);
 }
 
 bool tcp_gate_takes(struct tcp_socket *tcp, struct bytes bytes)

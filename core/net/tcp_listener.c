@@ -63,6 +63,8 @@ static struct arrival accept_one(struct tcp_listener *listener)
         /* A listener on every address does not know which one was called. */
         if (!net_address_is_loopback(&listener->endpoint.local))
             (void)endpoint_learn_local(&arrival.tcp->endpoint);
+        arrival.tcp->endpoint.flow =
+            tap_accept(&listener->endpoint.loop->tap, &arrival.tcp->endpoint.local, &arrival.from);
         STAILQ_INSERT_TAIL(&listener->unannounced, arrival.tcp, unannounced);
     } else if (errno == EMFILE || errno == ENFILE) {
         arrival = turn_away(listener, errno);

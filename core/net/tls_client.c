@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "core/net/dns_private.h"
+#include "core/net/tap_private.h"
 #include "core/net/tls_private.h"
 #include "core/wire/wire.h"
 
@@ -15,6 +16,7 @@ struct tls_client {
     /* Parsed anchors by their bytes, since parsing one costs a quarter of a handshake. */
     struct map keys;
     struct map certificates;
+    struct tls_key_log key_log; /* for connections that bring none */
 };
 
 static SSL_CTX *make_context(const SSL_METHOD *method, struct error *error)
@@ -36,6 +38,11 @@ struct tls_client *tls_client_new(struct error *error)
     struct tls_client *client = mem_alloc(1, sizeof(*client));
     client->context = context;
     return client;
+}
+
+void tap_tls_client(const struct loop *loop, struct tls_client *client)
+{
+    client->key_log = tap_key_log(loop);
 }
 
 static void release_key(void *key)
@@ -164,6 +171,8 @@ static struct tls *say_hello(struct tls_client *client, struct tls *tls, const s
                              struct error *error)
 {
     tls->trust.now = options->now;
+    if (!tls->key_log.write)
+        tls->key_log = client->key_log;
     SSL_set_connect_state(tls->ssl);
     if (set_anchor(client, options, &tls->trust, error) && set_host(tls, options, error) &&
         set_max_fragment(tls, options->max_fragment, error)) {

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "core/net/tap_private.h"
 #include "core/net/tls_private.h"
 
 struct tls_server {
@@ -126,6 +127,13 @@ struct tls_server *tls_server_new(const struct tls_server_options *options, stru
         return server;
     free(server);
     return NULL;
+}
+
+void tap_tls_server(const struct loop *loop, struct tls_server *server)
+{
+    const struct tls_key_log key_log = tap_key_log(loop);
+    if (key_log.write)
+        server->key_log = key_log;
 }
 
 void tls_server_free(struct tls_server *server)

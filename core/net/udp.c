@@ -27,6 +27,21 @@ struct udp_socket {
 static void pass(void *socket, bool inward, struct bytes datagram, const struct net_address *peer);
 static const struct gate_exits exits = {.pass = pass};
 
+static void tap(const struct udp_socket *udp, bool inward, struct bytes datagram,
+                const struct net_address *peer)
+{
+    if (udp->peer.ip_len)
+        tap_pass(udp->endpoint.flow, inward, datagram);
+    else
+        tap_pass_served(&udp->endpoint.loop->tap, inward, datagram, &udp->endpoint.local, peer);
+}
+
+static void hand_over(const struct udp_socket *udp, struct bytes datagram, const struct net_address *from)
+{
+    tap(udp, true, datagram, from);
+    udp->events->received(udp->context, datagram, from);
+}
+
 static void note_failure(struct udp_socket *udp, int code)
 {
     udp->failure = code;
@@ -91,7 +106,7 @@ static void step(void *socket)
         endpoint_wake(&udp->endpoint);
     const struct bytes datagram = {letter->data, letter->len};
     if (!gate_takes(&udp->endpoint, &exits, true, datagram, &letter->from))
-        udp->events->received(udp->context, datagram, &letter->from);
+        hand_over(udp, datagram, &letter->from);
     free(letter);
 }
 
@@ -102,6 +117,7 @@ static void destroy(void *socket)
         next = STAILQ_NEXT(letter, link);
         free(letter);
     }
+    tap_flow_free(udp->endpoint.flow, false);
     endpoint_close(&udp->endpoint);
     free(udp);
 }
@@ -122,6 +138,8 @@ static struct udp_socket *open_socket(struct loop *loop, const struct net_addres
             udp->peer = *address;
         code = client ? endpoint_connect(&udp->endpoint, address) : endpoint_bind(&udp->endpoint, address);
         if (code == 0) {
+            udp->endpoint.flow = client ? tap_call(&loop->tap, false, address) : NULL;
+            tap_bound(udp->endpoint.flow, &udp->endpoint.local);
             endpoint_publish(&udp->endpoint);
             endpoint_watch(&udp->endpoint, UV_READABLE);
             return udp;
@@ -207,7 +225,7 @@ static void pass(void *socket, bool inward, struct bytes datagram, const struct 
 {
     struct udp_socket *udp = socket;
     if (inward)
-        udp->events->received(udp->context, datagram, peer);
+        hand_over(udp, datagram, peer);
     else
         (void)send_now(udp, datagram, peer, NULL);
 }
@@ -220,6 +238,7 @@ bool udp_send(struct udp_socket *udp, struct bytes datagram, const struct net_ad
     if (!to || to->ip_len != udp->endpoint.local.ip_len)
         return error_set(error, "a datagram from %s needs a destination of the same IP version",
                          net_address_format(&udp->endpoint.local).text);
+    tap(udp, false, datagram, to);
     return gate_takes(&udp->endpoint, &exits, false, datagram, to) || send_now(udp, datagram, to, error);
 }
 

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "lab/check/check_private.h"
+#include "lab/report/capture.h"
 
 enum {
     SHOWN_FIELD_BYTES = 64,
@@ -50,6 +51,9 @@ void check_watch(struct check *check, struct trace *trace)
     check->faults =
         (struct trace_reader){.layers = TRACE_BIT(TRACE_STATE), .read = notice_fault, .context = check};
     trace_subscribe(trace, &check->faults);
+    const struct check_case *test = check->run->test;
+    capture_begin(check->run->capture, trace, &check->arena,
+                  arena_printf(&check->arena, "%s %s", test->id, test->title));
     if (check->run->viewer)
         scenario_viewer_attach(check->run->viewer, trace, &check->arena);
 }

@@ -44,6 +44,7 @@ struct check_run {
     const struct check_case *test;
     const json_t *faults;           /* an array, or NULL */
     struct scenario_viewer *viewer; /* or NULL */
+    struct capture *capture;        /* or NULL */
 };
 
 /* The caller frees the result. */

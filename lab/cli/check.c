@@ -3,6 +3,7 @@
 
 #include "lab/check/selection.h"
 #include "lab/check/self_test.h"
+#include "lab/cli/capture_option.h"
 #include "lab/cli/commands.h"
 #include "lab/cli/settings.h"
 
@@ -76,7 +77,8 @@ static const char *repeat_command(const struct cli_arguments *arguments, struct 
     for (const struct cli_given *given = arguments->given; given < arguments->given + arguments->count;
          given++) {
         const struct cli_option *option = given->option;
-        if (!option || (is_in(option, options) && strcmp(option->name, "--misbehave") != 0))
+        if (!option || is_in(option, cli_capture_options) ||
+            (is_in(option, options) && strcmp(option->name, "--misbehave") != 0))
             continue;
         buf_printf(&text, " %s%s", option->name, option->value ? " " : "");
         if (strcmp(option->name, "--token") == 0)
@@ -144,6 +146,7 @@ static bool run_suite(struct session *session, struct error *error)
     bool guarded = false;
     const struct check_run run = {
         .suite = choices->suite,
+        .capture = arguments->capture,
         .target = choices->suite->open(arguments, &session->lab, &outside, &guarded, error)};
     if (!run.target)
         return false;
@@ -226,7 +229,8 @@ const struct cli_command cli_check = {
     .max_operands = 3,
     .summary = "Run the conformance suites, on the lab's own parties or on yours",
     .example = "eimlab check eim --eim https://eim.example --eim-ca ca.pem --junit eim.xml",
-    .options = (const struct cli_option *const[]){options, cli_lab_options, check_euicc_options,
-                                                  guard_options, check_ipa_options, check_eim_options, NULL},
+    .options =
+        (const struct cli_option *const[]){options, cli_capture_options, cli_lab_options, check_euicc_options,
+                                           guard_options, check_ipa_options, check_eim_options, NULL},
     .run = run,
 };

@@ -1,4 +1,5 @@
 /* eimlab demo */
+#include "lab/cli/capture_option.h"
 #include "lab/cli/commands.h"
 #include "lab/cli/settings.h"
 #include "lab/embedded.h"
@@ -43,6 +44,7 @@ const struct cli_command cli_demo = {
     .operands = "",
     .summary = "Play a profile download and switch, and print it as a message ladder",
     .example = "eimlab demo -v",
-    .options = (const struct cli_option *const[]){options, cli_ipa_options, cli_lab_options, NULL},
+    .options = (const struct cli_option *const[]){options, cli_capture_options, cli_ipa_options,
+                                                  cli_lab_options, NULL},
     .run = run,
 };

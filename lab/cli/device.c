@@ -1,6 +1,7 @@
 /* eimlab device */
 #include <string.h>
 
+#include "lab/cli/capture_option.h"
 #include "lab/cli/card_options.h"
 #include "lab/cli/commands.h"
 #include "lab/cli/device_reader.h"
@@ -195,6 +196,7 @@ static enum exit_status run_device(const struct cli_arguments *arguments,
     session->reader = (struct trace_reader){
         .layers = ladder_layers(session->ladder.detail), .read = read_event, .context = session};
     trace_subscribe(&session->world.trace, &session->reader);
+    capture_begin(arguments->capture, &session->world.trace, arguments->arena, NULL);
     bool ready = world_start(&session->world, NULL, &error);
     struct device_factory factory = world_device_factory(&session->world);
     factory.cards.store = setup->store;
@@ -265,8 +267,8 @@ const struct cli_command cli_device = {
     .operands = "",
     .summary = "Attach one device, with a simulated or a physical card, to any eIM",
     .example = "eimlab device --eim https://127.0.0.1:8443 --eim-config eim.hex --state card",
-    .options =
-        (const struct cli_option *const[]){cli_outside_options, options, cli_ipa_options, cli_reader_options,
-                                           cli_card_options, cli_fault_options, cli_lab_options, NULL},
+    .options = (const struct cli_option *const[]){cli_outside_options, options, cli_ipa_options,
+                                                  cli_reader_options, cli_card_options, cli_fault_options,
+                                                  cli_capture_options, cli_lab_options, NULL},
     .run = run,
 };

@@ -1,6 +1,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lab/cli/capture_option.h"
 #include "lab/cli/commands.h"
 
 static const struct cli_command *const commands[] = {
@@ -90,7 +91,7 @@ static enum exit_status run_command(const struct cli_command *command, char *con
     struct error error;
     enum exit_status status = EXIT_BAD_USAGE;
     if (cli_parse(&arguments, words, count, &error))
-        status = command->run(&arguments);
+        status = cli_run_capturing(&arguments);
     else
         cli_diagnose("error", "%s (see \"eimlab %s --help\")", error.text, command->name);
     arena_free(&arena);

@@ -27,6 +27,7 @@ struct cli_arguments {
     struct arena *arena; /* for the command's own use too */
     struct cli_given *given;
     size_t count;
+    struct capture *capture; /* NULL unless one is asked for: see capture_option.h */
 };
 
 struct cli_command {

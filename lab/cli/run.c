@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "lab/cli/capture_option.h"
 #include "lab/cli/commands.h"
 #include "lab/cli/settings.h"
 #include "lab/scenario/matrix.h"
@@ -195,7 +196,7 @@ const struct cli_command cli_run = {
     .max_operands = SIZE_MAX,
     .summary = "Run scenario files, or all those in a folder",
     .example = "eimlab run scenarios --junit report.xml",
-    .options = (const struct cli_option *const[]){options, cli_ipa_options, cli_lab_options,
-                                                  cli_outside_options, NULL},
+    .options = (const struct cli_option *const[]){options, cli_capture_options, cli_ipa_options,
+                                                  cli_lab_options, cli_outside_options, NULL},
     .run = run,
 };

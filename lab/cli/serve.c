@@ -5,6 +5,7 @@
 #include <string.h>
 #include <sys/resource.h>
 
+#include "lab/cli/capture_option.h"
 #include "lab/cli/commands.h"
 #include "lab/cli/fault_option.h"
 #include "lab/cli/serve_greeting.h"
@@ -199,6 +200,7 @@ static bool read_settings(const struct cli_arguments *arguments, struct server_s
         .strict = cli_count(arguments, "--strict") > 0,
         .verbosity = cli_verbosity(arguments),
         .log = write_log,
+        .capture = arguments->capture,
     };
     return read_address(arguments, "--listen", "--port", DEFAULT_ESIPA_PORT, &settings->esipa_address,
                         error) &&
@@ -298,6 +300,6 @@ const struct cli_command cli_serve = {
     .operands = "",
     .summary = "Run the eIM, SM-DP+ and SM-DS as a server, with the operator API",
     .example = "eimlab serve --state lab --devices 3",
-    .options = (const struct cli_option *const[]){options, cli_fault_options, NULL},
+    .options = (const struct cli_option *const[]){options, cli_capture_options, cli_fault_options, NULL},
     .run = run,
 };

@@ -50,6 +50,7 @@ bool cli_world_settings(const struct cli_arguments *arguments, struct world_sett
 {
     *settings = (struct world_settings){.ipa = cli_value(arguments, "--ipa"),
                                         .skip_idle_time = cli_count(arguments, "--skip-idle"),
+                                        .capture = arguments->capture,
                                         .strict = cli_count(arguments, "--strict")};
     if (settings->ipa && strcmp(settings->ipa, "ipae") != 0 && strcmp(settings->ipa, "ipad") != 0)
         return error_set(error, "--ipa takes ipae or ipad, not \"%s\"", settings->ipa);

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "lab/input/validate.h"
+#include "lab/report/capture.h"
 #include "lab/scenario/operator.h"
 #include "lab/scenario/scenario.h"
 
@@ -163,6 +164,7 @@ bool scenario_run(const struct document *scenario, const struct world_settings *
     history_start(&run->history, &run->world.trace);
     watches_start(&run->watches, json_object_get(scenario->root, "steps"), &run->arena, &run->world.trace);
     cost_meter_start(&run->meter, &run->world.trace);
+    capture_begin(settings->capture, &run->world.trace, &run->arena, scenario->name);
     if (viewer)
         scenario_viewer_attach(viewer, &run->world.trace, &run->arena);
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "lab/input/document.h"
+#include "lab/report/capture.h"
 #include "lab/server/log.h"
 #include "lab/world/device.h"
 
@@ -158,6 +159,7 @@ static bool start(struct server_devices *devices, struct server *server, const s
     devices->tls = tls_client_new(error);
     if (!devices->tls || !make_network(devices, server, esipa, error))
         return false;
+    tap_tls_client(server->loop, devices->tls);
     devices->store = server->state ? card_store_open(server->state, error) : NULL;
     if (server->state && !devices->store)
         return false;
@@ -179,6 +181,7 @@ struct server_devices *server_devices_new(struct server *server, const struct ne
     devices->trace.strict = server->settings->strict;
     if (server->settings->verbosity >= 2)
         server_log_trace(server, &devices->trace, &devices->log, 0);
+    capture_follow(server->settings->capture, &devices->trace, &server->arena);
     if (start(devices, server, esipa, error))
         return devices;
     error_prefix(error, "the simulated devices");

@@ -139,6 +139,7 @@ static bool start_relay(struct server *server, struct error *error)
         downloads->tls ? network_new(&(struct network_options){.loop = server->loop}, error) : NULL;
     if (!downloads->network || !server_downloads_join(server, downloads->network, error))
         return false;
+    tap_tls_client(server->loop, downloads->tls);
     struct eim_relay_config config = {.loop = server->loop,
                                       .tls = downloads->tls,
                                       .router = network_router(downloads->network),

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "lab/fault/seams.h"
+#include "lab/report/capture.h"
 #include "lab/server/addresses.h"
 #include "lab/server/devices.h"
 #include "lab/server/faults.h"
@@ -68,6 +69,9 @@ static bool listen_for_api(struct server *server, struct error *error)
     server->api_server = http_server_new(server->loop, &options, error);
     if (!server->api_server)
         return error_wrap(error, "the API (see --api-port and --api-listen)");
+    /* Its requests carry the token. */
+    const struct net_address address = http_server_address(server->api_server);
+    tap_exclude(server->loop, &address);
     server->api_url = server_url(&server->arena, "http", server->api_server);
     return true;
 }
@@ -162,6 +166,7 @@ bool server_start(struct server *server, const struct server_settings *settings,
     server->loop = loop_new(&server->clock, LOOP_WALL_TIME, error);
     if (!server->loop || !loop_catch_signals(server->loop, error))
         return false;
+    tap_attach(server->loop, &server->trace);
     if (settings->state_folder) {
         server->state = store_folder_open(settings->state_folder, error);
         if (!server->state)
@@ -177,6 +182,8 @@ bool server_start(struct server *server, const struct server_settings *settings,
         !start_injector(server, error))
         return false;
     warn(server);
+    /* Not before the ports are had: a second start by mistake must not empty the file of the first. */
+    capture_begin(settings->capture, &server->trace, &server->arena, NULL);
     if (settings->device_count) {
         const struct net_address esipa = settings->devices_use_coap
                                              ? server_reachable_at(coap_server_address(server->coap_server))

@@ -30,6 +30,8 @@ static bool become_tls_server(struct doorway *doorway, struct loop *loop, const 
     const struct tls_server_options options = {
         .identity = {.certificate = identity.certificate, .key = &identity.key}, .clock = loop_clock(loop)};
     doorway->tls = tls_server_new(&options, error);
+    if (doorway->tls)
+        tap_tls_server(loop, doorway->tls);
     return doorway->tls != NULL;
 }
 

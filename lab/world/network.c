@@ -89,6 +89,7 @@ bool network_add_host(struct network *network, const char *host, uint16_t port,
         return false;
     dialled.port = port;
     add_route(network, host, dialled, *real, party);
+    tap_note_route(network->options.loop, real, &dialled, TAP_SERVER);
     return true;
 }
 
@@ -111,6 +112,7 @@ bool network_route(const struct network *network, const struct net_address *dial
         if (net_address_equal(&known, dialled)) {
             *real = network->routes[i].real;
             *party = network->routes[i].party;
+            tap_note_route(network->options.loop, real, dialled, TAP_DEVICE);
             return true;
         }
     }
@@ -125,6 +127,9 @@ static void connect_by_name(void *context, struct http_dial *dial)
         const struct route *route = &network->routes[i];
         if (strcasecmp(route->host, dial->host) == 0 &&
             (route->dialled.port == 0 || route->dialled.port == dial->port)) {
+            struct net_address dialled = route->dialled;
+            dialled.port = dial->port;
+            tap_note_route(network->options.loop, &route->real, &dialled, TAP_SERVER);
             http_dial_accept(dial, &route->real);
             return;
         }

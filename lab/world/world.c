@@ -298,10 +298,14 @@ bool world_start(struct world *world, const json_t *description, struct error *e
     const bool real_time = settings->outside && !settings->skip_idle_time;
     world->loop = loop_new(&world->clock, real_time ? LOOP_WALL_TIME : LOOP_VIRTUAL_TIME, error);
     world->tls_client = world->loop ? tls_client_new(error) : NULL;
+    if (!world->tls_client)
+        return false;
+    tap_attach(world->loop, &world->trace);
+    tap_tls_client(world->loop, world->tls_client);
     const struct network_options options = {world->loop,
                                             validated_duration(network, "dnsTtl", NETWORK_DEFAULT_DNS_TTL),
                                             validated_boolean(network, "ipv6", false)};
-    world->network = world->tls_client ? network_new(&options, error) : NULL;
+    world->network = network_new(&options, error);
     if (!world->network)
         return false;
     dns_server_set_hook(network_dns_server(world->network), at_dns, world);

@@ -15,6 +15,7 @@ struct world_settings {
     const char *ipa;                   /* for devices that do not say; NULL for "ipae" */
     bool skip_idle_time;               /* with an outside eIM, time is otherwise real */
     bool strict;                       /* for scenarios that do not say */
+    struct capture *capture;           /* for the scenarios that are run; or NULL */
 };
 
 /* An HTTPS server of the lab. */

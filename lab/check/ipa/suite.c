@@ -202,6 +202,8 @@ static void set_up(void *context, struct check *check, const json_t *faults)
     struct error error;
     stand->loop = loop_new(&stand->clock, target->outside ? LOOP_WALL_TIME : LOOP_VIRTUAL_TIME, &error);
     STAND_MUST(check, stand->loop, error);
+    tap_attach(stand->loop, &stand->trace);
+    tap_tls_client(stand->loop, target->tls);
     stand->network =
         network_new(&(struct network_options){stand->loop, NETWORK_DEFAULT_DNS_TTL, false}, &error);
     STAND_MUST(check, stand->network, error);
