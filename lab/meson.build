@@ -40,8 +40,9 @@ lab_dep = declare_dependency(
 
 subdir('check')
 subdir('sweep')
+subdir('decode')
 
-cli_sources = check_sources + sweep_sources + files(
+cli_sources = check_sources + decode_sources + sweep_sources + files(
   'cli/capture_option.c', 'cli/check.c', 'cli/sweep.c',
   'cli/profile.c', 'cli/profile_json.c', 'cli/profile_text.c',
   'cli/remote.c', 'cli/remote_devices.c', 'cli/remote_eim.c', 'cli/remote_operations.c', 'cli/remote_show.c',
