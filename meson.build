@@ -27,6 +27,7 @@ cares_dep = dependency('libcares')
 microhttpd_dep = dependency('libmicrohttpd')
 curl_dep = dependency('libcurl')
 sqlite_dep = dependency('sqlite3')
+zlib_dep = dependency('zlib')
 pcsc_dep = dependency('libpcsclite', required: get_option('pcsc'), include_type: 'system')
 
 subdir('core/base')

@@ -9,7 +9,7 @@ embedded = custom_target('embedded',
 subdir('fault')
 subdir('web')
 
-lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, smdp_dep, curl_dep, pcsc_dep]
+lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, smdp_dep, curl_dep, pcsc_dep, zlib_dep]
 lab_dep = declare_dependency(
   link_with: static_library('lab', embedded, fault_sources, diagram_sources,
     'api/events.c', 'api/faults.c', 'server/faults.c', 'api/orders.c', 'api/profiles.c', 'input/package.c', 'world/reach.c',
@@ -23,6 +23,7 @@ lab_dep = declare_dependency(
     pcsc_dep.found() ? 'reader/pcsc.c' : 'reader/pcsc_absent.c',
     'report/gist.c', 'report/json_report.c', 'report/junit_report.c', 'report/ladder.c', 'report/style.c',
     'report/capture.c', 'report/packet.c', 'report/pcap.c',
+    embedded_report, 'report/html_report.c', 'report/message_table.c', 'report/recording.c',
     'report/junit.c', 'report/outcome.c', 'report/terminal_report.c',
     'scenario/cost.c', 'scenario/viewer.c', 'scenario/matrix.c',
     'scenario/check.c', 'scenario/expect.c', 'scenario/history.c', 'scenario/match.c', 'scenario/runner.c',
@@ -43,7 +44,7 @@ subdir('sweep')
 subdir('decode')
 
 cli_sources = check_sources + decode_sources + sweep_sources + files(
-  'cli/capture_option.c', 'cli/check.c', 'cli/sweep.c',
+  'cli/capture_option.c', 'cli/check.c', 'cli/html_option.c', 'cli/sweep.c',
   'cli/profile.c', 'cli/profile_json.c', 'cli/profile_text.c',
   'cli/remote.c', 'cli/remote_devices.c', 'cli/remote_eim.c', 'cli/remote_operations.c', 'cli/remote_show.c',
   'cli/remote_orders.c', 'cli/remote_follow_order.c', 'cli/remote_packages.c', 'cli/serve.c', 'cli/serve_greeting.c',

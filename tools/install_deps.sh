@@ -3,6 +3,7 @@
 set -eu
 
 # Each line: the purpose, the Debian package, and a command that succeeds if it is there.
+# shellcheck disable=SC2016 # the commands are expanded when they run
 needs='
 build gcc                 command -v cc
 build libc6-dev           test -e /usr/include/stdio.h
@@ -17,6 +18,7 @@ build libc-ares-dev       pkg-config --exists libcares
 build libmicrohttpd-dev   pkg-config --exists libmicrohttpd
 build libcurl4-openssl-dev pkg-config --exists libcurl
 build libsqlite3-dev      pkg-config --exists sqlite3
+build zlib1g-dev          pkg-config --exists zlib
 build libpcsclite-dev     pkg-config --exists libpcsclite
 test  pcscd               test -x /usr/sbin/pcscd
 test  libcmocka-dev       pkg-config --exists cmocka
@@ -24,11 +26,14 @@ test  curl                command -v curl
 test  libcoap3-bin        command -v coap-client-openssl
 test  openssl             command -v openssl
 test  python3-jsonschema  has_module jsonschema
+test  chromium            command -v "${EIMLAB_CHROMIUM:-chromium}"
 lint  git                 command -v git
 lint  clang-format        command -v clang-format
 lint  clang-tidy          command -v clang-tidy
 lint  flake8              command -v flake8
 lint  mypy                command -v mypy
+lint  eslint              command -v eslint
+lint  node-typescript     command -v tsc
 lint  shellcheck          command -v shellcheck
 '
 

@@ -65,5 +65,8 @@ void check_report_add_details(struct buf *out, const struct check_result *result
 void check_report_add_totals(struct buf *out, const struct check_result *results, size_t count);
 void check_report_add_junit(struct buf *out, const struct check_result *results, size_t count);
 void check_report_add_json(struct buf *out, const struct check_result *results, size_t count);
+/* Its case for html_report_add; and what is known only after the self-test, which has a trace of its own. */
+NEVER_NULL json_t *check_html_case(const struct check_result *result);
+void check_html_complete(json_t *description, const struct check_result *result);
 /* What --list --json says of it. The caller owns the reference. */
 NEVER_NULL json_t *check_case_to_json(const char *suite, const struct check_case *test);

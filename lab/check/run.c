@@ -92,6 +92,8 @@ void check_end_unmet(struct check *check, const char *what, const char *expected
     result->expected = report_safe_text(&result->arena, bytes_of_text(expected));
     result->actual = report_safe_text(&result->arena, bytes_of_text(actual));
     record_evidence(check);
+    if (check->run->viewer)
+        recording_mark_failure(check->run->viewer->recording, result->reason, check->shown);
     longjmp(check->end, 1);
 }
 

@@ -5,6 +5,7 @@
 #include "lab/check/self_test.h"
 #include "lab/cli/capture_option.h"
 #include "lab/cli/commands.h"
+#include "lab/cli/html_option.h"
 #include "lab/cli/settings.h"
 
 static const struct cli_option options[] = {
@@ -15,6 +16,7 @@ static const struct cli_option options[] = {
     {"--known-failures", "FILE", "ids, one to a line, whose failure does not fail the run", false},
     {"--junit", "FILE", "write a JUnit XML report; - for standard output", false},
     {"--json", "[FILE]", "write a JSON report; to standard output without a FILE", false},
+    {"--html", "FILE", "write a report with diagrams, as one HTML file; - for standard output", false},
     {"--self-test", NULL, "show that each case catches the misbehaviour that it names", false},
     {"--misbehave", NULL, "run each case against that misbehaviour, and report as usual", false},
     {"-v", NULL, "print each case's message ladder", true},
@@ -34,6 +36,7 @@ struct session {
     struct lab_settings lab;
     struct check_selection selection;
     struct check_result *results;
+    struct html_report *html; /* or NULL */
     size_t done;
     bool quiet;
 };
@@ -112,7 +115,9 @@ static void run_case(struct session *session, struct check_run run, bool held_ba
     json_t *faults = cli_count(arguments, "--misbehave") ? check_case_faults(choice->test) : NULL;
     run.test = choice->test;
     run.faults = faults;
-    run.viewer = verbosity ? &viewer : NULL;
+    run.viewer = &viewer;
+    viewer.print = verbosity ? viewer.print : NULL;
+    viewer.recording = session->html ? &session->html->recording : NULL;
     if (held_back && run.test->touches) {
         *result = (struct check_result){.suite = run.suite->name,
                                         .test = run.test,
@@ -122,11 +127,15 @@ static void run_case(struct session *session, struct check_run run, bool held_ba
     } else {
         check_run_case(&run, result);
     }
+    json_t *html_case = session->html ? html_report_add(session->html, check_html_case(result)) : NULL;
+    viewer.recording = NULL;
     if (cli_count(arguments, "--self-test"))
         check_prove(&run, result);
     json_decref(faults);
     result->known = choice->known;
     result->repeat = repeat_command(arguments, result);
+    if (html_case)
+        check_html_complete(html_case, result);
     struct buf text = {0};
     if (!session->quiet)
         check_report_add_result(&text, result, cli_colour());
@@ -210,6 +219,7 @@ static enum exit_status run(const struct cli_arguments *arguments)
     if (cli_count(arguments, "--list"))
         return list(&session);
     session.results = ARENA_ARRAY(arguments->arena, struct check_result, session.selection.count);
+    session.html = cli_html_open(arguments);
     /* Several suites check only the lab's own parties. The eIM's is seeded, which must come before any draw.
      */
     const struct check_choice *choices = session.selection.choices;
@@ -217,7 +227,9 @@ static enum exit_status run(const struct cli_arguments *arguments)
               certs_random_install(session.lab.seed, &error);
     while (ok && session.done < session.selection.count)
         ok = run_suite(&session, &error);
-    const enum exit_status status = ok ? conclude(&session) : cli_fail(EXIT_BAD_USAGE, &error);
+    enum exit_status status = ok ? conclude(&session) : cli_fail(EXIT_BAD_USAGE, &error);
+    if (!cli_html_close(arguments, session.html, ok))
+        status = EXIT_BAD_USAGE;
     for (size_t i = 0; i < session.done; i++)
         check_result_free(&session.results[i]);
     return status;

@@ -93,5 +93,7 @@ bool cli_report_takes_output(const struct cli_arguments *arguments)
 {
     const char *json = cli_value(arguments, "--json");
     const char *junit = cli_value(arguments, "--junit");
-    return (json && strcmp(json, "-") == 0) || (junit && strcmp(junit, "-") == 0);
+    const char *html = cli_value(arguments, "--html");
+    return (html && strcmp(html, "-") == 0) || (json && strcmp(json, "-") == 0) ||
+           (junit && strcmp(junit, "-") == 0);
 }

@@ -23,5 +23,5 @@ void cli_add_shell_word(struct buf *out, const char *word);
 
 /* Empties `text` into the file that the option names, if it was given. A failure is shown. */
 MUST_CHECK bool cli_write_report(const struct cli_arguments *arguments, const char *option, struct buf *text);
-/* Whether --json or --junit goes to standard output, which then carries nothing else. */
+/* Whether --json, --junit or --html goes to standard output, which then carries nothing else. */
 bool cli_report_takes_output(const struct cli_arguments *arguments);

@@ -6,6 +6,7 @@
 
 #include "lab/cli/capture_option.h"
 #include "lab/cli/commands.h"
+#include "lab/cli/html_option.h"
 #include "lab/cli/settings.h"
 #include "lab/scenario/matrix.h"
 
@@ -112,14 +113,19 @@ static enum exit_status play(const struct cli_arguments *arguments, const struct
     const bool quiet = cli_report_takes_output(arguments);
     const size_t verbosity = quiet ? 0 : cli_verbosity(arguments);
     struct scenario_viewer viewer = cli_viewer(verbosity ? verbosity - 1 : 0);
+    struct html_report *html = cli_html_open(arguments);
+    viewer.print = verbosity ? viewer.print : NULL;
+    viewer.recording = html ? &html->recording : NULL;
     struct buf text = {0};
     struct error error;
     size_t done = 0;
     for (; done < suite->count; done++) {
         const struct entry *entry = &suite->entries[done];
-        if (!scenario_run(&entry->scenario, settings, verbosity ? &viewer : NULL, &outcomes[done], &error))
+        if (!scenario_run(&entry->scenario, settings, &viewer, &outcomes[done], &error))
             break;
         outcomes[done].variant = entry->variant;
+        if (html)
+            html_report_add(html, html_case_of_outcome(&outcomes[done]));
         if (!quiet && entry->variant)
             report_add_row(&text, &outcomes[done], entry->first, cli_colour());
         else if (!quiet)
@@ -131,9 +137,10 @@ static enum exit_status play(const struct cli_arguments *arguments, const struct
         buf_printf(&text, "\n%zu passed, %zu failed\n", done - failed, failed);
     cli_print(&text);
     buf_free(&text);
+    const bool html_written = cli_html_close(arguments, html, done == suite->count);
     if (done < suite->count)
         return cli_fail(EXIT_BAD_USAGE, &error);
-    if (!write_reports(arguments, outcomes, done))
+    if (!write_reports(arguments, outcomes, done) || !html_written)
         return EXIT_BAD_USAGE;
     return failed ? EXIT_FAILED : EXIT_HELD;
 }
@@ -180,6 +187,7 @@ static enum exit_status run(const struct cli_arguments *arguments)
 static const struct cli_option options[] = {
     {"--junit", "FILE", "write a JUnit XML report; - for standard output", false},
     {"--json", "FILE", "write a JSON report; - for standard output", false},
+    {"--html", "FILE", "write a report with diagrams, as one HTML file; - for standard output", false},
     {"--matrix", NULL, "run each under every IPA, transport, binding and curve, and show what each costs",
      false},
     {"--skip-idle", NULL, "with --eim, jump over idle time instead of waiting it out", false},

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "lab/cli/commands.h"
+#include "lab/cli/html_option.h"
 #include "lab/cli/settings.h"
 
 enum {
@@ -86,6 +87,15 @@ static bool read_options(const struct cli_arguments *arguments, struct sweep_opt
     return ok;
 }
 
+static bool write_html(const struct cli_arguments *arguments, const struct document *scenarios,
+                       const struct sweep_options *options, const json_t *reports)
+{
+    struct html_report *html = cli_html_open(arguments);
+    for (size_t i = 0; html && i < json_array_size(reports); i++)
+        sweep_report_add_html(html, &scenarios[i], options, json_array_get(reports, i));
+    return cli_html_close(arguments, html, true);
+}
+
 static enum exit_status sweep_all(const struct cli_arguments *arguments, const struct document *scenarios,
                                   const struct sweep_options *options)
 {
@@ -108,7 +118,8 @@ static enum exit_status sweep_all(const struct cli_arguments *arguments, const s
     }
     if (status != EXIT_BAD_USAGE) {
         sweep_report_add_junit(&text, reports);
-        const bool written = cli_write_report(arguments, "--junit", &text);
+        bool written = cli_write_report(arguments, "--junit", &text);
+        written = write_html(arguments, scenarios, options, reports) && written;
         sweep_report_add_json(&text, reports);
         status = cli_write_report(arguments, "--json", &text) && written ? status : EXIT_BAD_USAGE;
     }
@@ -156,6 +167,7 @@ static const struct cli_option options[] = {
     {"--save", "DIR", "where the scenarios that repeat violations go (default: violations)", false},
     {"--junit", "FILE", "write a JUnit XML report; - for standard output", false},
     {"--json", "FILE", "write a JSON report; - for standard output", false},
+    {"--html", "FILE", "write a report with diagrams, as one HTML file; - for standard output", false},
     {0},
 };
 

@@ -128,7 +128,31 @@ static bool switch_on(struct run *run, const struct document *scenario)
     return world_run(&run->world, 0, &run->error);
 }
 
-static void play(struct run *run, const struct document *scenario, struct outcome *outcome)
+/* Other steps are only named, since they may hold a profile's keys. */
+static void note_step(struct recording *recording, const json_t *step, size_t index)
+{
+    static const char *const shown[] = {"expect", "queue", "wait", "as"};
+    struct buf name = {0};
+    struct buf text = {0};
+    const char *key = NULL;
+    const json_t *value = NULL;
+    buf_printf(&name, "Step %zu", index + 1);
+    json_object_foreach ((json_t *)step, key, value) {
+        buf_printf(&text, "%s%s", text.len ? ", " : "", key);
+        for (size_t i = 0; i < ARRAY_LEN(shown); i++) {
+            if (strcmp(key, shown[i]) == 0) {
+                buf_add_u8(&text, ' ');
+                document_write(&text, value, JSON_ENCODE_ANY);
+            }
+        }
+    }
+    recording_note(recording, buf_text(&name), buf_text(&text));
+    buf_free(&name);
+    buf_free(&text);
+}
+
+static void play(struct run *run, const struct document *scenario, struct recording *recording,
+                 struct outcome *outcome)
 {
     const json_t *steps = json_object_get(scenario->root, "steps");
     const char *name = document_string(scenario->root, "name");
@@ -140,11 +164,15 @@ static void play(struct run *run, const struct document *scenario, struct outcom
     run->operations = ARENA_ARRAY(&run->arena, struct run_operation, outcome->step_count);
     for (size_t i = 0; i < outcome->step_count && !outcome->failure; i++) {
         const json_t *step = json_array_get(steps, i);
+        if (recording && !json_object_get(step, "note"))
+            note_step(recording, step, i);
         if (!step_run(run, step) && (every_step_counts || i + 1 == outcome->step_count))
             record_failure(run, scenario, i, outcome);
         match_free(&run->mismatch);
         watches_end(&run->watches, step);
     }
+    if (outcome->failure)
+        recording_mark_failure(recording, outcome->failure->what, BYTES_NONE);
     record_interruptions(run, outcome);
     for (size_t i = 0; i < run->world.site_count; i++)
         faults_finish(&run->world.sites[i].faults);
@@ -171,7 +199,7 @@ bool scenario_run(const struct document *scenario, const struct world_settings *
     *outcome = (struct outcome){.seed = settings->lab.seed};
     const bool ok = set_up(&run->world, &run->device, scenario, &run->error) && switch_on(run, scenario);
     if (ok)
-        play(run, scenario, outcome);
+        play(run, scenario, viewer ? viewer->recording : NULL, outcome);
     else
         error_format(error, "%s", run->error.text);
     outcome->seconds = report_real_seconds() - started;

@@ -4,6 +4,7 @@
 #include "lab/input/document.h"
 #include "lab/report/ladder.h"
 #include "lab/report/outcome.h"
+#include "lab/report/recording.h"
 #include "lab/world/world.h"
 
 /* Checks all that can be known without running: the grammar, labels, and what only some faults take. */
@@ -16,8 +17,9 @@ MUST_CHECK bool scenario_can_start(const struct document *scenario, const struct
 
 /* Someone who wants to see the events as they happen. */
 struct scenario_viewer {
-    struct ladder ladder; /* `start` is set for you */
-    void (*print)(struct buf *text);
+    struct ladder ladder;            /* `start` is set for you */
+    void (*print)(struct buf *text); /* NULL for no ladder */
+    struct recording *recording;     /* or NULL */
     bool has_heading;
 };
 

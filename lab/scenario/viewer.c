@@ -16,6 +16,10 @@ static void show_event(void *context, const struct trace_event *event)
 
 void scenario_viewer_attach(struct scenario_viewer *viewer, struct trace *trace, struct arena *arena)
 {
+    if (viewer->recording)
+        recording_attach(viewer->recording, trace);
+    if (!viewer->print)
+        return;
     viewer->ladder.start = trace->clock->now;
     viewer->has_heading = false;
     trace_subscribe(trace,

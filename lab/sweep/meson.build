@@ -1,1 +1,1 @@
-sweep_sources = files('plan.c', 'report.c', 'rewrite.c', 'sweep.c', 'worker.c')
+sweep_sources = files('plan.c', 'report.c', 'report_html.c', 'rewrite.c', 'sweep.c', 'worker.c')

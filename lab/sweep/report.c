@@ -32,7 +32,7 @@ static void add_tally(struct buf *out, const char *heading, const json_t *table,
     }
 }
 
-static void add_summary(struct buf *out, const json_t *report)
+void sweep_report_add_summary(struct buf *out, const json_t *report)
 {
     const int64_t runs = validated_integer(report, "runs", 0);
     const int64_t planned = validated_integer(report, "planned", 0);
@@ -57,7 +57,7 @@ static void add_summary(struct buf *out, const json_t *report)
     add_tally(out, "finding", json_object_get(report, "findings"), NULL);
 }
 
-static void add_title(struct buf *out, const json_t *violation)
+void sweep_report_add_title(struct buf *out, const json_t *violation)
 {
     const json_t *strikes = json_object_get(violation, "strikes");
     const json_t *interruptions = json_object_get(violation, "interruptions");
@@ -98,11 +98,11 @@ void sweep_report_add_text(struct buf *out, const json_t *report, bool colour)
     buf_printf(out, "  %s (%s; %" PRId64 " runs in %.1f s)\n", document_string(report, "name"),
                document_string(report, "ipa"), validated_integer(report, "runs", 0),
                json_number_value(json_object_get(report, "seconds")));
-    add_summary(out, report);
+    sweep_report_add_summary(out, report);
     for (size_t i = 0; problem_at(report, i); i++) {
         style_begin(out, colour, STYLE_BAD);
         buf_add_text(out, "  ");
-        add_title(out, problem_at(report, i));
+        sweep_report_add_title(out, problem_at(report, i));
         style_end(out, colour, STYLE_BAD);
         buf_add_u8(out, '\n');
         add_details(out, problem_at(report, i), false);
@@ -125,7 +125,7 @@ void sweep_report_add_junit(struct buf *out, const json_t *reports)
     struct junit_case *cases = ARENA_ARRAY(&arena, struct junit_case, json_array_size(reports));
     for (size_t i = 0; i < json_array_size(reports); i++) {
         const json_t *report = json_array_get(reports, i);
-        add_summary(&text, report);
+        sweep_report_add_summary(&text, report);
         cases[i] = (struct junit_case){
             .name = arena_printf(&arena, "%s (%s)", document_string(report, "name"),
                                  document_string(report, "ipa")),
@@ -136,10 +136,10 @@ void sweep_report_add_junit(struct buf *out, const json_t *reports)
         };
         if (sweep_is_clean(report))
             continue;
-        add_title(&text, problem_at(report, 0));
+        sweep_report_add_title(&text, problem_at(report, 0));
         cases[i].failure = keep(&arena, &text);
         for (size_t k = 0; problem_at(report, k); k++) {
-            add_title(&text, problem_at(report, k));
+            sweep_report_add_title(&text, problem_at(report, k));
             buf_add_u8(&text, '\n');
             add_details(&text, problem_at(report, k), k == 0);
         }

@@ -1,6 +1,7 @@
 /* One scenario, run again with an interruption at each of its points. docs/sweep.md is the manual. */
 #pragma once
 
+#include "lab/report/html_report.h"
 #include "lab/scenario/interruptions.h"
 #include "lab/scenario/scenario.h"
 
@@ -25,5 +26,11 @@ MUST_CHECK bool sweep_run(const struct document *scenario, const struct sweep_op
 
 bool sweep_is_clean(const json_t *report);
 void sweep_report_add_text(struct buf *out, const json_t *report, bool colour);
+/* Parts of that: the lines about the runs, and the first line of a violation. */
+void sweep_report_add_summary(struct buf *out, const json_t *report);
+void sweep_report_add_title(struct buf *out, const json_t *violation);
+/* Adds the uninterrupted run and each violation, by playing them again. */
+void sweep_report_add_html(struct html_report *html, const struct document *scenario,
+                           const struct sweep_options *options, const json_t *report);
 void sweep_report_add_junit(struct buf *out, const json_t *reports);
 void sweep_report_add_json(struct buf *out, const json_t *reports);

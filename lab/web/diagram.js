@@ -6,7 +6,8 @@
 
 const DIAGRAM_ROW_HEIGHT = 26;
 
-/** "2d 03:04:05" @param {number} milliseconds */
+/** "2d 03:04:05"
+ * @param {number} milliseconds */
 function formatElapsed(milliseconds) {
     const days = Math.floor(milliseconds / 86400000);
     return (days > 0 ? `${days}d ` : "") + new Date(Math.max(milliseconds, 0)).toISOString().slice(11, 19);
@@ -48,7 +49,8 @@ function drawRow({entry, folded, owner}, lanes) {
     label.append(makeElement("span", "dg-gist", event.text || event.gist || ""));
     const element = makeElement("div", `dg-row dg-${entry.group}`,
         makeElement("span", "dg-time", formatElapsed(event.time)),
-        makeElement("span", "dg-lanes", drawArrow(event, lanes), makeElement("span", "dg-unseen", describeRoute(event))),
+        makeElement("span", "dg-lanes", drawArrow(event, lanes),
+            makeElement("span", "dg-unseen", describeRoute(event))),
         label);
     element.classList.toggle("dg-failed", Boolean(event.failed));
     element.classList.toggle("dg-trouble", entry.group === "state" && /failed|refused/.test(event.name));
@@ -138,7 +140,8 @@ class Diagram {
         this.lanes = Object.keys(PARTY_TITLES).filter((party) => parties.has(party));
         this.element.style.setProperty("--lanes", String(this.lanes.length));
         this.head.replaceChildren(makeElement("span", "dg-time", "Time"),
-            ...this.lanes.map((party) => makeElement("span", "dg-party", makeElement("span", "", PARTY_TITLES[party]))));
+            ...this.lanes.map((party) =>
+                makeElement("span", "dg-party", makeElement("span", "", PARTY_TITLES[party]))));
         this.sheet.style.height = `${story.rows.length * DIAGRAM_ROW_HEIGHT}px`;
         this.count.textContent =
             `${story.rows.length.toLocaleString("en")} of ${story.entries.length.toLocaleString("en")} events`;
@@ -174,7 +177,8 @@ class Diagram {
         return this.story.rows.findIndex(({entry}) => entry === this.story.selected);
     }
 
-    /** Scrolls to the selected row. @param {boolean} centre */
+    /** Scrolls to the selected row.
+     * @param {boolean} centre */
     reveal(centre) {
         const {scroller} = this;
         const top = this.selectedRow() * DIAGRAM_ROW_HEIGHT;
@@ -278,7 +282,8 @@ class Diagram {
         this.refresh();
     }
 
-    /** Shows that event and its detail, even if its layer is folded. @param {number} id */
+    /** Shows that event and its detail, even if its layer is folded.
+     * @param {number} id */
     select(id) {
         const entry = this.story.entries.find(({event}) => event.id === id);
         if (entry)

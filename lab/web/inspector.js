@@ -130,7 +130,8 @@ function createFieldTree(fields, chosen) {
             targets[press.key]?.row.focus();
     });
 
-    /** Goes to the innermost field that holds the byte. @param {number} offset */
+    /** Goes to the innermost field that holds the byte.
+     * @param {number} offset */
     function pick(offset) {
         items.filter(({field, row}) => !row.hidden && offset >= field.offset && offset < field.offset + field.length)
             .pop()?.row.focus();

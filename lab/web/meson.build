@@ -6,4 +6,10 @@ embedded_diagram = custom_target('embedded_diagram',
   ],
 )
 
+embedded_report = custom_target('embedded_report',
+  input: ['report.js', 'report.css'],
+  output: 'embedded_report.c',
+  command: [python, files('../../tools/embed.py'), '@OUTPUT@', 'report_js=@INPUT0@', 'report_css=@INPUT1@'],
+)
+
 diagram_sources = [embedded_diagram] + files('../report/event_json.c', '../report/field_tree.c', '../report/field_tree_der.c')
