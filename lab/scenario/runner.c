@@ -138,6 +138,8 @@ static void note_step(struct recording *recording, const json_t *step, size_t in
     const json_t *value = NULL;
     buf_printf(&name, "Step %zu", index + 1);
     json_object_foreach ((json_t *)step, key, value) {
+        if (strcmp(key, "note") == 0)
+            continue;
         buf_printf(&text, "%s%s", text.len ? ", " : "", key);
         for (size_t i = 0; i < ARRAY_LEN(shown); i++) {
             if (strcmp(key, shown[i]) == 0) {
@@ -164,7 +166,7 @@ static void play(struct run *run, const struct document *scenario, struct record
     run->operations = ARENA_ARRAY(&run->arena, struct run_operation, outcome->step_count);
     for (size_t i = 0; i < outcome->step_count && !outcome->failure; i++) {
         const json_t *step = json_array_get(steps, i);
-        if (recording && !json_object_get(step, "note"))
+        if (recording)
             note_step(recording, step, i);
         if (!step_run(run, step) && (every_step_counts || i + 1 == outcome->step_count))
             record_failure(run, scenario, i, outcome);

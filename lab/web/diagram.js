@@ -72,6 +72,8 @@ class Diagram {
         this.story = new Story();
         /** @type {string[]} */
         this.lanes = [];
+        /** @type {Map<string, HTMLElement>} the rows in the page */
+        this.drawn = new Map();
         this.prefix = `dg${Math.random().toString(36).slice(2)}-`;
         this.inspector = createInspector(() => this.closeInspector());
         this.head = makeElement("div", "dg-head");
@@ -153,24 +155,35 @@ class Diagram {
         this.draw();
     }
 
+    /** A row that looks the same stays the same element, or a redraw during a click would swallow the click. */
     draw() {
         const MARGIN = 8;
-        const {scroller, story} = this;
+        const {scroller, sheet, story} = this;
         const first = Math.max(0, Math.floor(scroller.scrollTop / DIAGRAM_ROW_HEIGHT) - MARGIN);
         const count = Math.ceil(scroller.clientHeight / DIAGRAM_ROW_HEIGHT) + 2 * MARGIN;
+        const before = this.drawn;
+        this.drawn = new Map();
         scroller.removeAttribute("aria-activedescendant");
-        this.sheet.replaceChildren(...story.rows.slice(first, first + count).map((row, i) => {
-            const element = drawRow(row, this.lanes);
-            element.id = this.prefix + row.entry.event.id;
+        story.rows.slice(first, first + count).forEach((row, i) => {
+            const {entry} = row;
+            const look = [entry.event.id, entry.unfolded, entry.findings?.length, row.folded, !row.owner, this.lanes];
+            const element = before.get(look.join()) || drawRow(row, this.lanes);
+            before.delete(look.join());
+            this.drawn.set(look.join(), element);
+            element.id = this.prefix + entry.event.id;
             element.dataset.row = String(first + i);
             element.style.top = `${(first + i) * DIAGRAM_ROW_HEIGHT}px`;
             element.setAttribute("aria-posinset", String(first + i + 1));
             element.setAttribute("aria-setsize", String(story.rows.length));
-            element.setAttribute("aria-selected", String(row.entry === story.selected));
-            if (row.entry === story.selected)
+            element.setAttribute("aria-selected", String(entry === story.selected));
+            if (entry === story.selected)
                 scroller.setAttribute("aria-activedescendant", element.id);
-            return element;
-        }));
+        });
+        before.forEach((element) => element.remove());
+        [...this.drawn.values()].forEach((element, i) => {
+            if (sheet.children[i] !== element)
+                sheet.insertBefore(element, sheet.children[i] || null);
+        });
     }
 
     selectedRow() {
@@ -194,10 +207,11 @@ class Diagram {
         const words = [event.text, event.gist].flatMap((text) => text ? [makeElement("p", "", text)] : []);
         const findings = (entry.findings || []).map(({name, text}) =>
             makeElement("p", "dg-warning", makeElement("strong", "", `Finding ${name}: `), text || ""));
-        const facts = [describeRoute(event), event.layer, formatElapsed(event.time)];
+        const facts = [...event.from === "lab" ? [] : [describeRoute(event), event.layer], formatElapsed(event.time)];
         if (event.size)
             facts.push(`${event.size} bytes`);
-        this.inspector.show(event.name, facts.join(" · "), [...words, ...findings],
+        const title = event.name !== "note" ? event.name : event.failed ? "Failure" : "Note";
+        this.inspector.show(title, facts.join(" · "), [...words, ...findings],
             event.size ? () => this.options.loadDetail(event.id) : null);
         if (this.selectedRow() < 0)
             this.refresh();
@@ -213,8 +227,10 @@ class Diagram {
     goToFinding() {
         const {entries, selected} = this.story;
         const at = selected ? entries.indexOf(selected) : -1;
-        const findings = (/** @type {StoryEntry} */ entry) => entry.findings || entry.group === "finding";
-        const next = entries.slice(at + 1).find(findings) || entries.find(findings);
+        const marked = new Set(entries.flatMap((entry) => entry.findings || []));
+        const isStop = (/** @type {StoryEntry} */ entry) =>
+            entry.findings || (entry.group === "finding" && !marked.has(entry.event));
+        const next = entries.slice(at + 1).find(isStop) || entries.find(isStop);
         if (next)
             this.choose(next, true);
     }

@@ -71,7 +71,7 @@ class Story {
     /** @param {StoryEntry} entry */
     shows(entry) {
         const {event, group} = entry;
-        if (entry === this.selected || event.failed)
+        if (event.failed)
             return true;
         if (this.search)
             return `${event.name} ${event.text || ""} ${event.gist || ""}`.toLowerCase().includes(this.search);
@@ -84,9 +84,8 @@ class Story {
         let owner = null;
         this.rows = [];
         for (const entry of this.entries) {
-            const inside = owner !== null && owner.entry.unfolded && entry === this.selected &&
-                !this.groups.has(entry.group);
-            if (this.shows(entry) && !inside) {
+            const unfolded = owner !== null && owner.entry.unfolded;
+            if (this.shows(entry) || (entry === this.selected && !unfolded)) {
                 owner = {entry, folded: 0, owner: null};
                 this.rows.push(owner);
             } else if (owner) {
