@@ -14,9 +14,9 @@ static const struct role {
     const char *name;
     enum signer signer;
 } roles[] = {
-    {ROLE(0), "CI", SIGNER_ISSUER},
+    {ROLE(0), "CI", SIGNER_CI},
     {ROLE(1), "eUICC", SIGNER_EUICC},
-    {ROLE(2), "EUM", SIGNER_ISSUER},
+    {ROLE(2), "EUM", SIGNER_EUM},
     {ROLE(3), "SM-DP+ TLS", SIGNER_UNKNOWN},
     {ROLE(4), "SM-DP+ authentication", SIGNER_SERVER},
     {ROLE(5), "SM-DP+ profile binding", SIGNER_BINDING},
@@ -56,6 +56,17 @@ bool certificate_fits(struct bytes der)
     const bool fits = x509;
     X509_free(x509);
     return fits;
+}
+
+bool certificate_is_signed_by(struct bytes der, const struct certs_public_key *key)
+{
+    X509 *x509 = parse(der);
+    EVP_PKEY *issuer = certs_public_key_to_evp(key);
+    const bool holds = x509 && issuer && X509_verify(x509, issuer) == 1;
+    ERR_clear_error();
+    EVP_PKEY_free(issuer);
+    X509_free(x509);
+    return holds;
 }
 
 enum signer certificate_signer(struct bytes der)

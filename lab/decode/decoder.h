@@ -102,7 +102,8 @@ void pdu_add_status(struct decoder *decoder, uint16_t sw);
 /* certificate.c */
 enum signer {
     SIGNER_UNKNOWN,
-    SIGNER_ISSUER, /* a CI or EUM, which signs no message */
+    SIGNER_CI,
+    SIGNER_EUM,
     SIGNER_EUICC,
     SIGNER_SERVER,
     SIGNER_BINDING,
@@ -110,6 +111,7 @@ enum signer {
 };
 bool certificate_fits(struct bytes der);
 MUST_CHECK bool certificate_explain(struct decoder *decoder, struct bytes der, struct error *error);
+bool certificate_is_signed_by(struct bytes der, const struct certs_public_key *key);
 /* By its certificate policy. */
 enum signer certificate_signer(struct bytes der);
 
@@ -156,4 +158,8 @@ void keys_learn(struct decoder *decoder, enum signer signer, struct bytes eim_id
 void keys_learn_token(struct decoder *decoder, struct bytes eim_id, int64_t token);
 /* Appends the grounds to `why`. */
 enum verdict keys_judge(struct decoder *decoder, const struct signed_claim *claim, struct buf *why);
+/* The signature on a certificate, which is unchecked unless its issuer's kind of certificate was given.
+ * `eum` is the EUM certificate that stands beside an eUICC's, or absent. */
+enum verdict keys_judge_certificate(const struct decoder *decoder, struct bytes certificate,
+                                    enum signer issuer, struct bytes eum, struct buf *why);
 void signatures_check(struct decoder *decoder, const struct der_type *type, const void *value);

@@ -159,11 +159,13 @@ static bool holds(struct decoder *decoder, const struct certs_public_key *key, s
 }
 
 /* Whether a signature that a given key refutes is bad. A key whose certificate names no role may be anybody's
- * in a single message; in a log it is the eIM's, unless it is seen to sign for another. */
+ * in a single message; in a log it is the eIM's, unless it is seen to sign for another. An eIM has no role of
+ * its own, and may state that of profile binding. */
 static bool speaks_for(const struct decoder *decoder, const struct key *key, const struct signed_claim *claim)
 {
     if (key->signer != SIGNER_UNKNOWN)
-        return key->signer == claim->signer || (!decoder->unit && claim->signer == SIGNER_EIM);
+        return key->signer == claim->signer ||
+               (!decoder->unit && claim->signer == SIGNER_EIM && key->signer == SIGNER_BINDING);
     return claim->signer == SIGNER_EIM || (!decoder->unit && !claim->certificate.data);
 }
 
@@ -235,5 +237,31 @@ enum verdict keys_judge(struct decoder *decoder, const struct signed_claim *clai
         buf_printf(why, ": %s", attempt.error.text);
     if (verdict == VERDICT_BAD && claim->eim_id.data && !decoder->options->token.present)
         buf_add_text(why, "; --token gives another token");
+    return verdict;
+}
+
+enum verdict keys_judge_certificate(const struct decoder *decoder, struct bytes certificate,
+                                    enum signer issuer, struct bytes eum, struct buf *why)
+{
+    enum verdict verdict = VERDICT_UNCHECKED;
+    bool has_ci = false;
+    for (const struct key *key = decoder->keyring->given; key; key = key->next) {
+        has_ci = has_ci || key->signer == SIGNER_CI;
+        if (key->signer != issuer)
+            continue;
+        if (certificate_is_signed_by(certificate, &key->key)) {
+            buf_printf(why, "with %s", key->path);
+            return VERDICT_HOLDS;
+        }
+        verdict = VERDICT_BAD;
+    }
+    if (verdict == VERDICT_BAD) {
+        buf_printf(why, "with every %s certificate that was given", issuer == SIGNER_CI ? "CI" : "EUM");
+    } else if (has_ci && eum.data) {
+        struct certs_public_key key;
+        buf_add_text(why, "with the EUM certificate in the message");
+        verdict = parse_key(eum, &key, NULL) && certificate_is_signed_by(certificate, &key) ? VERDICT_HOLDS
+                                                                                            : VERDICT_BAD;
+    }
     return verdict;
 }

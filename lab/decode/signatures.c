@@ -157,31 +157,48 @@ static enum verdict judge(struct decoder *decoder, const struct rule *rule, stru
     return VERDICT_UNCHECKED;
 }
 
-static void check(struct decoder *decoder, const struct rule *rule, struct node node)
+static void report(struct decoder *decoder, const char *name, enum verdict verdict, struct buf *why)
 {
     static const char *const names[VERDICT_COUNT] = {"holds", "bad", "unchecked"};
     static const char *const phrases[VERDICT_COUNT] = {"holds", "is BAD", "is not checked:"};
-    struct buf why = {0};
     struct buf line = {0};
-    const enum verdict verdict = judge(decoder, rule, node, &why);
     decoder->verdicts[verdict]++;
-    buf_printf(&line, "signature %s %s %s", rule->signature, phrases[verdict], buf_text(&why));
+    buf_printf(&line, "signature %s %s %s", name, phrases[verdict], buf_text(why));
     if (decoder->bare && decoder->options->json)
         decoder_note(decoder, "%s", buf_text(&line));
     else
         entry_item(decoder, "signatures",
-                   json_pack("{ss ss so}", "name", rule->signature, "verdict", names[verdict], "why",
-                             binding_safe_string(buf_text(&why))),
+                   json_pack("{ss ss so}", "name", name, "verdict", names[verdict], "why",
+                             binding_safe_string(buf_text(why))),
                    buf_text(&line));
-    buf_free(&why);
+    buf_clear(why);
     buf_free(&line);
+}
+
+static void check_certificate(struct decoder *decoder, struct node node, const char *name, enum signer issuer)
+{
+    const struct bytes certificate = bytes_member(node, name);
+    const struct bytes eum = issuer == SIGNER_EUM ? bytes_member(node, "eumCertificate") : BYTES_NONE;
+    if (!certificate.data || decoder->learning)
+        return;
+    struct buf why = {0};
+    const enum verdict verdict = keys_judge_certificate(decoder, certificate, issuer, eum, &why);
+    if (verdict != VERDICT_UNCHECKED)
+        report(decoder, name, verdict, &why);
+    buf_free(&why);
 }
 
 static void check_all(struct decoder *decoder, struct node node)
 {
+    struct buf why = {0};
     for (size_t i = 0; i < ARRAY_LEN(rules); i++)
         if (member(node, rules[i].signature).value)
-            check(decoder, &rules[i], node);
+            report(decoder, rules[i].signature, judge(decoder, &rules[i], node, &why), &why);
+    buf_free(&why);
+    check_certificate(decoder, node, "euiccCertificate", SIGNER_EUM);
+    check_certificate(decoder, node, "eumCertificate", SIGNER_CI);
+    check_certificate(decoder, node, "serverCertificate", SIGNER_CI);
+    check_certificate(decoder, node, "smdpCertificate", SIGNER_CI);
 }
 
 static void walk(struct decoder *decoder, struct node node, void (*visit)(struct decoder *, struct node))

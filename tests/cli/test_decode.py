@@ -254,6 +254,16 @@ class Signatures(Decoding):
         self.assertEqual({name for name, verdict in verdicts(result) if verdict != "holds"},
                          {"euiccSignature1", "euiccSignature2", "euiccSignPIR"})
 
+    def test_a_given_ci_vouches_for_the_certificates_in_a_log(self):
+        download = self.download()
+        log = "\n".join(download["apdus_on_channel_1"])
+        issued = {"serverCertificate", "smdpCertificate", "eumCertificate"}
+        found = verdicts(self.decode(log, "--cert", self.data("rsp/" + download["certificates"]["ci"])))
+        self.assertLessEqual({(name, "holds") for name in issued | {"euiccCertificate"}}, found)
+        other = self.data("rsp/" + self.download("download-transcript-brainpool")["certificates"]["ci"])
+        found = verdicts(self.decode(log, "--cert", other, status=1))
+        self.assertEqual({name for name, verdict in found if verdict != "holds"}, issued)
+
     def test_the_http_log_of_lpac_alone_has_the_same_signatures(self):
         download = self.download("download-transcript-brainpool")
         log = "".join(f"[DEBUG] [HTTP] [TX] url: https://dp.test{step['path']}, data: {json.dumps(step['request'])}\n"
