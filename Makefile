@@ -9,6 +9,8 @@ all: $(BUILD)/build.ninja
 
 demo: all
 	$(BUILD)/eimlab demo
+	@echo
+	@echo 'To drive it yourself, run "$(BUILD)/eimlab serve --devices 3" and open the Console address that it prints.'
 
 test: $(TEST_BUILD)/build.ninja
 	python3 tools/run_tests.py $(TEST_BUILD)

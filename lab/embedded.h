@@ -12,6 +12,11 @@ extern const struct bytes embedded_diagram_js;
 extern const struct bytes embedded_diagram_css;
 extern const struct bytes embedded_report_js;
 extern const struct bytes embedded_report_css;
+/* lab/console/meson.build lists these. */
+extern const struct bytes embedded_console_html;
+extern const struct bytes embedded_console_css;
+extern const struct bytes embedded_console_js;
+extern const struct bytes embedded_console_icon;
 /* lab/check/eim/meson.build lists these. */
 extern const struct bytes embedded_adapter_eimlab;
 extern const struct bytes embedded_adapter_onomondo;

@@ -19,6 +19,20 @@ static const struct text_name titles[] = {
     {0, NULL},
 };
 
+/* In every answer. The console has no inline script or style, and makes no markup of text. */
+static const struct http_header precautions[] = {
+    {"Cache-Control", "no-store"},
+    {"X-Content-Type-Options", "nosniff"},
+    {"Content-Security-Policy",
+     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; "
+     "trusted-types 'none'"},
+    {"X-Frame-Options", "DENY"},
+    {"Referrer-Policy", "no-referrer"},
+    {"Cross-Origin-Opener-Policy", "same-origin"},
+    {"Cross-Origin-Resource-Policy", "same-origin"},
+};
+
 bool api_eim_failed(struct api_call *call, const struct eim_failure *failure)
 {
     /* Without a body, what is wrong can only be the query. */
@@ -177,8 +191,9 @@ static void respond(struct api_call *call, struct http_request *request)
         buf_add_u8(&text, '\n');
         call->content = buf_bytes(&text);
     }
-    struct http_header headers[4] = {{"Cache-Control", "no-store"}, {"X-Content-Type-Options", "nosniff"}};
-    size_t count = 2;
+    struct http_header headers[ARRAY_LEN(precautions) + 2];
+    size_t count = ARRAY_LEN(precautions);
+    memcpy(headers, precautions, sizeof(precautions));
     if (call->status != API_NO_CONTENT)
         headers[count++] = (struct http_header){"Content-Type", call->content_type};
     if (call->header.name)

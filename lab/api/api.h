@@ -2,6 +2,8 @@
 #pragma once
 
 #include "eim/eim.h"
+#include "lab/console/journal.h"
+#include "lab/console/leap.h"
 #include "lab/fault/fault.h"
 #include "smdp/smdp.h"
 
@@ -21,10 +23,16 @@ struct api {
     struct net_address address; /* where it listens */
     struct certs_names hosts;   /* the names that it answers to, besides "localhost" */
     millis started;
+    struct journal *journal;
+    struct leap *leap;
     /* Optional. `path` is NULL unless the request had the token and a route, so it never holds a token. */
     void (*answered)(void *context, const char *method, const char *path, uint16_t status);
     /* Optional: the servers, or with an EID that simulated device. False if there is none. */
     bool (*find_targets)(void *context, struct bytes eid, struct fault_targets *targets);
+    /* NULL unless it is simulated. */
+    struct device *(*find_device)(void *context, struct bytes eid);
+    /* False where advancing the clock would do harm. */
+    bool (*may_leap)(void *context, struct error *why);
     void *context;
 
     uint64_t responses[API_STATUS_COUNT]; /* by status */

@@ -7,6 +7,7 @@
 enum api_status {
     API_OK = 200,
     API_CREATED = 201,
+    API_ACCEPTED = 202,
     API_NO_CONTENT = 204,
     API_BAD_REQUEST = 400,
     API_UNAUTHORIZED = 401,
@@ -69,11 +70,14 @@ api_handler api_add_device, api_import_devices, api_list_devices, api_get_device
 api_handler api_set_injection, api_remove_injection;
 api_handler api_queue_operation, api_list_operations, api_get_operation, api_cancel_operation;
 api_handler api_list_notifications;
-api_handler api_list_faults, api_set_fault, api_clear_faults;
+api_handler api_list_faults, api_set_fault, api_clear_faults, api_list_fault_kinds;
+api_handler api_set_coverage, api_poll_now, api_get_clock, api_advance_clock;
+api_handler api_get_trace, api_list_trace, api_get_trace_event, api_get_capture;
+api_handler api_get_console, api_get_console_file;
 /* These run only if there is an SM-DP+, and the last line's if there is an SM-DS. */
 api_handler api_get_smdp, api_list_profiles, api_put_profile, api_get_profile, api_remove_profile;
 api_handler api_place_order, api_list_orders, api_get_order, api_release_order, api_cancel_order;
-api_handler api_list_smdp_notifications;
+api_handler api_get_order_qr, api_list_smdp_notifications;
 api_handler api_register_event, api_list_events, api_get_event, api_delete_event;
 
 /* Answering */
@@ -94,6 +98,8 @@ bool api_smdp_answer(struct api_call *call, json_t *json, const struct smdp_fail
  * answer has just that member. Takes over both values. */
 bool api_answer_change(struct api_call *call, json_t *json, const char *key, json_t *value);
 void api_created(struct api_call *call, const char *location);
+/* Gives the eIM's record of a device the member "simulation", if it is simulated. */
+void api_add_simulation(struct api_call *call, json_t *known);
 
 /* Guards */
 

@@ -196,15 +196,27 @@ bool api_list_devices(struct api_call *call)
 {
     struct eim_page page;
     struct eim_failure failure;
-    return api_query_page(call, &page) &&
-           api_answer(call, eim_list_devices(call->api->eim, api_query(call, "prefix"), page, &failure),
-                      &failure);
+    bool simulation = false;
+    if (!api_query_page(call, &page) || !api_query_flag(call, "simulation", &simulation))
+        return false;
+    json_t *list = eim_search_devices(call->api->eim, api_query(call, "prefix"), api_query(call, "search"),
+                                      page, &failure);
+    const json_t *items = json_object_get(list, "items");
+    for (size_t i = 0; simulation && i < json_array_size(items); i++)
+        api_add_simulation(call, json_array_get(items, i));
+    return api_answer(call, list, &failure);
 }
 
 bool api_get_device(struct api_call *call)
 {
     struct eim_failure failure;
-    return api_answer(call, eim_device_json(call->api->eim, call->eid, &failure), &failure);
+    bool simulation = false;
+    if (!api_query_flag(call, "simulation", &simulation) ||
+        !api_answer(call, eim_device_json(call->api->eim, call->eid, &failure), &failure))
+        return false;
+    if (simulation)
+        api_add_simulation(call, call->json);
+    return true;
 }
 
 bool api_remove_device(struct api_call *call)

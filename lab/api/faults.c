@@ -1,11 +1,18 @@
 /* The faults in force at the servers, or in one simulated device. */
 #include "lab/api/call.h"
+#include "lab/fault/describe.h"
 
 static bool find_targets(struct api_call *call, struct fault_targets *targets)
 {
     return (call->api->find_targets && call->api->find_targets(call->api->context, call->eid, targets)) ||
            api_fail(call, API_NOT_FOUND,
                     "this server simulates no such device, so it cannot set faults in it");
+}
+
+bool api_list_fault_kinds(struct api_call *call)
+{
+    call->json = mem_required(json_pack("{s:o}", "items", fault_describe_all()));
+    return true;
 }
 
 bool api_list_faults(struct api_call *call)

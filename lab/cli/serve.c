@@ -18,6 +18,8 @@ enum {
     DEFAULT_API_PORT = 8432,
     FIRST_USER_PORT = 1024,
     MAX_DEVICES = 10000,
+    DEFAULT_TRACE_MIB = 32,
+    MAX_TRACE_MIB = 1024,
     LONGEST_NAME = 253, /* RFC 1035 2.3.4 */
 };
 
@@ -180,7 +182,9 @@ static bool read_settings(const struct cli_arguments *arguments, struct server_s
                           struct error *error)
 {
     struct lab_settings lab;
-    if (!cli_lab_settings(arguments, &lab, error))
+    uint64_t trace_mib = DEFAULT_TRACE_MIB;
+    if (!cli_lab_settings(arguments, &lab, error) ||
+        !cli_number(arguments, "--trace-memory", MAX_TRACE_MIB, &trace_mib, error))
         return false;
     const char *token = cli_value(arguments, "--token");
     const char *inherited = getenv("EIMLAB_TOKEN");
@@ -198,6 +202,7 @@ static bool read_settings(const struct cli_arguments *arguments, struct server_s
         .signing_key_file = cli_value(arguments, "--signing-key"),
         .signing_certificate_file = cli_value(arguments, "--signing-cert"),
         .strict = cli_count(arguments, "--strict") > 0,
+        .trace_memory = (size_t)trace_mib << 20,
         .verbosity = cli_verbosity(arguments),
         .log = write_log,
         .capture = arguments->capture,
@@ -249,7 +254,7 @@ static enum exit_status run(const struct cli_arguments *arguments)
 
 static const struct cli_option options[] = {
     {"--port", "N", "for ESipa over HTTPS (default 8443); 0 picks a free one", false},
-    {"--api-port", "N", "for the operator API over HTTP (default 8432); 0 picks a free one", false},
+    {"--api-port", "N", "for the operator API and the console (default 8432); 0 picks a free one", false},
     {"--devices", "N", "run and register this many simulated devices (default 0)", false},
     {"--poll-interval", "TIME", "how often they poll (default 3s, and 1s more per 50 devices)", false},
     {"--direct", NULL, "they call the SM-DP+ themselves, not through the eIM", false},
@@ -257,7 +262,9 @@ static const struct cli_option options[] = {
     {"--inject", NULL, "the eIM calls them as soon as something is queued", false},
     {"--strict", NULL, "refuse a peer's deviations from the standard, instead of only reporting them", false},
     {"--state", "DIR", "keep keys, token, devices, operations and orders there", false},
-    {"--json", NULL, "when ready, print one line of JSON: esipa, api, token, ca, smdp, smds, coap", false},
+    {"--json", NULL, "when ready, print one line of JSON: esipa, api, token, ca, smdp, smds, coap, console",
+     false},
+    {"--trace-memory", "MIB", "how much of the trace is kept for the console (default 32)", false},
     {"-v", NULL, "log ESipa and ES9+ messages too; -vv also API calls and the simulated devices", true},
     {"-vv", NULL, "the same as -v -v", false},
     {"--listen", "ADDRESS", "the IPv4 or IPv6 address for ESipa, SM-DP+ and SM-DS (default 127.0.0.1)",
@@ -298,7 +305,7 @@ static const struct cli_option options[] = {
 const struct cli_command cli_serve = {
     .name = "serve",
     .operands = "",
-    .summary = "Run the eIM, SM-DP+ and SM-DS as a server, with the operator API",
+    .summary = "Run the eIM, SM-DP+ and SM-DS as a server, with the operator API and a web console",
     .example = "eimlab serve --state lab --devices 3",
     .options = (const struct cli_option *const[]){options, cli_capture_options, cli_fault_options, NULL},
     .run = run,

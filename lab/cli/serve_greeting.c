@@ -1,8 +1,22 @@
 #include "lab/cli/serve_greeting.h"
 
+#include <ctype.h>
+#include <string.h>
+
 #include "lab/cli/output.h"
 #include "lab/input/document.h"
 #include "lab/server/devices.h"
+
+/* A browser keeps the fragment to itself. */
+static void add_console_url(struct buf *out, const struct server *server, bool with_token)
+{
+    buf_printf(out, "%s/%s", server->api_url, with_token ? "#token=" : "");
+    for (const char *at = server->credentials.token; with_token && *at; at++)
+        if (isalnum((uint8_t)*at) || strchr("-._~", *at))
+            buf_add_u8(out, (uint8_t)*at);
+        else
+            buf_printf(out, "%%%02X", (uint8_t)*at);
+}
 
 void serve_add_ready_line(struct buf *out, const struct server *server)
 {
@@ -15,9 +29,13 @@ void serve_add_ready_line(struct buf *out, const struct server *server)
         json_pack("{s:s, s:s, s:s, s:s, s:s*, s:s*, s:s*}", "esipa", server->esipa_url, "api",
                   server->api_url, "token", server->credentials.token, "ca", buf_text(&ca), "smdp", smdp->url,
                   "smds", server->downloads.sites[SMDP_ROLE_DS].url, "coap", server->coap_url));
+    struct buf console = {0};
+    add_console_url(&console, server, true);
+    document_set(line, "console", json_string(buf_text(&console)));
     document_write(out, line, 0);
     buf_add_u8(out, '\n');
     json_decref(line);
+    buf_free(&console);
     buf_free(&ca);
 }
 
@@ -41,7 +59,13 @@ static void add_addresses(struct buf *out, const struct server *server)
         if (site->listener)
             buf_printf(out, "  %-7s %s (its address is %s)\n", titles[role], site->url, site->names.address);
     }
-    buf_printf(out, "  API     %s\n", server->api_url);
+    buf_printf(out, "  API     %s\n  Console ", server->api_url);
+    const struct server_settings *settings = server->settings;
+    add_console_url(out, server, !settings->token && !settings->state_folder);
+    if (settings->token || settings->state_folder)
+        buf_printf(out, " (sign in with %s)",
+                   settings->token ? "your token" : "the token in the state folder");
+    buf_add_u8(out, '\n');
 }
 
 /* The token is shown only if the user has no other way to learn it. */

@@ -1,6 +1,7 @@
 fault_sources = files(
   'card_kinds.c',
   'catalogue.c',
+  'describe.c',
   'edit.c',
   'encoding_kinds.c',
   'expand.c',

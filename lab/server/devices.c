@@ -182,6 +182,7 @@ struct server_devices *server_devices_new(struct server *server, const struct ne
     if (server->settings->verbosity >= 2)
         server_log_trace(server, &devices->trace, &devices->log, 0);
     capture_follow(server->settings->capture, &devices->trace, &server->arena);
+    server_watch_trace(server, SERVER_SOURCE_DEVICES, &devices->trace);
     if (start(devices, server, esipa, error))
         return devices;
     error_prefix(error, "the simulated devices");

@@ -90,6 +90,7 @@ static bool start_smdp(struct server *server, struct error *error)
     downloads->trace = (struct trace){.clock = &server->clock, .strict = server->settings->strict};
     server_log_trace(server, &downloads->trace, &downloads->log,
                      server->settings->verbosity ? TRACE_BIT(TRACE_ES9) : 0);
+    server_watch_trace(server, SERVER_SOURCE_SMDP, &downloads->trace);
 
     const struct server_credentials *keys = &server->credentials;
     struct smdp_credentials credentials[2] = {smdp_credentials_of(keys->keys.pki)};

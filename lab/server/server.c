@@ -55,6 +55,12 @@ static bool listen_for_coap(struct server *server, struct error *error)
     return true;
 }
 
+static struct device *find_device(void *context, struct bytes eid)
+{
+    const struct server *server = context;
+    return server_device_find(server->devices, eid);
+}
+
 static bool listen_for_api(struct server *server, struct error *error)
 {
     server->api = (struct api){
@@ -62,7 +68,11 @@ static bool listen_for_api(struct server *server, struct error *error)
         .address = server->settings->api_address,
         .hosts = server->settings->api_hosts,
         .started = server->clock.now,
+        .journal = &server->watch.journal,
+        .leap = &server->watch.leap,
         .answered = server_log_answer,
+        .find_device = find_device,
+        .may_leap = server_may_leap,
         .context = server,
     };
     const struct http_server_options options = api_server_options(&server->api);
@@ -163,6 +173,7 @@ bool server_start(struct server *server, const struct server_settings *settings,
     server_log_trace(server, &server->trace, &server->log,
                      (settings->verbosity ? TRACE_BIT(TRACE_ESIPA) : 0) |
                          (settings->verbosity >= 2 ? TRACE_BIT(TRACE_ES9) : 0));
+    server_watch_start(server);
     server->loop = loop_new(&server->clock, LOOP_WALL_TIME, error);
     if (!server->loop || !loop_catch_signals(server->loop, error))
         return false;
@@ -214,6 +225,7 @@ void server_free(struct server *server)
     loop_free(server->loop);
     server_credentials_free(&server->credentials);
     store_folder_close(server->state);
+    server_watch_free(&server->watch);
     clock_free(&server->clock);
     arena_free(&server->arena);
 }

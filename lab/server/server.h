@@ -5,6 +5,7 @@
 #include "lab/api/api.h"
 #include "lab/server/credentials.h"
 #include "lab/server/downloads.h"
+#include "lab/server/watch.h"
 
 /* It must not move once started. */
 struct server {
@@ -13,6 +14,7 @@ struct server {
     struct clock clock;
     struct trace trace;
     struct trace_reader log;
+    struct server_watch watch;
     struct loop *loop;
     struct store_folder *state;
     int announcement; /* see server_folder_announce */

@@ -48,6 +48,7 @@ struct server_settings {
     bool strict;
     const json_t *faults; /* an array of those to set at the start, already checked */
     millis poll_interval;
+    size_t trace_memory; /* in bytes */
     size_t verbosity;
     struct capture *capture; /* or NULL */
     /* Is handed each line of the log, escaped and without its end. */
