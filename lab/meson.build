@@ -8,10 +8,12 @@ embedded = custom_target('embedded',
 
 subdir('fault')
 subdir('web')
+subdir('console')
 
-lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, smdp_dep, curl_dep, pcsc_dep, zlib_dep]
+lab_needs = [base_dep, wire_dep, certs_dep, net_dep, euicc_dep, ipa_dep, bip_dep, eim_dep, smdp_dep, curl_dep, pcsc_dep,
+  zlib_dep, qrencode_dep]
 lab_dep = declare_dependency(
-  link_with: static_library('lab', embedded, fault_sources, diagram_sources,
+  link_with: static_library('lab', embedded, fault_sources, diagram_sources, console_sources,
     'api/events.c', 'api/faults.c', 'server/faults.c', 'api/orders.c', 'api/profiles.c', 'input/package.c', 'world/reach.c',
     'server/addresses.c', 'server/downloads.c', 'server/packages.c', 'server/tls.c',
     'api/api.c', 'api/devices.c', 'api/guards.c', 'api/injection.c',

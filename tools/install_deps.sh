@@ -19,6 +19,7 @@ build libmicrohttpd-dev   pkg-config --exists libmicrohttpd
 build libcurl4-openssl-dev pkg-config --exists libcurl
 build libsqlite3-dev      pkg-config --exists sqlite3
 build zlib1g-dev          pkg-config --exists zlib
+build libqrencode-dev     pkg-config --exists libqrencode
 build libpcsclite-dev     pkg-config --exists libpcsclite
 test  pcscd               test -x /usr/sbin/pcscd
 test  libcmocka-dev       pkg-config --exists cmocka

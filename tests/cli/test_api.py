@@ -59,7 +59,7 @@ class CheckedServer(Server):
         assert bool(content) == bool(reply.body)
         if content:
             schema = content[reply.headers["Content-Type"].partition(";")[0]]["schema"]
-            validate(reply.json or reply.body.decode(), schema)
+            validate(reply.json or reply.body.decode("latin-1"), schema)
         if reply.status < 300:
             self.succeeded.add((method, template))
             if isinstance(body, dict):
@@ -125,6 +125,19 @@ class Api(ServerCase):
             server.expect(204, "DELETE", path)
             self.assertEqual(server.expect(200, "GET", path), {"items": []})
 
+        covered = server.expect(200, "PUT", f"{DEVICES}/{simulated}/coverage", {"coverage": False, "iccid": FIRST})
+        self.assertEqual([profile["coverage"] for profile in covered["profiles"]], [False, True])
+        found = server.get(f"devices?search={simulated[-9:]}&simulation=true")["items"]
+        self.assertEqual([device["simulation"] for device in found], [covered])
+        server.expect(204, "POST", f"{DEVICES}/{simulated}/poll")
+        self.assertEqual(server.expect(202, "POST", "/api/v1/clock", {"advance": "1s"})["pendingMs"], 1000)
+        for path in ("clock", "faults/catalogue", "trace", "trace/capture",
+                     f"trace/events/{server.get('trace/events?layers=esipa')['items'][0]['id']}"):
+            server.get(path)
+        for path in ("/", "/console/console.js"):
+            policy = server.call("GET", path, Authorization=None).headers["Content-Security-Policy"]
+            self.assertRegex(policy, "^default-src 'none'; script-src 'self'; (?!.*unsafe)")
+
         server.expect(201, "POST", f"{DEVICES}/import", f"eid\n{EID}\n", Content_Type="text/csv")
         for path in ("/healthz", "/metrics", "/api/v1", "/api/v1/openapi.json", "/api/v1/eim"):
             server.expect(200, "GET", path)
@@ -142,6 +155,8 @@ class Api(ServerCase):
                                               "confirmationCode": "s3cret", "fallbackAllowed": True, "k": "11" * 16})
         order = placed.headers["Location"]
         self.assertEqual((server.all("smds/events"), "k" in placed.json), ([], False))
+        code = server.expect(200, "GET", order + "/qr")
+        self.assertEqual((code["text"], code["rows"][2][:8]), ("LPA:" + placed.json["activationCode"], "10111010"))
         self.assertEqual(server.expect(200, "GET", order + "?keys=true")["k"], "11" * 16)
         self.assertEqual(server.expect(200, "POST", order + "/release")["state"], "released")
         self.assertEqual(server.get(f"smds/events?eid={simulated}")["items"][0]["orderId"], placed.json["id"])
@@ -196,12 +211,13 @@ class Api(ServerCase):
         direct = bytes.fromhex(self.eimlab("eim", "export", "--direct", *server.flags).stdout)
         self.assertEqual(find(direct, "30") + b"\x89\x00", find(plain, "30"))
 
-    def test_only_the_health_check_needs_no_token(self):
+    def test_only_the_health_check_and_the_console_need_no_token(self):
         server = self.start("-vv")
         for method, path in [*operations(), ("GET", "/nothing"), ("PUT", "/healthz")]:
             path = path.format(eid=EID, id=1, name="own")
             reply = server.call(method, path, Authorization=None)
-            self.assertEqual(reply.status, 200 if (method, path) == ("GET", "/healthz") else 401, path)
+            statuses = {("GET", "/healthz"): 200, ("GET", "/"): 200, ("GET", "/console/own"): 404}
+            self.assertEqual(reply.status, statuses.get((method, path), 401), path)
         for wrong in ("Bearer", f"Bearer {server.token[:-1]}", f"Bearer {server.token}0", f"Basic {server.token}",
                       server.token):
             reply = server.call("POST", DEVICES, {"eid": EID}, Authorization=wrong)

@@ -36,7 +36,7 @@ class Serve(ServerCase):
 
     def test_the_ready_line_is_all_that_curl_needs(self):
         server = self.serve("-v")
-        self.assertEqual(list(server.ready), ["esipa", "api", "token", "ca", "smdp", "smds", "coap"])
+        self.assertEqual(list(server.ready), ["esipa", "api", "token", "ca", "smdp", "smds", "coap", "console"])
         self.assertRegex(server.ready["esipa"], r"^https://127\.0\.0\.1:\d+$")
         self.assertRegex(server.ready["api"], r"^http://127\.0\.0\.1:\d+$")
         self.assertEqual(self.curl(server).hex().upper(), "BF4F03020102")
