@@ -214,7 +214,9 @@ bool pdu_fits(enum decode_form form, struct bytes bytes, struct error *error)
     case FORM_RESPONSE:
         return is_response(bytes);
     case FORM_TOOLKIT:
-        return toolkit_parse(bytes, &pdu, first && text_name_of(toolkit_kind_names, first) ? error : NULL);
+        if (first && text_name_of(toolkit_kind_names, first))
+            return toolkit_parse(bytes, &pdu, error);
+        return toolkit_parse(bytes, &pdu, NULL) && pdu.kind == TOOLKIT_TERMINAL_RESPONSE;
     default:
         return (first == 0x3B || first == 0x3F) && atr_parse(bytes, &atr, error);
     }

@@ -4,7 +4,7 @@ import base64
 import json
 import struct
 
-from harness import Case, main
+from harness import SOURCE, Case, main
 
 NO_PACKAGE = "sgp32:GetEimPackageResponse > eimPackageError: noEimPackageAvailable(1)\n"
 EID = "89049032123451234512345678901235"
@@ -140,6 +140,9 @@ class Messages(Decoding):
         self.assertEqual(self.decode("6a82")["sw"], "6A82")
         self.assertEqual(self.decode("0102039000", "--as", "response")["data"], "010203")
         self.assertIn("192.0.2.10:443", self.decode(OPEN_CHANNEL + "9000")["toolkit"])
+
+    def test_der_that_could_pass_for_an_unknown_envelope_stays_der(self):
+        self.assertEqual(self.decode("E0058203020500"), {"svn": "020500"})
 
     def test_toolkit_pdus_made_elsewhere(self):
         vectors = json.loads(self.data("uicc/toolkit.json").read_text())["vectors"]
@@ -283,6 +286,13 @@ class Signatures(Decoding):
                                "--token", vector["associationToken"], status=0 if valid else 1)
             self.assertIn(f"signature {vector['kind']} {'holds' if valid else 'is BAD'} with key.pem", done.stdout)
         self.assertNotIn("signature eimSignature", self.eimlab("decode", vector["message"]).stdout)
+
+    def test_the_labs_own_capture_carries_the_eims_key_and_token(self):
+        self.eimlab("run", SOURCE / "scenarios/security/wrong-token.json", "--ipa", "ipad", "--pcap", "run.pcapng")
+        result = self.decode((self.folder / "run.pcapng").read_bytes(), status=1)
+        self.assertEqual((result["broken"], result["signatures"]["bad"], result["signatures"]["unchecked"]), (0, 1, 0))
+        self.assertLessEqual({("eimSignature", "bad"), ("eimSignature", "holds"), ("euiccSignEPR", "holds")},
+                             verdicts(result))
 
 
 main()
