@@ -17,7 +17,7 @@ support_dep = declare_dependency(
 
 # Each folder adds {'suite': ..., 'names': [...], 'dependencies': [...]}; NAME is built from SUITE/test_NAME.c.
 unit_tests = []
-foreach folder : ['core/base', 'core/wire', 'core/net', 'certs', 'euicc', 'ipa', 'bip', 'eim', 'smdp']
+foreach folder : ['core/base', 'core/wire', 'core/net', 'certs', 'euicc', 'ipa', 'bip', 'eim', 'smdp', 'lab']
   subdir(folder)
 endforeach
 

@@ -39,7 +39,8 @@ class Browser:
         self._answers, answers = os.pipe()
         flags = FLAGS + [f"--user-data-dir={self._folder.name}"] + (["--no-sandbox"] if os.geteuid() == 0 else [])
         # Chromium reads descriptor 3 and writes 4.
-        self._process = subprocess.Popen(["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null', "sh", program, *flags],
+        wiring = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null', "sh"]
+        self._process = subprocess.Popen([*wiring, program, *flags],
                                          stdin=commands, stdout=answers, stderr=subprocess.DEVNULL)
         os.close(commands)
         os.close(answers)

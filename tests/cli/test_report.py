@@ -122,7 +122,8 @@ class Reports(Case):
         self.assertEqual(report.cases[0]["title"], "About " + "*" * len(token))
 
     def test_a_check_marks_the_message_that_failed(self):
-        done = self.eimlab("check", "euicc", "--case", "U011", "--misbehave", "--html", "-", "--json", "r.json", status=1)
+        done = self.eimlab("check", "euicc", "--case", "U011", "--misbehave", "--html", "-", "--json", "r.json",
+                           status=1)
         self.assertTrue(done.stdout.startswith("<!DOCTYPE html>"))
         report = Report(done.stdout)
         [result], [case] = json.loads((self.folder / "r.json").read_text())["cases"], report.cases
@@ -131,7 +132,8 @@ class Reports(Case):
         self.assertEqual(report.events(0)[case["failed"][0]]["hex"], result["message"])
 
     def test_a_sweep_shows_the_calm_run_and_each_violation(self):
-        blind = {"fault": "swallow-message", "by": "ipa", "function": "RetrieveNotificationsList", "bytes": "BF2B02A200",
+        blind = {"fault": "swallow-message", "by": "ipa", "function": "RetrieveNotificationsList",
+                 "bytes": "BF2B02A200",
                  "when": {"searchCriteria": {"euiccPackageResults": {"not": {"absent": True}}}}}
         self.write("s.json", {"device": DEVICE, "steps": [blind, LIST, {"wait": "10s"}]})
         report = self.report("sweep", "s.json", "--ipa", "ipad", "--kind", "power-cut", "--point", "es10",

@@ -1,0 +1,1 @@
+unit_tests += {'suite': 'lab', 'names': ['html_report'], 'dependencies': [lab_dep]}
