@@ -16,7 +16,7 @@ smdp_read_notification(struct smdp_task *task, struct bytes signed_data,
 static bool keep(struct smdp_task *task, struct bytes eid, struct bytes signed_data,
                  const struct sgp22_notification_metadata *metadata, const struct smdp_order_record *order)
 {
-    task->subject = eid;
+    task->subject = arena_copy(task->arena, eid);
     const char *text = arena_printf(
         task->arena, "%s, number %" PRId64 " of EID %s%s%s",
         SMDP_NAME_OF(task->arena, sgp22_notification_metadata, metadata, profile_management_operation),

@@ -5,7 +5,8 @@
 /**
  * @typedef {{iccid: string, profileState?: string, profileName?: string, serviceProviderName?: string,
  *     coverage?: boolean}} Profile
- * @typedef {{modem: string, coverage: boolean, service: boolean, rollbackArmed: boolean, profiles: Profile[]}} Simulation
+ * @typedef {{modem: string, coverage: boolean, service: boolean, rollbackArmed: boolean,
+ *     profiles: Profile[]}} Simulation
  * @typedef {{eid: string, associated: boolean, reason?: string, lastPoll?: string, openOperations?: number,
  *     profiles: Profile[], simulation?: Simulation}} Device
  * @typedef {{id: number, eid: string, state: string, order: any, reason?: string}} Operation
@@ -36,14 +37,16 @@ const api = {
         const PATIENCE = 20000;
         if (!/^[!-~]+$/.test(this.token))
             throw new ApiError(401, "a token has only visible ASCII characters");
+        const abort = new AbortController();
+        const timer = setTimeout(() => abort.abort(), PATIENCE);
         const response = await fetch(`api/v1/${path}`, {
             method,
             headers: {"Authorization": `Bearer ${this.token}`, "Content-Type": "application/json"},
             body: body && JSON.stringify(body),
-            signal: AbortSignal.timeout(PATIENCE),
+            signal: abort.signal,
         }).catch(() => {
             throw new ApiError(0, "the server does not answer");
-        });
+        }).finally(() => clearTimeout(timer));
         if (response.ok)
             return response;
         const problem = await response.json().catch(() => ({}));
@@ -56,13 +59,15 @@ const api = {
         return response.status === 204 ? null : response.json();
     },
 
-    /** Empty parameters are left out. @param {string} path @param {Record<string, string|number|boolean>} [query] */
+    /** Empty parameters are left out.
+     * @param {string} path @param {Record<string, string|number|boolean>} [query] */
     get(path, query = {}) {
-        const given = Object.entries(query).filter(([, value]) => value !== "").map(([key, value]) => [key, `${value}`]);
+        const given = Object.entries(query).map(([key, value]) => [key, `${value}`]).filter(([, value]) => value);
         return this.call("GET", given.length ? `${path}?${new URLSearchParams(given)}` : path);
     },
 
-    /** Null if there is no such thing. @param {string} path @param {Record<string, string|number|boolean>} [query] */
+    /** Null if there is no such thing.
+     * @param {string} path @param {Record<string, string|number|boolean>} [query] */
     find(path, query) {
         return this.get(path, query).catch((error) => error.status === 404 ? null : Promise.reject(error));
     },

@@ -1,7 +1,7 @@
 /* The console as a whole: signing in, the clock, and asking the server for news. docs/console.md describes it. */
 "use strict";
 /* global api, byId, field, attempt, sentence, formatSpan, fleet, live, drawDevice, drawQueue, drawOrders, drawFaults,
-   profilesOf, askForOrder, askForFault */
+   askForOrder, askForFault */
 /* exported refresh, select, advanceClock */
 
 const view = {
@@ -54,17 +54,20 @@ async function loadNews(eid) {
 /** @param {Awaited<ReturnType<typeof loadNews>>} news */
 function drawNews({clock, devices, faults, device, operations, orders, events, deviceFaults}) {
     const now = Date.parse(clock.now);
+    view.failures = 0;
+    showTrouble("");
     if (view.selected && !device)
         return select("");
     if (!view.chosen && devices.items.length)
         return select(devices.items[0].eid);
     view.simulated = Boolean(device?.simulation);
+    byId("sign-in").hidden = true;
     byId("app").hidden = false;
     drawClock(clock);
     fleet.draw(devices, view.selected, now);
     drawDevice(device, now, !clock.fixedBecause);
     drawFaults(faults.items, deviceFaults.items, view.selected);
-    drawQueue(operations?.items || [], device && profilesOf(device));
+    drawQueue(operations?.items || [], device ? [device] : devices.items, view.selected);
     drawOrders(orders?.items || null, view.selected);
     return live.draw(events, view.selected);
 }
@@ -74,7 +77,6 @@ async function greet() {
     const {eimId} = await api.get("eim");
     byId("app").dataset.smdp = await api.find("smdp") ? "yes" : "";
     byId("eim-id").textContent = eimId;
-    byId("sign-in").hidden = true;
 }
 
 /** @param {string} message empty while the server answers */
@@ -112,27 +114,21 @@ function reportFailure(error) {
 }
 
 /** Asks for news now, and then every so often. */
-async function refresh() {
+function refresh() {
     const INTERVAL = 800;
     const round = ++view.round;
+    const current = () => round === view.round;
     clearTimeout(view.timer);
     if (!api.token)
         return;
-    try {
-        if (byId("app").hidden || view.failures)
-            await greet();
-        const news = await loadNews(view.selected);
-        if (round !== view.round)
-            return;
-        view.failures = 0;
-        showTrouble("");
-        drawNews(news);
-    } catch (error) {
-        if (round === view.round)
-            reportFailure(/** @type {ApiError} */ (error));
-    }
-    if (round === view.round && !document.hidden)
-        view.timer = window.setTimeout(refresh, INTERVAL);
+    const greeted = byId("app").hidden || view.failures ? greet() : Promise.resolve();
+    greeted.then(() => loadNews(view.selected))
+        .then((news) => current() && drawNews(news))
+        .catch((error) => current() && reportFailure(error))
+        .then(() => {
+            if (current() && !document.hidden)
+                view.timer = window.setTimeout(refresh, INTERVAL);
+        });
 }
 
 /** A fragment is never sent to a server. It is taken out of the address at once, for those who look on. */

@@ -4,7 +4,8 @@
    sentence, advanceClock */
 /* exported profilesOf, profileTitle, troubleOf, queueOrder, drawDevice */
 
-/** What a simulated card holds, or else what the eIM has learnt. @param {Device} device */
+/** What a simulated card holds, or else what the eIM has learnt.
+ * @param {Device} device */
 function profilesOf(device) {
     return (device.simulation || device).profiles;
 }
@@ -14,7 +15,8 @@ function profileTitle(profile) {
     return profile.profileName || `Profile …${profile.iccid.slice(-4)}`;
 }
 
-/** Empty if all is well. @param {Device} device */
+/** Empty if all is well.
+ * @param {Device} device */
 function troubleOf({associated, simulation}) {
     if (!associated)
         return "not associated";
@@ -92,9 +94,11 @@ function drawDevice(device, now, clockMoves) {
         return;
     }
     const trouble = troubleOf(device);
-    patch(byId("title"), [makeElement("h2", "eid", device.eid),
+    const groups = (device.eid.match(/.{4}/g) || []).map((digits) => makeElement("span", "", digits));
+    const kind = device.simulation ? "Simulated" : "Outside device";
+    patch(byId("title"), [makeElement("h2", "eid", ...groups),
         ...trouble || device.simulation ? [pill(trouble || "in service", trouble ? "bad" : "good")] : [],
-        makeElement("span", "hint", `${device.simulation ? "Simulated" : "Outside device"}, ${lastPollText(device, now)}`)]);
+        makeElement("span", "hint", `${kind}, ${lastPollText(device, now)}`)]);
     const rows = profilesOf(device).map((profile) => profileRow(device, profile));
     patch(byId("profiles"), rows.length ? rows : [emptyNote(device.simulation ? "The card has no profile."
         : "The eIM has not seen this card's profiles yet. “Read profiles” asks for them at its next poll.")]);

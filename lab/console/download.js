@@ -9,7 +9,8 @@ function triggerDownload(eid, code) {
     return queueOrder(eid, {profileDownloadTriggerRequest: {profileDownloadData: {activationCode}}});
 }
 
-/** Black on white in either theme, for the cameras. @param {string[]} rows */
+/** Black on white in either theme, for the cameras.
+ * @param {string[]} rows */
 function drawQr(rows) {
     const QUIET_ZONE = 4;
     const canvas = /** @type {HTMLCanvasElement} */ (byId("qr"));
@@ -43,7 +44,8 @@ function placeOrder(eid) {
         serviceProviderName: field("order-provider").value || undefined});
 }
 
-/** An order whose download cannot be queued is not left open. @param {string} eid */
+/** An order whose download cannot be queued is not left open.
+ * @param {string} eid */
 async function orderAndDownload(eid) {
     const code = field("order-code").value.trim();
     if (code)

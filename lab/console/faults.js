@@ -41,7 +41,8 @@ function parameterField(parameter) {
     const choices = parameter.type === "flag" ? ["true", "false"] : parameter.choices;
     const fallback = parameter.default === undefined ? "" : String(parameter.default);
     const control = choices
-        ? makeElement("select", "", new Option(fallback && `(${fallback})`, ""), ...choices.map((text) => new Option(text)))
+        ? makeElement("select", "", new Option(fallback && `(${fallback})`, ""),
+            ...choices.map((text) => new Option(text)))
         : Object.assign(makeElement("input", ""), {placeholder: fallback, spellcheck: false});
     control.name = parameter.name;
     control.required = parameter.required;

@@ -10,6 +10,7 @@ const live = {
     diagram: createDiagram(byId("diagram"), {
         loadDetail: (id) => api.get(`trace/events/${id}`).then(({detail}) => detail),
         emptyText: "Nothing yet. Download or enable a profile, or tick “Show empty polls”.",
+        groups: ["esipa", "state"],
         limit: 20000,
     }),
     /** The last id that has been asked for. */
@@ -49,7 +50,8 @@ const live = {
             this.diagram.clear();
         const events = items.reverse().map((event) => {
             const key = event.text ? "text" : "gist";
-            const whose = event.eid && !selected ? {[key]: `${shortEid(event.eid)} ${event[key] || ""}`} : {};
+            const words = [event.eid && shortEid(event.eid), event[key]].filter(Boolean).join(" · ");
+            const whose = selected ? {} : {[key]: words};
             return {...event, ...whose, time: (startedMs + event.time) % DAY};
         });
         if (next)
@@ -62,7 +64,8 @@ const live = {
         this.after = latest;
     },
 
-    /** Fetched here, since a link could not carry the token. @param {string} eid */
+    /** Fetched here, since a link could not carry the token.
+     * @param {string} eid */
     async saveCapture(eid) {
         const response = await api.request("GET", `trace/capture${eid && `?eid=${eid}`}`);
         const link = makeElement("a", "");

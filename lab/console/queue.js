@@ -1,6 +1,6 @@
 /* The eIM's operations and the SM-DP+'s orders, newest first. */
 "use strict";
-/* global api, byId, patch, action, pill, emptyNote, listRow, shortEid, profileTitle, showCode */
+/* global api, byId, patch, action, pill, emptyNote, listRow, shortEid, profilesOf, profileTitle, showCode */
 /* exported drawQueue, drawOrders */
 
 /** @type {Record<string, string>} */
@@ -23,13 +23,14 @@ function describeOrder(order, profiles) {
         }).join(", ") || "An empty package";
 }
 
-/** @param {Operation[]} operations @param {Profile[]|null} profiles of the device in view, or null for all */
-function drawQueue(operations, profiles) {
+/** @param {Operation[]} operations @param {Device[]} devices those at hand @param {string} selected */
+function drawQueue(operations, devices, selected) {
     const rows = operations.map(({id, eid, state, order, reason}) => {
         const rollback = order.psmoList?.some((/** @type {any} */ psmo) => "rollbackFlag" in (psmo.enable || {}));
-        const detail = [`#${id}`, !profiles && shortEid(eid), reason || (rollback && "with rollback")];
+        const profiles = devices.filter((device) => device.eid === eid).flatMap(profilesOf);
+        const detail = [`#${id}`, !selected && shortEid(eid), reason || (rollback && "with rollback")];
         const cancel = action("Cancel", () => api.call("POST", `operations/${id}/cancel`), `Cancel operation ${id}`);
-        return listRow(String(id), describeOrder(order, profiles || []), detail.filter(Boolean).join(" · "),
+        return listRow(String(id), describeOrder(order, profiles), detail.filter(Boolean).join(" · "),
             ...state === "queued" ? [cancel] : [], pill(state, STATE_TONES[state]));
     });
     patch(byId("queue"), rows.length ? rows

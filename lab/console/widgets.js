@@ -9,7 +9,8 @@ function byId(id) {
     return /** @type {HTMLElement} */ (document.getElementById(id));
 }
 
-/** An input or a select. @param {string} id */
+/** An input or a select.
+ * @param {string} id */
 function field(id) {
     return /** @type {HTMLInputElement} */ (byId(id));
 }
@@ -47,7 +48,8 @@ function patchElement(present, wanted) {
     patch(present, [...wanted.childNodes]);
 }
 
-/** The API's reasons start in lower case, and have no full stop. @param {string} text */
+/** The API's reasons start in lower case, and have no full stop.
+ * @param {string} text */
 function sentence(text) {
     return `${text.replace(/^[a-z](?=[a-z]* )/, (letter) => letter.toUpperCase())}.`;
 }
@@ -62,7 +64,8 @@ function toast(text, bad = false) {
     toastTimer = window.setTimeout(() => byId("toast").replaceChildren(), bad ? 10000 : 3000);
 }
 
-/** Does something for the user, and says what came of it. @param {() => unknown} work may give a text to show */
+/** Does something for the user, and says what came of it.
+ * @param {() => unknown} work may give a text to show */
 async function attempt(work) {
     try {
         const outcome = await work();
@@ -116,7 +119,8 @@ function shortEid(eid) {
     return `…${eid.slice(-8)}`;
 }
 
-/** In its two largest units. @param {number} milliseconds */
+/** In its two largest units.
+ * @param {number} milliseconds */
 function formatSpan(milliseconds) {
     const seconds = Math.max(0, Math.round(milliseconds / 1000));
     const parts = [[Math.floor(seconds / 86400), "d"], [Math.floor(seconds / 3600) % 24, "h"],
@@ -130,7 +134,8 @@ function lastPollText({lastPoll}, now) {
     return lastPoll ? `polled ${formatSpan(now - Date.parse(lastPoll))} ago` : "has not polled yet";
 }
 
-/** The dialog stays open, with the reason, if `submit` fails. @param {string} id @param {() => Promise<unknown>} submit */
+/** The dialog stays open, with the reason, if `submit` fails.
+ * @param {string} id @param {() => Promise<unknown>} submit */
 function openDialog(id, submit) {
     const dialog = /** @type {HTMLDialogElement} */ (byId(id));
     const error = /** @type {HTMLElement} */ (dialog.querySelector(".error"));

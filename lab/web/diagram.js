@@ -70,6 +70,10 @@ class Diagram {
         this.options = options;
         this.element = element;
         this.story = new Story();
+        if (options.groups)
+            this.story.groups = new Set(options.groups);
+        /** Of the list, before its last change of size. */
+        this.height = 0;
         /** @type {string[]} */
         this.lanes = [];
         /** @type {Map<string, HTMLElement>} the rows in the page */
@@ -92,7 +96,10 @@ class Diagram {
         this.scroller.addEventListener("click", (click) => this.clicked(click));
         this.scroller.addEventListener("keydown", (press) => this.pressed(press));
         element.addEventListener("keydown", (press) => press.key === "Escape" && this.closeInspector());
-        new ResizeObserver(() => this.draw()).observe(this.scroller);
+        new ResizeObserver(() => {
+            this.keepUp(this.isAtEnd());
+            this.height = this.scroller.clientHeight;
+        }).observe(this.scroller);
         this.refresh();
     }
 
@@ -276,19 +283,29 @@ class Diagram {
         press.preventDefault();
     }
 
+    /** Also if it was, and has only just become smaller. */
+    isAtEnd() {
+        const {scrollTop, clientHeight, scrollHeight} = this.scroller;
+        return scrollTop + Math.max(clientHeight, this.height) >= scrollHeight - DIAGRAM_ROW_HEIGHT;
+    }
+
+    /** @param {boolean} wasAtEnd */
+    keepUp(wasAtEnd) {
+        if (wasAtEnd && this.options.follow !== false && this.inspector.element.hidden)
+            this.scroller.scrollTop = this.scroller.scrollHeight;
+        this.draw();
+    }
+
     /** @param {TraceEvent[]} events in order, with rising ids */
     append(events) {
-        const {scroller, story} = this;
-        const atEnd = scroller.scrollTop + scroller.clientHeight >= scroller.scrollHeight - DIAGRAM_ROW_HEIGHT;
+        const {story} = this;
+        const atEnd = this.isAtEnd();
         events.forEach((event) => story.add(event));
         const excess = story.entries.length - (this.options.limit || Infinity);
         if (excess > 0)
             story.entries.splice(0, excess);
         this.refresh();
-        if (atEnd && this.options.follow !== false && this.inspector.element.hidden) {
-            scroller.scrollTop = scroller.scrollHeight;
-            this.draw();
-        }
+        this.keepUp(atEnd);
     }
 
     clear() {
@@ -311,6 +328,7 @@ class Diagram {
  * @typedef {object} DiagramOptions
  * @property {(id: number) => Promise<MessageDetail>|MessageDetail} loadDetail an error's message is shown
  * @property {string} [emptyText]
+ * @property {string[]} [groups] of LAYER_GROUPS: those that are shown at first
  * @property {number} [limit] the most events to keep; the oldest go
  * @property {boolean} [follow] false: do not scroll along with new events
  */

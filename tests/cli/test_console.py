@@ -116,6 +116,9 @@ class Page(ServerCase):
         self.assertIn("rollbackFlag", server.get("operations/2")["order"]["psmoList"][0]["enable"])
         browser.find("#profiles .current", SCRIPT)
         browser.find("#queue .row", f"Enable {SCRIPT}")
+        until(lambda: len(server.get("smdp/notifications")["items"]) == 3, "the notifications")
+        self.assertEqual({event.get("eid") for event in events(server, "layers=state,es9")
+                          if "smdp" in (event["from"], event["to"])}, {eid})
 
     def roll_back(self, browser, server, eid, iccid):
         browser.click(f"#profiles [data-key='{SECOND}'] [role=switch]")
@@ -129,6 +132,11 @@ class Page(ServerCase):
         browser.find("#queue .row", "roll")
         browser.type(".dg-search", "rolled-back")
         browser.find(".dg-row", "rolled-back")
+
+        browser.click(f"#profiles [data-key='{SECOND}'] button", "Delete")
+        browser.click("#confirm-submit")
+        self.poll(browser, server, eid, 4)
+        browser.wait("document.querySelectorAll('#profiles .row').length === 2")
 
     def set_a_fault(self, browser, server):
         browser.click("#add-fault")
