@@ -35,7 +35,7 @@ endforeach
 # Debian's jsonschema module belongs to the system's Python, which need not be the first on the path.
 system_python = find_program('/usr/bin/python3', required: false)
 use_system = system_python.found() and run_command(system_python, '-c', 'import jsonschema', check: false).returncode() == 0
-foreach name : ['api', 'api_import', 'check_ipa', 'check_eim', 'check_euicc', 'crash', 'serve', 'serve_download', 'serve_verbs', 'coap', 'codec', 'commands', 'console', 'decode', 'device', 'field_faults', 'faults', 'injection', 'layers', 'profile', 'reader', 'report', 'run', 'scenarios', 'sweep', 'vpcd']
+foreach name : ['api', 'api_import', 'capture', 'check_ipa', 'check_eim', 'check_euicc', 'crash', 'serve', 'serve_download', 'serve_verbs', 'coap', 'codec', 'commands', 'console', 'decode', 'device', 'field_faults', 'faults', 'injection', 'layers', 'profile', 'reader', 'report', 'run', 'scenarios', 'sweep', 'vpcd']
   test(name, use_system ? system_python : python, args: files('cli/test_@0@.py'.format(name)), depends: eimlab,
     suite: 'cli', env: test_env, protocol: 'tap', timeout: 900, priority: name in ['scenarios', 'sweep'] ? 2 : 1,
   )

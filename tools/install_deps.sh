@@ -26,6 +26,7 @@ test  libcmocka-dev       pkg-config --exists cmocka
 test  curl                command -v curl
 test  libcoap3-bin        command -v coap-client-openssl
 test  openssl             command -v openssl
+test  tshark              command -v tshark
 test  python3-jsonschema  has_module jsonschema
 test  chromium            command -v "${EIMLAB_CHROMIUM:-chromium}"
 lint  git                 command -v git
