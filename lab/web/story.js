@@ -56,8 +56,9 @@ class Story {
         const rank = (/** @type {StoryEntry} */ entry) => RANKS.indexOf(entry.event.layer);
         const received = recent.filter(({event}) => event.to === finding.from);
         let best = received.find(({event}) => event.from === finding.to) || received[0];
-        if (!best)
-            return null;
+        /* An IPA traces the layers of what it receives from the bottom up, so the last is the highest. */
+        if (!best || finding.from === "ipa")
+            return best || null;
         const sender = best.event.from;
         for (const entry of recent.slice(recent.indexOf(best))) {
             if (entry.event.from === finding.from && entry.event.to === sender)

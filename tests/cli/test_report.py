@@ -131,6 +131,12 @@ class Reports(Case):
             self.assertEqual(case[key], result[key])
         self.assertEqual(report.events(0)[case["failed"][0]]["hex"], result["message"])
 
+    def test_a_check_of_an_eim_shows_its_http(self):
+        events = self.report("check", "eim", "--case", "E052").events(0)
+        request, reply = [bytes.fromhex(event["hex"]) for event in events if event["layer"] == "http"][:2]
+        self.assertTrue(request.startswith(b"POST /gsma/rsp2/asn1 HTTP/1.1\r\n"), request)
+        self.assertTrue(reply.startswith(b"HTTP/1.1 200 OK\r\n"), reply)
+
     def test_a_sweep_shows_the_calm_run_and_each_violation(self):
         blind = {"fault": "swallow-message", "by": "ipa", "function": "RetrieveNotificationsList",
                  "bytes": "BF2B02A200",

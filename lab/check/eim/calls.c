@@ -65,6 +65,7 @@ struct call_reply call_exchange(struct check *check, struct bytes wire)
         if (!line_secure(check, line))
             check_abort(check, "no TLS connection to the eIM at %s: %s", bench->authority, line->why.text);
     }
+    line_trace(check, true, wire);
     line_send(line, wire);
     const struct http_reply *reply = line_read(check, line, false);
     struct call_reply result = {0};
@@ -75,7 +76,7 @@ struct call_reply call_exchange(struct check *check, struct bytes wire)
             .content_type =
                 arena_text(arena, bytes_of_text(http_header_value(reply->headers, "Content-Type"))),
             .body = arena_copy(arena, reply->body),
-            .surplus = line->fed - reply->wire_len,
+            .surplus = line->fed.len - reply->wire_len,
             .kept_alive = reply->keep_alive && !line->ended,
         };
         result.asn1 = result.body;

@@ -1,7 +1,10 @@
+#include <string.h>
+
 #include "lab/check/eim/bench.h"
 
 enum {
-    BODY_LIMIT = 4 << 20
+    BODY_LIMIT = 4 << 20,
+    SHOWN_START_LINE = 200,
 };
 
 static struct tls_options trust_in_eim(struct check *check)
@@ -49,6 +52,7 @@ void line_close(struct line *line)
     tcp_close(line->tcp);
     http_reader_free(line->reader);
     buf_free(&line->received);
+    buf_free(&line->fed);
     *line = (struct line){.why = line->why};
 }
 
@@ -140,12 +144,25 @@ bool line_secure(struct check *check, struct line *line)
     return tls_state(line->tls) == TLS_ESTABLISHED;
 }
 
+void line_trace(struct check *check, bool outward, struct bytes wire)
+{
+    char *start_line = arena_text(check_arena(check), bytes_slice(wire, 0, SHOWN_START_LINE));
+    start_line[strcspn(start_line, "\r\n")] = '\0';
+    trace_emit(&eim_bench_of(check)->world.trace,
+               (struct trace_event){.from = outward ? PARTY_IPA : PARTY_EIM,
+                                    .to = outward ? PARTY_EIM : PARTY_IPA,
+                                    .layer = TRACE_HTTP,
+                                    .name = "POST",
+                                    .text = start_line,
+                                    .bytes = wire});
+}
+
 const struct http_reply *line_read(struct check *check, struct line *line, bool request)
 {
     http_reader_free(line->reader);
     line->reader = request ? http_request_reader_new(BODY_LIMIT) : http_reader_new(BODY_LIMIT);
     const millis deadline = eim_bench_deadline(check);
-    line->fed = 0;
+    buf_clear(&line->fed);
     enum http_progress progress = HTTP_INCOMPLETE;
     do {
         struct buf plaintext = {0};
@@ -153,9 +170,11 @@ const struct http_reply *line_read(struct check *check, struct line *line, bool 
             decrypt(line, &plaintext);
         if (plaintext.len)
             progress = http_reader_feed(line->reader, buf_bytes(&plaintext), &line->why);
-        line->fed += plaintext.len;
+        buf_add(&line->fed, buf_bytes(&plaintext));
         buf_free(&plaintext);
     } while (progress == HTTP_INCOMPLETE && await_news(check, line, deadline));
+    if (line->fed.len)
+        line_trace(check, false, buf_bytes(&line->fed));
     if (progress == HTTP_INCOMPLETE && line->ended)
         progress = http_reader_end(line->reader, NULL);
     return progress == HTTP_COMPLETE ? http_reader_reply(line->reader) : NULL;

@@ -11,7 +11,7 @@ struct line {
     struct tls *tls;
     struct buf received;
     struct http_reader *reader;
-    size_t fed; /* bytes that the reader has been given */
+    struct buf fed; /* what the reader has been given */
     bool ended;
     struct error why; /* it ended, or a message could not be read */
 };
@@ -27,6 +27,8 @@ void line_send(struct line *line, struct bytes bytes);
 MUST_CHECK bool line_await_bytes(struct check *check, struct line *line, size_t count);
 /* The next reply, or request. It lasts until the next call; with NULL, see `why`. */
 const struct http_reply *line_read(struct check *check, struct line *line, bool request);
+/* Puts an HTTP message into the trace, as it is; line_read does so for what it reads. */
+void line_trace(struct check *check, bool outward, struct bytes wire);
 /* Leaves `why`. */
 void line_close(struct line *line);
 
