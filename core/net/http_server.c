@@ -100,6 +100,13 @@ void http_server_drop_all(struct http_server *server)
         http_connection_drop(LIST_FIRST(&server->connections));
 }
 
+void http_server_restart_deadlines(struct http_server *server)
+{
+    for (struct http_connection *at = LIST_FIRST(&server->connections); at; at = LIST_NEXT(at, link))
+        if (timer_running(&at->deadline))
+            http_connection_await(at, at->wait);
+}
+
 void http_server_free(struct http_server *server)
 {
     if (!server)

@@ -55,6 +55,8 @@ struct net_address http_server_address(const struct http_server *server);
 /* Ends every connection without a word, as a kill would, and goes on listening. It calls `gone` for deferred
  * requests. Not from one of the server's callbacks. */
 void http_server_drop_all(struct http_server *server);
+/* For whoever has just advanced the clock: every connection gets its full time again. */
+void http_server_restart_deadlines(struct http_server *server);
 /* Closes every connection, calling `gone` for deferred requests. Not from one of the server's callbacks.
  * Accepts NULL. */
 void http_server_free(struct http_server *server);

@@ -109,7 +109,7 @@ function reportFailure(error) {
             : "The server no longer takes this token. After a restart it has a new one.");
     else if (byId("app").hidden)
         askForToken(message);
-    else if (++view.failures > 1) /* advancing the clock closes idle connections */
+    else if (++view.failures > 1)
         showTrouble(`${message} This is the last that was seen; the console keeps trying.`);
 }
 

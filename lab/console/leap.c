@@ -21,6 +21,8 @@ static void look(void *context)
     leap->clock->now += leap->pending;
     leap->ahead += leap->pending;
     leap->pending = 0;
+    if (leap->spared)
+        http_server_restart_deadlines(leap->spared);
     trace_state(leap->trace, PARTY_LAB, "note", "The clock is advanced by %s", buf_text(&text));
     buf_free(&text);
 }

@@ -3,7 +3,7 @@
  * lull. */
 #pragma once
 
-#include "core/base/base.h"
+#include "core/net/net.h"
 
 /* A toolkit timer reports at most 24 hours (TS 102 223 8.38), and an IPAe has no other sense of time. */
 #define LEAP_LONGEST DAYS(1)
@@ -14,8 +14,9 @@
 struct leap {
     struct clock *clock;
     const struct trace *trace;
-    const uint64_t *activity; /* changes whenever a party does something */
-    millis ahead;             /* of the real time */
+    const uint64_t *activity;   /* changes whenever a party does something */
+    struct http_server *spared; /* optional: its clients keep real time, and their connections */
+    millis ahead;               /* of the real time */
     millis pending;
 
     struct timer look;

@@ -4,7 +4,8 @@
 /* exported live */
 
 const live = {
-    BATCH: 1000,
+    /** How many pages of events are fetched at a time for one device; for all it is one. */
+    PAGES: 5,
     /** What a whole fleet is shown with, once it fills more than a page. */
     UPPER_LAYERS: "esipa,es9,es10,state,finding,tls,dns",
     diagram: createDiagram(byId("diagram"), {
@@ -37,9 +38,16 @@ const live = {
     async load(eid, manyDevices) {
         const {startedMs, limit} = await api.get("trace");
         const after = startedMs === this.started ? this.after : 0;
-        const page = await api.get("trace/events", {eid, after, order: "desc", limit: this.BATCH,
-            idlePolls: field("idle-polls").checked, layers: !eid && manyDevices ? this.UPPER_LAYERS : ""});
-        return {...page, startedMs, limit};
+        const query = {eid, after, order: "desc", limit: 1000, idlePolls: field("idle-polls").checked,
+            layers: !eid && manyDevices ? this.UPPER_LAYERS : ""};
+        const {items, latest, ...first} = await api.get("trace/events", query);
+        let {next} = first;
+        for (let pages = 1; eid && next && pages < this.PAGES; pages++) {
+            const older = await api.get("trace/events", {...query, cursor: next});
+            items.push(...older.items);
+            next = older.next;
+        }
+        return {items, next, latest, startedMs, limit};
     },
 
     /** @param {{items: (TraceEvent & {eid?: string})[], next?: string, latest: number, startedMs: number,
@@ -56,7 +64,7 @@ const live = {
         });
         if (next)
             events.unshift({id: events[0].id - 0.5, time: events[0].time, from: "lab", to: "lab", layer: "state",
-                name: "note", size: 0, text: `Only the latest ${this.BATCH} events were fetched`});
+                name: "note", size: 0, text: "Some earlier events are left out"});
         if (events.length)
             this.diagram.append(events);
         field("capture").disabled = !limit;

@@ -82,6 +82,7 @@ static bool listen_for_api(struct server *server, struct error *error)
     /* Its requests carry the token. */
     const struct net_address address = http_server_address(server->api_server);
     tap_exclude(server->loop, &address);
+    server->watch.leap.spared = server->api_server;
     server->api_url = server_url(&server->arena, "http", server->api_server);
     return true;
 }

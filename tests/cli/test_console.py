@@ -203,7 +203,11 @@ class Routes(ServerCase):
         server.expect(200, "PUT", "/api/v1/" + coverage, {"coverage": False})
         server.post(f"devices/{eid}/operations", {**LIST, "expiresIn": "20h"})
         before = server.get("clock")["now"]
-        advance(server, "1d")
+        with server.connect() as waiting:
+            waiting.sendall(b"GET /healthz HTTP/1.1\r\n")
+            advance(server, "1d")
+            waiting.sendall(b"Host: localhost\r\n\r\n")
+            self.assertEqual(waiting.recv(12), b"HTTP/1.1 200")
         passed = [datetime.fromisoformat(time[:-1]) for time in (before, server.get("clock")["now"])]
         self.assertEqual(((passed[1] - passed[0]).days, server.get("clock")["aheadMs"]), (1, 86400000))
         self.assertEqual(server.get("operations/1")["state"], "failed")
