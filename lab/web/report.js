@@ -60,7 +60,7 @@ function drawSign(verdict) {
 function drawFailure(item, goThere) {
     const box = makeElement("div", `failure ${item.verdict}`,
         makeElement("div", "failure-what", makeElement("strong", "", item.what || ""),
-            item.failed.length ? makeButton("dg-button", goThere, "Go to it") : ""));
+            item.failed.length ? makeButton("dg-button", goThere, "Go to the failure") : ""));
     const side = (/** @type {string} */ label, /** @type {string} */ text) =>
         makeElement("div", "", makeElement("h3", "", label), makeElement("pre", label.toLowerCase(), text));
     if (item.expected !== undefined)
@@ -114,7 +114,12 @@ function createCaseView(data) {
             numbers = loaded.numbers;
             diagram.clear();
             diagram.append(loaded.events);
-            goToFailure();
+            /* A sweep's violation shows long after its cause. */
+            const cause = loaded.events.find(({from, name}) => from === "lab" && name === "interruption");
+            if (cause && data.command === "sweep")
+                diagram.select(cause.id);
+            else
+                goToFailure();
         } catch (error) {
             diagram.clear();
             summary.append(makeElement("p", "left-out",
@@ -212,9 +217,11 @@ function drawHeader({command, made, cases}) {
     const shortened = cases.filter((item) => item.leftOut).length;
     const root = document.documentElement;
     const switchTheme = () => root.dataset.theme = getComputedStyle(root).colorScheme === "dark" ? "light" : "dark";
+    const ofCases = `${failed || passed} of ${cases.length} ${failed ? "failed" : "passed"}`;
+    const ofSweeps = failed ? `${failed} failure${failed === 1 ? "" : "s"}` : "no violation";
     return makeElement("header", "", makeElement("h1", "", "eimlab ", makeElement("span", "dg-faint", command)),
         makeElement("span", `outcome ${failed ? "fail" : passed ? "pass" : "skipped"}`,
-            `${failed || passed} of ${cases.length} ${failed ? "failed" : "passed"}`),
+            command === "sweep" ? ofSweeps : ofCases),
         shortened ? makeElement("span", "left-out", `Events are left out of ${shortened} of the cases`) : "",
         makeElement("span", "made", made), makeButton("dg-button", switchTheme, "Light / dark"));
 }

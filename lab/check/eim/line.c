@@ -148,6 +148,8 @@ void line_trace(struct check *check, bool outward, struct bytes wire)
 {
     char *start_line = arena_text(check_arena(check), bytes_slice(wire, 0, SHOWN_START_LINE));
     start_line[strcspn(start_line, "\r\n")] = '\0';
+    if (strncmp(start_line, "POST ", strlen("POST ")) == 0)
+        start_line += strlen("POST ");
     trace_emit(&eim_bench_of(check)->world.trace,
                (struct trace_event){.from = outward ? PARTY_IPA : PARTY_EIM,
                                     .to = outward ? PARTY_EIM : PARTY_IPA,
