@@ -19,9 +19,31 @@ static struct journal_entry **slot(const struct journal_shelf *shelf, size_t ind
     return &shelf->entries[(shelf->first + index) & (shelf->capacity - 1)];
 }
 
-static void drop_oldest(struct journal_shelf *shelf)
+static void link_to_device(struct journal *journal, struct journal_entry *entry)
+{
+    entry->earlier = map_get(&journal->newest, entry->event.eid);
+    if (entry->earlier)
+        entry->earlier->later = entry;
+    map_put(&journal->newest, entry->event.eid, entry);
+}
+
+static void unlink_from_device(struct journal *journal, const struct journal_entry *entry)
+{
+    if (entry->earlier)
+        entry->earlier->later = entry->later;
+    if (entry->later)
+        entry->later->earlier = entry->earlier;
+    else if (entry->earlier)
+        map_put(&journal->newest, entry->event.eid, entry->earlier);
+    else
+        (void)map_remove(&journal->newest, entry->event.eid);
+}
+
+static void drop_oldest(struct journal *journal, struct journal_shelf *shelf)
 {
     struct journal_entry *entry = *slot(shelf, 0);
+    if (entry->event.eid.data)
+        unlink_from_device(journal, entry);
     shelf->cost -= entry->cost;
     shelf->first++;
     shelf->count--;
@@ -48,9 +70,10 @@ void journal_free(struct journal *journal)
 {
     for (size_t i = 0; i < JOURNAL_SHELVES; i++) {
         while (journal->shelves[i].count)
-            drop_oldest(&journal->shelves[i]);
+            drop_oldest(journal, &journal->shelves[i]);
         free(journal->shelves[i].entries);
     }
+    map_free(&journal->newest, NULL);
     *journal = (struct journal){0};
 }
 
@@ -92,7 +115,7 @@ static void make_room(struct journal *journal, size_t cost)
     struct journal_shelf *watched = &journal->shelves[SHELF_WATCHED];
     while (journal_cost(journal) + cost > journal->limit) {
         const bool watched_goes = !fleet->count || (watched->cost > journal->limit / 2 && watched->count);
-        drop_oldest(watched_goes ? watched : fleet);
+        drop_oldest(journal, watched_goes ? watched : fleet);
     }
 }
 
@@ -111,7 +134,7 @@ static struct bytes place(uint8_t **at, struct bytes bytes)
     return copy;
 }
 
-void journal_keep(struct journal *journal, const struct trace_event *event)
+struct journal_entry *journal_keep(struct journal *journal, const struct trace_event *event)
 {
     const struct bytes name = whole_text(event->name);
     const struct bytes text = whole_text(event->text);
@@ -119,7 +142,7 @@ void journal_keep(struct journal *journal, const struct trace_event *event)
         sizeof(struct journal_entry) + name.len + text.len + event->bytes.len + event->eid.len;
     journal->latest++;
     if (size + OVERHEAD > journal->limit)
-        return;
+        return NULL;
     make_room(journal, size + OVERHEAD);
     struct journal_entry *entry = mem_alloc(1, size);
     uint8_t *at = entry->data;
@@ -132,15 +155,15 @@ void journal_keep(struct journal *journal, const struct trace_event *event)
     entry->event.eid = place(&at, event->eid);
     const bool watched = find_watched(journal, event->eid) < journal->watched_count;
     shelve(&journal->shelves[watched ? SHELF_WATCHED : SHELF_FLEET], entry);
+    if (event->eid.data)
+        link_to_device(journal, entry);
+    return entry;
 }
 
 static size_t count_up_to(const struct journal_shelf *shelf, uint64_t id)
 {
     size_t low = 0;
     size_t high = shelf->count;
-    /* Most walks take in all of it. */
-    if (!id || id >= UINT64_MAX - 1)
-        return id ? high : low;
     while (low < high) {
         const size_t middle = low + (high - low) / 2;
         if ((*slot(shelf, middle))->id <= id)
@@ -161,14 +184,14 @@ struct journal_walk journal_between(const struct journal *journal, uint64_t afte
     return walk;
 }
 
-struct journal_entry *journal_take(struct journal_walk *walk, bool newest)
+const struct journal_entry *journal_take(struct journal_walk *walk, bool newest)
 {
-    struct journal_entry *best = NULL;
+    const struct journal_entry *best = NULL;
     size_t chosen = 0;
     for (size_t i = 0; i < JOURNAL_SHELVES; i++) {
         if (walk->from[i] == walk->to[i])
             continue;
-        struct journal_entry *entry =
+        const struct journal_entry *entry =
             *slot(&walk->journal->shelves[i], newest ? walk->to[i] - 1 : walk->from[i]);
         if (!best || (entry->id > best->id) == newest) {
             best = entry;

@@ -13,6 +13,9 @@ enum {
 struct journal_entry {
     uint64_t id; /* from 1, in the order of arrival */
     size_t cost;
+    /* Its neighbours among the entries of its device, or NULL. */
+    struct journal_entry *earlier;
+    struct journal_entry *later;
     bool idle;                /* see idle.h */
     struct trace_event event; /* points into `data` */
     uint8_t data[];
@@ -32,13 +35,14 @@ struct journal {
     size_t limit;    /* in bytes */
     uint64_t latest; /* the last id that was given out */
     struct journal_shelf shelves[JOURNAL_SHELVES];
+    struct map newest; /* the last entry of each device */
     uint8_t watched[JOURNAL_WATCHED][EID_LEN];
     size_t watched_count;
 };
 
 void journal_free(struct journal *journal);
-/* Copies it. One that is larger than the limit gets an id, and is not kept. */
-void journal_keep(struct journal *journal, const struct trace_event *event);
+/* Copies it. One that is larger than the limit gets an id, and is not kept: the result is then NULL. */
+struct journal_entry *journal_keep(struct journal *journal, const struct trace_event *event);
 /* It replaces the device that was asked for longest ago. */
 void journal_watch(struct journal *journal, struct bytes eid);
 
@@ -54,4 +58,4 @@ struct journal_walk {
 
 struct journal_walk journal_between(const struct journal *journal, uint64_t after, uint64_t before);
 /* The oldest that is left, or the newest; NULL at the end. */
-struct journal_entry *journal_take(struct journal_walk *walk, bool newest);
+const struct journal_entry *journal_take(struct journal_walk *walk, bool newest);

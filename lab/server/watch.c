@@ -12,21 +12,17 @@ enum {
 static void keep(void *context, const struct trace_event *event)
 {
     struct server *server = context;
-    journal_keep(&server->watch.journal, event);
-    idle_mark(&server->watch.journal);
+    idle_mark(journal_keep(&server->watch.journal, event));
 }
 
 /* A simulated device reports its ESipa messages itself. */
 static void keep_of_eim(void *context, const struct trace_event *event)
 {
     struct server *server = context;
-    const bool esipa = event->layer == TRACE_ESIPA;
     if ((event->layer == TRACE_WIRE && !pcap_needs(event)) ||
-        (esipa && event->eid.data && server_device_find(server->devices, event->eid)))
+        (event->layer == TRACE_ESIPA && event->eid.data && server_device_find(server->devices, event->eid)))
         return;
-    journal_keep(&server->watch.journal, event);
-    if (esipa)
-        idle_mark_served(&server->watch.journal);
+    idle_mark_served(journal_keep(&server->watch.journal, event));
 }
 
 void server_watch_trace(struct server *server, enum server_source source, struct trace *trace)

@@ -222,6 +222,9 @@ class Routes(ServerCase):
         self.problem(server, 404, "simulates no such device", "POST", f"devices/{EID}/poll")
         self.assertFalse(ipad.poll(server))
         self.assertEqual([event["from"] for event in events(server, f"eid={EID}&layers=esipa")], ["ipa", "eim"])
+        listed = server.get("trace/events?limit=1")["latest"]
+        until(lambda: server.get("trace/events?limit=1&idlePolls=false")["latest"] >= listed, "it to settle")
+        self.assertEqual(events(server, f"eid={EID}&layers=esipa&idlePolls=false"), [])
 
         stored = self.serve("--state", "lab")
         self.problem(stored, 409, "--state", "POST", "clock", {"advance": "1s"})
