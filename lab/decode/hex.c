@@ -10,6 +10,9 @@ enum {
     MIN_OFFSET_DIGITS = 4,
     MAX_OFFSET_DIGITS = 16,
     WORD_DUMP_OFFSET_DIGITS = 7, /* of hexdump and od, whose words are little-endian */
+    OD_HEX_OFFSET_DIGITS = 6,
+    XXD_OFFSET_DIGITS = 8,
+    XXD_WORD_DIGITS = 8, /* of xxd -e */
     OD_RADIX = 8,
     HALF_ROW = 8,
     MAX_DUMP = 16 << 20,
@@ -99,6 +102,7 @@ static bool read_plain(struct bytes text, struct buf *out, struct error *error)
 struct row {
     struct bytes offset; /* its digits */
     bool colon;
+    size_t gap;
     struct bytes rest;
 };
 
@@ -110,9 +114,10 @@ static bool split_row(struct bytes line, struct row *row)
     line = bytes_from(line, row->offset.len);
     row->colon = bytes_starts_with(line, bytes_of_text(":"));
     line = bytes_from(line, row->colon);
-    const size_t gap = bytes_starts_with(line, bytes_of_text(" - ")) ? 3 : count_blanks(line);
-    row->rest = bytes_from(line, gap);
-    return row->offset.len >= MIN_OFFSET_DIGITS && row->offset.len <= MAX_OFFSET_DIGITS && (gap || !line.len);
+    row->gap = bytes_starts_with(line, bytes_of_text(" - ")) ? 3 : count_blanks(line);
+    row->rest = bytes_from(line, row->gap);
+    return row->offset.len >= MIN_OFFSET_DIGITS && row->offset.len <= MAX_OFFSET_DIGITS &&
+           (row->gap || !line.len);
 }
 
 static uint64_t offset_of(const struct row *row, unsigned radix)
@@ -123,8 +128,13 @@ static uint64_t offset_of(const struct row *row, unsigned radix)
     return offset;
 }
 
+static bool is_word(size_t digits)
+{
+    return digits == 4 || digits == 8 || digits == 16 || digits == 32;
+}
+
 /* The column of characters begins after a wider gap; the one in the middle of a row is not that. */
-static void read_row(const struct row *row, struct buf *out)
+static void read_row(const struct row *row, bool little_endian, struct buf *out)
 {
     struct bytes rest = row->rest;
     for (size_t groups = 1; rest.len; groups++) {
@@ -133,21 +143,60 @@ static void read_row(const struct row *row, struct buf *out)
         const size_t gap = bytes_starts_with(after, bytes_of_text("-")) ? 1 : count_blanks(after);
         if (!count || count % 2 || (after.len && !gap))
             return;
-        const bool swapped = count == 4 && !row->colon && row->offset.len == WORD_DUMP_OFFSET_DIGITS;
+        const bool swapped = little_endian && is_word(count);
         for (size_t i = 0; i < count; i += 2)
-            buf_add_u8(out, byte_at(&rest.data[swapped ? 2 - i : i]));
+            buf_add_u8(out, byte_at(&rest.data[swapped ? count - 2 - i : i]));
         if (gap > (count == 2 && groups == HALF_ROW ? 2U : 1U))
             return;
         rest = bytes_from(after, gap);
     }
 }
 
+static bool characters_agree(const struct row *row, bool little_endian)
+{
+    struct buf shown = {0};
+    buf_add_text(&shown, "  "); /* the gap before them */
+    read_row(row, little_endian, &shown);
+    for (size_t i = 0; i < shown.len; i++)
+        shown.data[i] = isprint(shown.data[i]) ? shown.data[i] : '.';
+    while (shown.len && shown.data[shown.len - 1] == ' ')
+        shown.len--;
+    const bool agree = shown.len && memmem(row->rest.data, row->rest.len, shown.data, shown.len);
+    buf_free(&shown);
+    return agree;
+}
+
+/* Only the column of characters tells xxd -e from xxd -g4. */
+static bool check_xxd_order(struct bytes text, struct error *error)
+{
+    size_t in_doubt = 0;
+    for (size_t number = 1; text.len; number++) {
+        struct row row;
+        if (!split_row(take_line(&text), &row) || !row.colon || !count_digits(row.rest))
+            continue;
+        const bool forwards = characters_agree(&row, false);
+        if (forwards != characters_agree(&row, true))
+            return forwards ||
+                   error_set(error, "line %zu: the words are little-endian, as of xxd -e; use plain xxd",
+                             number);
+        const size_t digits = count_digits(row.rest);
+        /* It pads a short word on the left. */
+        const bool like_words = (digits >= XXD_WORD_DIGITS && is_word(digits)) || (row.gap > 2 && digits > 2);
+        if (!in_doubt && like_words && row.offset.len == XXD_OFFSET_DIGITS)
+            in_doubt = number;
+    }
+    return !in_doubt ||
+           error_set(error, "line %zu: the words may be little-endian, as of xxd -e; use plain xxd",
+                     in_doubt);
+}
+
 struct dump {
     struct buf bytes;
     unsigned radix;
     uint64_t start;
-    size_t row_len; /* of the last row */
-    bool repeats;   /* a "*" stands for more of that row */
+    size_t row_len;  /* of the last row */
+    size_t word_len; /* of that row's first group */
+    bool repeats;    /* a "*" stands for more of that row */
 };
 
 static bool add_row(struct dump *dump, const struct row *row, size_t number, struct error *error)
@@ -163,12 +212,16 @@ static bool add_row(struct dump *dump, const struct row *row, size_t number, str
         memcpy(copy, copy - dump->row_len, dump->row_len);
     }
     dump->repeats = false;
-    if (!row->rest.len && bytes->len && offset == bytes->len - 1 && bytes->data[offset] == 0)
-        bytes->len--; /* it only filled the last word */
+    const size_t word_len = dump->word_len > 2 ? dump->word_len : 2;
+    if (!row->rest.len && offset < bytes->len && bytes->len - offset < word_len)
+        while (bytes->len > offset && bytes->data[bytes->len - 1] == 0)
+            bytes->len--; /* it only filled the last word */
     if (offset != bytes->len)
         return error_set(error, "line %zu: the dump goes on at offset %.*s, but %zu bytes came before",
                          number, (int)row->offset.len, (const char *)row->offset.data, bytes->len);
-    read_row(row, bytes);
+    const bool of_od = row->offset.len == WORD_DUMP_OFFSET_DIGITS || row->offset.len == OD_HEX_OFFSET_DIGITS;
+    read_row(row, of_od && !row->colon, bytes);
+    dump->word_len = count_digits(row->rest) / 2;
     dump->row_len = bytes->len - (size_t)offset;
     return dump->row_len || !row->rest.len || error_set(error, "line %zu: no hex follows the offset", number);
 }
@@ -212,7 +265,8 @@ bool hex_read(struct bytes text, struct buf *out, struct error *error)
 {
     if (!is_dump(text))
         return read_plain(text, out, error);
-    return read_dump(text, 16, out, error) || read_dump(text, OD_RADIX, out, NULL);
+    return check_xxd_order(text, error) &&
+           (read_dump(text, 16, out, error) || read_dump(text, OD_RADIX, out, NULL));
 }
 
 bool hex_is_likely(struct bytes text)

@@ -122,6 +122,16 @@ class Messages(Decoding):
         repeated = "0000  bf 29 1e 5a 0a 98 00 10\n0008  32 54 76 98 10 32 14 90\n0010  10\n0011  41 41\n*\n0021\n"
         self.assertEqual(self.decode(repeated)["profileNickname"], "A" * 16)
 
+    def test_little_endian_words_are_turned_or_refused(self):
+        for dump in ("0000000 0091e281 0330bf06 00070180\n0000013\n",  # od -t x4
+                     "000000 e281 0091 bf06 0330 0180 0007\n00000b\n",  # od -A x -t x2
+                     "00000000: 81e29100 06bf3003 800107             ......0....\n"):  # xxd -g4
+            self.assertEqual(self.decode(dump)["value"], {"seqNumber": 7}, dump)
+        for dump, verb in (("00000000: 0091e281 0330bf06   070180           ......0....\n", "are"),
+                           ("00000000: e281 0091 bf06 0330 0180   07           ......0....\n", "are"),
+                           ("00000000:     0090                             ..\n", "may be")):
+            self.assertIn(f"line 1: the words {verb} little-endian, as of xxd -e", self.refusal(dump))
+
     def test_damage_is_refused_with_its_place(self):
         self.assertIn('line 2, column 6: "G" is not a hex digit', self.refusal("BF4F03\n02010G"))
         self.assertIn("line 2: an odd number of hex digits", self.refusal("BF4F03\n02010\n"))
