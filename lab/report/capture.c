@@ -2,6 +2,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -33,6 +35,49 @@ struct capture {
     bool begun;
     bool incomplete;
 };
+
+/* SIGINT and SIGTERM end the process as ever, but only once the packets that are held back are in the file.
+ * A loop that catches them takes their handling over, and its command closes the capture itself. */
+
+static const int ending_signals[] = {SIGINT, SIGTERM};
+static const struct capture *_Atomic guarded;
+static atomic_bool changing;
+static atomic_int postponed_signal;
+
+static void on_ending_signal(int number)
+{
+    if (changing) {
+        postponed_signal = number;
+        return;
+    }
+    const struct capture *capture = guarded;
+    for (size_t i = 0; capture && i < ARRAY_LEN(capture->pcap.held); i++) {
+        const struct file *file = &capture->files[FILE_PCAP];
+        const struct buf *held = &capture->pcap.held[i];
+        if (held->len && write(file->fd, held->data, held->len) != (ssize_t)held->len) {
+            (void)!ftruncate(file->fd, file->written);
+            break;
+        }
+    }
+    guarded = NULL;
+    (void)signal(number, SIG_DFL);
+    (void)raise(number);
+}
+
+/* Not with a pipe, whose reader could keep the process from ending. */
+static void guard(const struct capture *capture)
+{
+    if (!S_ISREG(capture->files[FILE_PCAP].status.st_mode))
+        return;
+    guarded = capture;
+    struct sigaction action = {.sa_handler = on_ending_signal, .sa_flags = SA_RESTART};
+    (void)sigfillset(&action.sa_mask);
+    for (size_t i = 0; i < ARRAY_LEN(ending_signals); i++) {
+        struct sigaction before;
+        if (sigaction(ending_signals[i], NULL, &before) == 0 && before.sa_handler == SIG_DFL)
+            (void)sigaction(ending_signals[i], &action, NULL);
+    }
+}
 
 static bool open_file(struct file *file, int flags, struct error *error)
 {
@@ -75,6 +120,7 @@ static bool open_files(struct file *files, struct error *error)
 
 static void release(struct capture *capture)
 {
+    guarded = NULL;
     for (struct file *file = capture->files; file < capture->files + FILE_COUNT; file++) {
         if (file->created && !capture->begun)
             (void)unlink(file->path);
@@ -91,10 +137,12 @@ struct capture *capture_open(const struct capture_options *options, struct error
                                           {.path = options->key_log, .fd = -1},
                                           {.path = options->shared_key_log, .fd = -1}},
                                 .failed = options->failed};
-    if (open_files(capture->files, error))
-        return capture;
-    release(capture);
-    return NULL;
+    if (!open_files(capture->files, error)) {
+        release(capture);
+        return NULL;
+    }
+    guard(capture);
+    return capture;
 }
 
 static void give_up(struct capture *capture, struct file *file, int code)
@@ -123,10 +171,18 @@ static void put(struct capture *capture, enum file_role role, struct bytes bytes
     file->written += (off_t)bytes.len;
 }
 
-static void put_blocks(struct capture *capture)
+static void begin_change(void)
+{
+    changing = true;
+}
+
+static void finish_change(struct capture *capture)
 {
     put(capture, FILE_PCAP, buf_bytes(&capture->pcap.out));
     buf_clear(&capture->pcap.out);
+    changing = false;
+    if (postponed_signal)
+        (void)raise(postponed_signal);
 }
 
 static void read_event(void *context, const struct trace_event *event)
@@ -143,9 +199,10 @@ static void read_event(void *context, const struct trace_event *event)
         put(capture, FILE_SHARED_KEY_LOG, buf_bytes(&line));
         buf_free(&line);
     }
+    begin_change();
     if (secret || capture->files[FILE_PCAP].fd >= 0)
         pcap_add(&capture->pcap, event);
-    put_blocks(capture);
+    finish_change(capture);
 }
 
 void capture_follow(struct capture *capture, struct trace *trace, struct arena *arena)
@@ -161,6 +218,7 @@ void capture_begin(struct capture *capture, struct trace *trace, struct arena *a
 {
     if (!capture)
         return;
+    begin_change();
     for (enum file_role role = 0; !capture->begun && role < FILE_SHARED_KEY_LOG; role++) {
         struct file *file = &capture->files[role];
         if (S_ISREG(file->status.st_mode) && ftruncate(file->fd, 0) != 0)
@@ -168,15 +226,16 @@ void capture_begin(struct capture *capture, struct trace *trace, struct arena *a
     }
     capture->begun = true;
     pcap_begin_lab(&capture->pcap, trace->clock->now, title);
-    put_blocks(capture);
+    finish_change(capture);
     capture_follow(capture, trace, arena);
 }
 
 bool capture_close(struct capture *capture)
 {
     if (capture->begun) {
+        begin_change();
         pcap_flush(&capture->pcap);
-        put_blocks(capture);
+        finish_change(capture);
     }
     const bool complete = !capture->incomplete;
     release(capture);

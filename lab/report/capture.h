@@ -12,7 +12,9 @@ struct capture_options {
     void (*failed)(const struct error *error);
 };
 
-/* Makes sure that the files can be written. What they hold stays until the first capture_begin. */
+/* Makes sure that the files can be written. What they hold stays until the first capture_begin.
+ * SIGINT and SIGTERM then complete the file before they end the process, so there is one capture at a time.
+ */
 MUST_CHECK struct capture *capture_open(const struct capture_options *options, struct error *error);
 /* Subscribes to the trace of a new lab, before it starts. The arena outlives the trace, and the capture both.
  *  `title` may be NULL. This and the next accept a capture that is NULL. */

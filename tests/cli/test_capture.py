@@ -170,6 +170,17 @@ class Capture(ServerCase):
             self.assertEqual(done.stdout, "")
         self.assertEqual({path.name: path.read_text() for path in self.folder.iterdir()}, {"old": "kept"})
 
+    def test_an_interrupted_check_keeps_its_last_packets(self):
+        for name in ("INT", "TERM"):
+            card = f"read reset; echo 3B00; read first; echo 6A82; read second; kill -{name} $PPID; read end"
+            done = subprocess.run([EIMLAB, "check", "euicc", "--case", "U001", "--allow-changes",
+                                   "--card-command", card, "--pcap", "cut"],
+                                  cwd=self.folder, capture_output=True, timeout=60,
+                                  preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+            self.assertEqual(done.returncode, -signal.Signals["SIG" + name], done.stdout + done.stderr)
+            self.assertEqual((self.folder / "cut").read_bytes().count(bytes([2, 4, 4]) + bytes(9)), 2)
+        self.assertEqual(len(self.read("cut")), 2)
+
     def test_a_full_disk_is_reported_and_leaves_a_whole_file(self):
         done = subprocess.run([EIMLAB, "demo", "--pcap", "full.pcapng"], cwd=self.folder, capture_output=True,
                               text=True, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20001, 20001)))
