@@ -210,8 +210,9 @@ static void handle(void *context, struct http_request *request)
         .api = api, .request = request, .status = API_OK, .content_type = "application/json"};
     const bool routed = run(&call);
     api->responses[call.status]++;
+    const bool tellable = routed && (call.status < API_BAD_REQUEST || !strstr(request->path, api->token));
     if (api->answered)
-        api->answered(api->context, request->method, routed ? request->path : NULL, (uint16_t)call.status);
+        api->answered(api->context, request->method, tellable ? request->path : NULL, (uint16_t)call.status);
     respond(&call, request);
     json_decref(call.json);
     document_free(&call.body);

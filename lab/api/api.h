@@ -25,7 +25,7 @@ struct api {
     millis started;
     struct journal *journal;
     struct leap *leap;
-    /* Optional. `path` is NULL unless the request had the token and a route, so it never holds a token. */
+    /* Optional. `path` is NULL if the request reached no route, or failed with the token in its path. */
     void (*answered)(void *context, const char *method, const char *path, uint16_t status);
     /* Optional: the servers, or with an EID that simulated device. False if there is none. */
     bool (*find_targets)(void *context, struct bytes eid, struct fault_targets *targets);

@@ -10,6 +10,7 @@
 
 enum {
     MAX_REPLY = 64 << 20,
+    SHORTEST_SECRET = 4, /* anything shorter occurs by chance */
     CONNECT_SECONDS = 10,
     CALL_SECONDS = 300, /* a large import checks a certificate chain for each row */
 };
@@ -19,6 +20,7 @@ struct operator_client {
     struct arena arena;
     const char *url;
     const char *authorization;
+    const char *token;
     bool loopback;
     millis patience;
 };
@@ -54,6 +56,7 @@ static bool take_token(struct operator_client *client, const char *token, struct
         if (*at <= ' ' || *at > '~')
             return error_set(error, "the token holds a space or a character that is not ASCII");
     client->authorization = arena_printf(&client->arena, "Authorization: Bearer %s", token);
+    client->token = arena_text(&client->arena, bytes_of_text(token));
     return *token || error_set(error, "the token is empty");
 }
 
@@ -133,6 +136,17 @@ static bool transfer(struct operator_client *client, const struct operator_reque
     return code == CURLE_OK;
 }
 
+/* A gateway in front of the API may quote the token back. */
+static void tell_problem(const struct operator_client *client, const char *detail, struct error *error)
+{
+    struct buf text = {0};
+    const size_t len = strlen(client->token);
+    for (const char *at; len >= SHORTEST_SECRET && (at = strstr(detail, client->token)); detail = at + len)
+        buf_printf(&text, "%.*s(the token)", (int)(at - detail), detail);
+    error_format(error, "%s%s", buf_text(&text), detail);
+    buf_free(&text);
+}
+
 static bool read_reply(const struct operator_client *client, struct bytes body, struct operator_reply *reply,
                        struct error *error)
 {
@@ -148,7 +162,7 @@ static bool read_reply(const struct operator_client *client, struct bytes body, 
     }
     const char *detail = document_string(json, "detail");
     if (detail)
-        error_format(error, "%s", detail);
+        tell_problem(client, detail, error);
     else
         error_format(error, "%s answered with status %ld, and not as eimlab's operator API does", client->url,
                      status);

@@ -223,7 +223,8 @@ class Api(ServerCase):
             reply = server.call("POST", DEVICES, {"eid": EID}, Authorization=wrong)
             self.assertEqual((reply.status, reply.headers["WWW-Authenticate"][:6]), (401, "Bearer"))
         self.problem(401, "Authorization", "GET", f"{DEVICES}?token={server.token}", Authorization=None)
-        self.problem(404, "", "GET", f"{DEVICES}/{server.token}")
+        for path in (DEVICES, "/console", "/api/v1/smdp/profiles"):
+            self.problem(404, "", "GET", f"{path}/{server.token}")
         self.assertEqual(server.expect(200, "GET", DEVICES, Authorization=f"bearer  {server.token}"), {"items": []})
         self.assertEqual(server.stop(), 0)
         self.assertIn(f"GET {DEVICES}: 200", server.log)

@@ -243,6 +243,9 @@ class Templates(Checking):
             case = self.check(*eim, "--adapter", *adapter, status=1)["E019"]
             self.assertIn("(the token) has expired", case["reason"])
             self.assertNotIn("s3cret", json.dumps(case) + self.done.stdout + self.done.stderr)
+        gateway = Mock(self, lambda *_: (401, {"detail": f"{token} has expired"}, {}))
+        self.assertEqual(self.eimlab("devices", "list", "--token", token, "--api", gateway.url, status=1).stderr,
+                         "eimlab: error: (the token) has expired\n")
 
     def test_a_wrong_file_or_option_is_named(self) -> None:
         url = Mock(self, lambda *_: (500, None, {})).url
