@@ -157,7 +157,7 @@ static enum verdict judge(struct decoder *decoder, const struct rule *rule, stru
     return VERDICT_UNCHECKED;
 }
 
-static void report(struct decoder *decoder, const char *name, enum verdict verdict, struct buf *why)
+static void show_verdict(struct decoder *decoder, const char *name, enum verdict verdict, struct buf *why)
 {
     static const char *const names[VERDICT_COUNT] = {"holds", "bad", "unchecked"};
     static const char *const phrases[VERDICT_COUNT] = {"holds", "is BAD", "is not checked:"};
@@ -184,7 +184,7 @@ static void check_certificate(struct decoder *decoder, struct node node, const c
     struct buf why = {0};
     const enum verdict verdict = keys_judge_certificate(decoder, certificate, issuer, eum, &why);
     if (verdict != VERDICT_UNCHECKED)
-        report(decoder, name, verdict, &why);
+        show_verdict(decoder, name, verdict, &why);
     buf_free(&why);
 }
 
@@ -193,7 +193,7 @@ static void check_all(struct decoder *decoder, struct node node)
     struct buf why = {0};
     for (size_t i = 0; i < ARRAY_LEN(rules); i++)
         if (member(node, rules[i].signature).value)
-            report(decoder, rules[i].signature, judge(decoder, &rules[i], node, &why), &why);
+            show_verdict(decoder, rules[i].signature, judge(decoder, &rules[i], node, &why), &why);
     buf_free(&why);
     check_certificate(decoder, node, "euiccCertificate", SIGNER_EUM);
     check_certificate(decoder, node, "eumCertificate", SIGNER_CI);
