@@ -4,8 +4,7 @@ test_env = environment({
   'EIMLAB': eimlab.full_path(),
   'EIMLAB_SOURCE': meson.project_source_root(),
   # A status of their own, since 1 is one that tests expect of the program.
-  # The default quarantine of 256 MB makes every allocation fault in fresh pages, which doubles the time.
-  'ASAN_OPTIONS': 'exitcode=86:quarantine_size_mb=16',
+  'ASAN_OPTIONS': 'exitcode=86',
   'UBSAN_OPTIONS': 'halt_on_error=1:print_stacktrace=1:exitcode=86',
   'PYTHONDONTWRITEBYTECODE': '1',
 })

@@ -47,6 +47,8 @@ class Page(ServerCase):
             self.switch(browser, server, eid, iccid)
             self.roll_back(browser, server, eid, iccid)
             self.set_a_fault(browser, server)
+            self.order_by_code(browser, server, eid)
+            self.disable(browser, server, eid, iccid)
 
             self.assertEqual(browser.evaluate("[document.scripts.length, document.images.length]"), [2, 2])
             self.assertEqual(browser.problems, [])
@@ -137,6 +139,26 @@ class Page(ServerCase):
         browser.click("#confirm-submit")
         self.poll(browser, server, eid, 4)
         browser.wait("document.querySelectorAll('#profiles .row').length === 2")
+
+    def order_by_code(self, browser, server, eid):
+        browser.click("#new-order")
+        browser.type("#order-name", "By code")
+        browser.press("Enter")
+        browser.find("#code-title", "By code")
+        browser.click("#code-submit")
+        self.poll(browser, server, eid, 5)
+        browser.find("#profiles .row", "By code")
+
+    def disable(self, browser, server, eid, iccid):
+        for covered in (False, True):
+            browser.click("#actions [role=switch]")
+            browser.find(f"#actions [aria-checked={json.dumps(covered)}]")
+            hurry(server, lambda: server.get(f"devices/{eid}?simulation=true")["simulation"]["service"] == covered)
+        browser.click(f"#profiles [data-key='{iccid}'] button", "Disable")
+        browser.click("#confirm-submit")
+        self.poll(browser, server, eid, 6)
+        hurry(server, lambda: not enabled(server, eid))
+        browser.wait("!document.querySelector('#profiles .current')")
 
     def set_a_fault(self, browser, server):
         browser.click("#add-fault")
